@@ -1,0 +1,9 @@
+from . import corrections as corrections
+from . import imagej as imagej
+from ._analysis.analyze import analyze as analyze
+from ._analysis.result import Result as Result
+from ._core.errors import FiberWarning as FiberWarning
+from ._core.errors import InputError as InputError
+from ._core.image import Image as Image
+from ._io.read import read_image as read_image
+from ._version import __version__ as __version__

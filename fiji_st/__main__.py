@@ -1,0 +1,3 @@
+from fiji_st._cli.main import main
+
+raise SystemExit(main())

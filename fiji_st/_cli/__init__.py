@@ -1,0 +1,1 @@
+"""The fiji-st command line."""

@@ -1,0 +1,1 @@
+"""What every stage shares: errors, options, images, angles, threads and progress."""

@@ -1,0 +1,41 @@
+"""Errors and warnings that are meant for the user."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """An image, file or setting cannot be used. The message names the cause and the mend."""
+
+
+class FiberWarning(UserWarning):
+    """A result was computed, but something about the data may make it misleading."""
+
+
+class Cancelled(Exception):
+    """The user stopped the command."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Tell the user: through the host that is collecting, or else as a Python warning."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, FiberWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather what `warn` is told inside the block, instead of passing it on."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -1,0 +1,41 @@
+"""Run work that releases the GIL on all cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from fiji_st._core.errors import InputError
+from fiji_st._core.progress import report, track
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_count() -> int:
+    """FIJI_ST_THREADS, or else the cores that this process may use."""
+    chosen = os.environ.get("FIJI_ST_THREADS", "").strip()
+    if chosen:
+        if not chosen.isdecimal() or int(chosen) < 1:
+            raise InputError(f"FIJI_ST_THREADS is {chosen!r}. Set it to 1 or more, or unset it.")
+        return int(chosen)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def map_threads(work: Callable[[T], R], items: Sequence[T], stage: str) -> list[R]:
+    """Return `work(item)` for each item, in order.
+
+    Progress and cancellation stay on the calling thread, so `work` must not report or warn.
+    """
+    workers = min(thread_count(), len(items))
+    if workers <= 1:
+        return [work(item) for item in track(items, stage)]
+    report(stage, 0.0)
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="fiji-st")
+    try:
+        futures = [pool.submit(work, item) for item in items]
+        return [future.result() for future in track(futures, stage)]
+    finally:
+        pool.shutdown(cancel_futures=True)

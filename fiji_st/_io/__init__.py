@@ -1,0 +1,1 @@
+"""Reading: from files to images, regions and the scenes that commands measure."""

@@ -1,0 +1,1 @@
+"""Writing: from a command's bundle to files."""

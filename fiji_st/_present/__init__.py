@@ -1,0 +1,1 @@
+"""Colours, keys, vector fields and pictures."""

@@ -1,0 +1,1 @@
+"""Axial statistics of direction fields."""

@@ -1,0 +1,1 @@
+"""The structure tensor kernel: arrays in, arrays out."""
