@@ -1,0 +1,98 @@
+"""From palettes to values, and from colour to the one value in which fibers are measured."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import InputError
+
+_LUMINANCE = (0.299, 0.587, 0.114)
+_SAMPLES = ("red", "green", "blue")
+# Each stain's unmixing matrix in skimage.color, and its column there.
+_STAINS = {
+    "hematoxylin": ("hed_from_rgb", 0),
+    "eosin": ("hed_from_rgb", 1),
+    "dab": ("hdx_from_rgb", 1),
+    "methyl_blue": ("bpx_from_rgb", 0),
+    "aniline_blue": ("bro_from_rgb", 0),
+    "alcian_blue": ("ahx_from_rgb", 0),
+    "pas": ("hpx_from_rgb", 1),
+}
+
+
+def apply_palette(indices: NDArray[Any], palette: NDArray[np.uint8]) -> NDArray[Any]:
+    """Look indices up in an (n, 3) palette, unless that is only a display table such as Fire.
+
+    Colours add a last axis of 3.
+    """
+    used = palette[: int(indices.max()) + 1].astype(np.int16)
+    steps = np.diff(used, axis=0)
+    if (used == used[:, :1]).all():
+        is_ramp = len(used) < 3 or np.ptp(steps) <= 1
+        return indices if is_ramp else palette[:, 0].take(indices, mode="clip")
+    # A display table changes gradually, whereas the palette of a photograph jumps about.
+    if len(used) < 2 or np.abs(steps).max(axis=1).mean() <= 8:
+        return indices
+    return palette.take(indices, axis=0, mode="clip")
+
+
+def to_grey(rgb: NDArray[Any], method: str, stain_vectors: Sequence[float] | None) -> NDArray[Any]:
+    """One value for each pixel of a (..., 3) array. A stain is bright where there is much of it."""
+    if stain_vectors is not None:
+        return _stain(rgb, _unmixing(stain_vectors))
+    if method in _SAMPLES:
+        return rgb[..., _SAMPLES.index(method)]
+    if method in _STAINS:
+        from skimage import color
+
+        matrix, column = _STAINS[method]
+        return _stain(rgb, getattr(color, matrix)[:, column])
+    grey = np.zeros(rgb.shape[:-1], np.result_type(rgb.dtype, np.float32))
+    with np.errstate(invalid="ignore"):
+        for sample, weight in enumerate(_LUMINANCE):
+            grey += rgb[..., sample] * grey.dtype.type(weight)
+    return grey
+
+
+def is_stain(method: str, stain_vectors: Sequence[float] | None) -> bool:
+    return stain_vectors is not None or method in _STAINS
+
+
+def invert(data: NDArray[Any]) -> NDArray[Any]:
+    """Make dark fibers bright, on a background near zero."""
+    if data.dtype.kind == "i":
+        data = data.astype(np.result_type(data.dtype, np.float32))
+    return _brightest(data) - data
+
+
+def _brightest(data: NDArray[Any]) -> Any:
+    if data.dtype.kind != "f":
+        return data.max()
+    top = data.max(where=np.isfinite(data), initial=-np.inf)
+    return top if np.isfinite(top) else data.dtype.type(0)
+
+
+def _unmixing(stain_vectors: Sequence[float]) -> NDArray[np.float64]:
+    """The weights on the three optical densities that give the first stain and cancel the rest."""
+    stains = np.reshape(stain_vectors, (-1, 3))
+    lengths = np.linalg.norm(stains, axis=1, keepdims=True)
+    if not lengths.all() or np.linalg.cond(stains / lengths) > 1e3:
+        raise InputError(
+            "stain_vectors cannot be told apart: one is zero or a mixture of the others. "
+            "Give the red, green and blue optical density of each different stain."
+        )
+    return np.linalg.pinv(stains / lengths)[:, 0]
+
+
+def _stain(rgb: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Colour deconvolution (Ruifrok and Johnston 2001), for any bit depth and lamp colour."""
+    amount = np.zeros(rgb.shape[:-1], np.float32)
+    for sample, weight in enumerate(weights):
+        light = rgb[..., sample].astype(np.float32)
+        white = max(float(_brightest(light)), 1e-30)
+        # Below one 8-bit step, the logarithm would turn noise into strong edges.
+        with np.errstate(invalid="ignore"):
+            amount -= np.float32(weight) * np.log10(np.maximum(light / white, 1 / 255))
+    return amount

@@ -1,0 +1,64 @@
+"""NIfTI, whose (x, y, z) voxels are our (z, y, x) array transposed."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fiji_st._core.errors import InputError
+from fiji_st._io.calibration import ABOUT_SPACING, Calibration, calibrate
+from fiji_st._io.layout import ABOUT_AXES, Stored
+from fiji_st._io.limits import damaged, require_memory
+
+_BEST_DEFLATE_RATIO = 1032
+
+
+def read_nifti(path: Path) -> Stored:
+    import nibabel
+
+    volume: Any = nibabel.load(path, mmap="r")
+    shape, dtype = volume.shape, volume.get_data_dtype()
+    if not 2 <= len(shape) <= 5:
+        raise InputError(f"{path.name} has {len(shape)} dimensions, but an image has 2 to 5.")
+    room = path.stat().st_size
+    if path.suffix.lower() == ".gz":
+        require_memory(path, shape, dtype)
+        room *= _BEST_DEFLATE_RATIO
+    if math.prod(map(int, shape)) * dtype.itemsize > room:
+        raise damaged(path, f"it is too short for {' × '.join(map(str, shape))} voxels")
+    data, axes = np.asarray(volume.dataobj).T, "CTZYX"[-len(shape) :]
+    if dtype.names:
+        data, axes = np.stack([data[name] for name in dtype.names], axis=-1), axes + "S"
+
+    unit = volume.header.get_xyzt_units()[0]
+    width, height, depth = (float(size) for size in volume.header["pixdim"][1:4])
+    if unit != "unknown":
+        calibration = calibrate((depth, height, width), [unit] * 3)
+    elif width == height == depth == 1.0:
+        calibration = Calibration()
+    else:
+        calibration = replace(
+            calibrate((depth, height, width), ["mm"] * 3),
+            doubts=("the file states no unit, so mm is assumed. If not, give the spacing option.",),
+        )
+    warnings = []
+    columns = volume.affine[:3, :3] / np.linalg.norm(volume.affine[:3, :3], axis=0).clip(1e-30)
+    if np.abs(np.triu(columns.T @ columns, 1)).max() > 0.002:
+        warnings.append(
+            "The file's voxel grid is sheared, but angles are measured as if it were rectangular. "
+            "Resample it first."
+        )
+    lengths = np.linalg.norm(volume.affine[:3, : min(len(shape), 3)], axis=0)
+    if not np.allclose(lengths, np.abs([width, height, depth][: len(lengths)]), rtol=0.002, atol=0):
+        warnings.append(
+            f"{ABOUT_SPACING}the file's affine disagrees with its pixdim, which is used. "
+            "Give the spacing option to settle it."
+        )
+    if len(shape) == 4 and shape[2] == 1 and shape[3] > 1:
+        warnings.append(
+            f"{ABOUT_AXES}the file holds {shape[3]} frames of one slice. If they are the slices of "
+            "a volume, give axes=ZYX."
+        )
+    return Stored(data, axes, calibration, tuple(warnings))

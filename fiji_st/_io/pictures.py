@@ -1,0 +1,49 @@
+"""PNG, JPEG and BMP. They hold no calibration: their resolution is for print."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fiji_st._io.colour import apply_palette
+from fiji_st._io.layout import Stored
+from fiji_st._io.limits import require_memory
+
+_ORIENTATION_TAG = 274
+
+
+def orientation_doubts(orientation: int | None) -> list[str]:
+    if orientation not in range(2, 9):
+        return []
+    return [
+        "The file asks viewers to turn or mirror it. As in ImageJ that is ignored, so angles refer "
+        "to the image as ImageJ shows it, which a photo viewer may not."
+    ]
+
+
+def read_picture(path: Path, kind: str, *, labels: bool) -> Stored:
+    from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
+
+    # PIL.Image.open refuses sizes that are ordinary for a slide scan.
+    opener = {
+        "png": PngImagePlugin.PngImageFile,
+        "jpeg": JpegImagePlugin.JpegImageFile,
+        "bmp": BmpImagePlugin.BmpImageFile,
+    }[kind]
+    with opener(path) as picture:
+        require_memory(path, (picture.height, picture.width, len(picture.getbands())), np.uint8)
+        warnings = []
+        if kind == "jpeg":
+            warnings = orientation_doubts(picture.getexif().get(_ORIENTATION_TAG))
+        if getattr(picture, "n_frames", 1) > 1:
+            warnings.append("Only the first frame of the animation is read. Save it as a TIFF.")
+        if picture.mode == "P":
+            data = np.asarray(picture)
+            palette = np.array(picture.getpalette(), np.uint8).reshape(-1, 3)
+            data = data if labels else apply_palette(data, palette)
+        elif kind == "png":
+            import imagecodecs  # Pillow cuts 16-bit colour to 8 bits.
+
+            data = imagecodecs.png_decode(path.read_bytes())
+        else:
+            data = np.asarray(picture.convert("RGB") if picture.mode == "CMYK" else picture)
+    return Stored(data, "YXS"[: data.ndim], warnings=tuple(warnings))

@@ -1,0 +1,135 @@
+"""Open any supported file or folder."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from fiji_st._core.errors import Cancelled, InputError
+from fiji_st._core.image import Image
+from fiji_st._io.layout import Stored, build_image, override
+from fiji_st._io.limits import choose, damaged, require_level
+from fiji_st._io.sequence import read_sequence
+from fiji_st._io.settings import InputSettings
+
+THROUGH_FIJI = (
+    "In Fiji, open it with File > Import > Bio-Formats, then run the command on the open image, "
+    "or use File > Save As > Tiff, which keeps the voxel size."
+)
+_SIGNATURES = {
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "png": (b"\x89PNG",),
+    "jpeg": (b"\xff\xd8\xff",),
+    "bmp": (b"BM",),
+}
+
+
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    spacing: float | Sequence[float] | None = None,
+    axes: str | None = None,
+    series: int | None = None,
+    level: int = 0,
+) -> Image:
+    """Read an image with its axes and voxel size.
+
+    Parameters
+    ----------
+    path
+        A TIFF (ImageJ, OME, LSM, BigTIFF), PNG, JPEG, BMP or NIfTI file, or a folder of slices.
+    spacing
+        The voxel size in µm as (z, y, x) or (y, x), in place of the file's.
+    axes
+        What the stored dimensions are, in place of the file's labels: "ZYX" makes slices of
+        frames, and "ZC2YX" splits pages into slices of 2 channels.
+    series
+        Which of the file's images to read, counted from 1.
+    level
+        The pyramid level. 0 is full resolution.
+
+    Returns
+    -------
+    Image
+        Its `data` is in the order TCZYXS, less the axes of length 1, and is a read-only view of
+        the file where that is uncompressed. Its `warnings` say what had to be assumed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of an unknown kind, or an option does not fit it.
+
+    Examples
+    --------
+    >>> import tempfile, numpy, tifffile
+    >>> from fiji_st import read_image
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tifffile.imwrite(
+    ...         f"{folder}/stack.tif", numpy.zeros((5, 8, 8), "uint8"), imagej=True,
+    ...         resolution=(2, 2), metadata={"axes": "ZYX", "unit": "um", "spacing": 2},
+    ...         compression="zlib",
+    ...     )
+    ...     image = read_image(f"{folder}/stack.tif")
+    >>> image.axes, image.spacing, image.unit
+    ('ZYX', (2.0, 0.5, 0.5), 'µm')
+    """
+    values = {"spacing": spacing, "axes": axes, "series": series, "level": level}
+    return read_for(path, InputSettings.from_values(values))
+
+
+def read_for(path: str | os.PathLike[str], settings: InputSettings) -> Image:
+    """Read an image as a command's settings ask."""
+    path = Path(path).expanduser()
+    stored = read_stored(path, settings.series, settings.level)
+    image = build_image(stored, path.absolute().name, settings.axes)
+    return override(image, settings.spacing, None)
+
+
+def read_stored(
+    path: Path, series: int | None = None, level: int = 0, *, labels: bool = False
+) -> Stored:
+    """Read by content, whatever the ending. `labels` keeps palette indices as they are."""
+    if path.is_dir():
+        return read_sequence(path, lambda each: read_stored(each, series, level, labels=labels))
+    kind = _kind(path)
+    try:
+        if kind == "tiff":
+            from fiji_st._io.tiff import read_tiff
+
+            return read_tiff(path, series=series, level=level, labels=labels)
+        choose(path, ["the image"], series)
+        require_level(path, level, 1)
+        if kind == "nifti":
+            from fiji_st._io.nifti import read_nifti
+
+            return read_nifti(path)
+        from fiji_st._io.pictures import read_picture
+
+        return read_picture(path, kind, labels=labels)
+    except (InputError, Cancelled):
+        raise
+    except MemoryError:
+        raise InputError(f"{path.name} does not fit in the free memory.") from None
+    except Exception as error:  # Decoders meet damage with errors of every type.
+        raise damaged(path, str(error)[:200] or type(error).__name__) from error
+
+
+def _kind(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file.")
+        with path.open("rb") as file:
+            start = file.read(16)
+    except FileNotFoundError:
+        raise InputError(f"There is no file or folder {path}.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if not start:
+        raise damaged(path, "it is empty")
+    for kind, signatures in _SIGNATURES.items():
+        if start.startswith(signatures):
+            return kind
+    if path.name.lower().endswith((".nii", ".nii.gz")):
+        return "nifti"
+    if path.suffix.lower() in (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".lsm"):
+        raise damaged(path, f"it does not begin as a {path.suffix} file does")
+    raise InputError(f"{path.name} is not a TIFF, PNG, JPEG, BMP or NIfTI file. {THROUGH_FIJI}")

@@ -1,0 +1,122 @@
+"""Text and numbers as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import math
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import InputError
+
+_LARGEST = 1 << 28
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+Line = tuple[int, list[str]]
+
+
+def read_text(path: Path | str) -> str:
+    """A file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST + 1)
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    text = _decode(raw) if len(raw) <= _LARGEST else None
+    if text is None or re.search(r"[\x00-\x08]", text := text.rstrip("\0\x1a")):
+        raise InputError(f"{path.name} is not a text file. Save it as plain text or CSV, in UTF-8.")
+    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def read_matrix(path: Path | str) -> NDArray[np.float64]:
+    """A file's rows of numbers, as a 2D array. See `read_table`."""
+    return read_table(path)[1]
+
+
+def read_table(path: Path | str) -> tuple[list[str], NDArray[np.float64]]:
+    """The column names (none if there is no header) and the rows of a table of numbers.
+
+    Semicolons, tabs, spaces or commas part the numbers; with the first three a comma is a decimal
+    mark. Titles above the table, empty lines, brackets and comments after # or % are passed over.
+    """
+    name = Path(path).name
+    lines = _cells(read_text(path))
+    # A line that is mostly numbers is data, so a typing error in it is reported, not skipped.
+    starts = (i for i, (_, cells) in enumerate(lines) if 2 * _count_numbers(cells) > len(cells))
+    start = next(starts, None)
+    if start is None:
+        raise InputError(f"{name} holds no rows of numbers.")
+    rows, width = lines[start:], len(lines[start][1])
+    cells = [cell for _, row in rows for cell in row]
+    commas = [cell for cell in cells if "," in cell]
+    # 1,234 is a decimal only if another number shows that this file uses decimal commas.
+    commas_are_clear = not all(map(_GROUPED.fullmatch, commas))
+    for number, row in rows:
+        for cell in row:
+            if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
+                raise InputError(f"Line {number} of {name} has {cell!r} where a number belongs.")
+            if "," in cell and not commas_are_clear:
+                raise InputError(
+                    f"Line {number} of {name} has {cell}, and that comma could mark decimals or "
+                    f"thousands. Write {cell.replace(',', '.')} or {cell.replace(',', '')}."
+                )
+        if len(row) != width:
+            raise InputError(
+                f"Line {number} of {name} has {len(row)} numbers, but line {rows[0][0]} has "
+                f"{width}. With decimal commas, part the numbers by semicolons or spaces."
+            )
+    header = lines[start - 1][1] if start and len(lines[start - 1][1]) == width else []
+    return header, np.array([float(cell.replace(",", ".")) for cell in cells]).reshape(-1, width)
+
+
+def _decode(raw: bytes) -> str | None:
+    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and raw.rstrip(b"\0").count(0) > len(raw) // 4:  # UTF-16 with no mark
+        encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _cells(text: str) -> list[Line]:
+    text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–[]", "--  ", "\u200b"))
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = re.split(r"#|^\s*%", line)[0].strip().rstrip(";,\t ")
+        if not line or line.lower().startswith("sep="):
+            continue
+        if ";" in line:
+            delimiter = ";"
+        elif "\t" in line and ",\t" not in line:
+            delimiter = "\t"
+        elif re.search(r'[\d."] +[-+.\d"]', line) and ", " not in line:
+            delimiter = " "
+        else:
+            delimiter = "," if "," in line else " "
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        cells = [cell.strip() for cell in cells]
+        if delimiter == "\t":  # Typed columns are lined up with any mixture of tabs and spaces.
+            words = [word for cell in cells for word in cell.split()]
+            cells = words if _count_numbers(words) == len(words) else cells
+        lines.append((number, cells))
+    return lines

@@ -1,0 +1,273 @@
+"""TIFF in all its flavours: ImageJ, OME, LSM, BigTIFF, slides and plain pages."""
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
+
+from fiji_st._core.errors import InputError
+from fiji_st._core.threads import thread_count
+from fiji_st._io.colour import apply_palette
+from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, imagej_doubts
+from fiji_st._io.limits import choose, damaged, require_level, require_memory
+from fiji_st._io.pictures import orientation_doubts
+from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration
+
+# tifffile's letters for stage positions, mosaic tiles and the like: each is an image of its own.
+_SEPARATE = "PRMAHLVJK"
+_BY_PRODUCTS = ("thumbnail", "label", "macro", "overview")
+# Byte-swapped data is awkward for callers, so it is only mapped where a copy would hurt.
+_SWAP_BELOW = 1 << 28
+
+
+def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> Stored:
+    with _complaints() as complaints, _open(path) as tiff:
+        if not tiff.pages or not tiff.series:
+            raise damaged(path, "it holds no image")
+        options = _series_options(tiff)
+        descriptions = [_describe(tiff.series[index], at) for index, at in options]
+        chosen, warnings = choose(path, descriptions, series)
+        index, position = options[chosen]
+        full = tiff.series[index]
+        require_level(path, level, len(full.levels))
+        part = full.levels[level]
+        _require_whole(path, tiff, part, complaints)
+
+        if _is_written_page_by_page(tiff):
+            require_memory(path, (len(tiff.series), *part.shape), part.dtype)
+            data, axes = np.stack([each.asarray() for each in tiff.series]), "I" + part.axes
+        else:
+            data, axes = _pixels(path, tiff, part), part.axes
+        data = data[tuple(position.get(i, slice(None)) for i in range(data.ndim))]
+        axes = "".join(letter for i, letter in enumerate(axes) if i not in position)
+        if full.kind == "shaped" and axes in ("QYX", "ZYX") and len(data) == 1:
+            warnings.append(SINGLE_SLICE)
+        data, axes = _colours(tiff, part, data, axes, labels, warnings)
+        axes = _name_pages(data, axes, full.kind, warnings)
+        warnings += orientation_doubts(part.keyframe.tags.valueof("Orientation"))
+
+        calibration = tiff_calibration(tiff, index)
+        if level and calibration.unit == "µm":
+            depth, height, width = (_reduction(full, part, letter) for letter in "ZYX")
+            calibration = replace(
+                calibration,
+                depth=calibration.depth * depth,
+                height=calibration.height * height,
+                width=calibration.width * width,
+            )
+        elif level:
+            shrink = _reduction(full, part, "Z") / _reduction(full, part, "X")
+            calibration = replace(calibration, depth=calibration.depth * shrink)
+        if full.kind == "imagej":
+            interval = (tiff.imagej_metadata or {}).get("finterval", 0.0)
+            warnings += imagej_doubts(data, axes, calibration, interval)
+        return Stored(data, axes, calibration, tuple(warnings), stored_rois(tiff))
+
+
+def _open(path: Path) -> TiffFile:
+    """Open a file, with its OME metadata even where another file of the set holds that."""
+    tiff = TiffFile(path)
+    try:
+        pointer = re.search(r'BinaryOnly[^>]*MetadataFile="([^"]+)"', tiff.ome_metadata or "")
+    except BaseException:
+        tiff.close()
+        raise
+    if pointer is None:
+        return tiff
+    tiff.close()
+    holder = path.with_name(Path(pointer[1]).name)
+    if not holder.is_file():
+        raise InputError(
+            f"{path.name} keeps its axes and voxel size in {holder.name}, which is missing. "
+            "Put the files of the set in one folder, under their original names."
+        )
+    if holder.suffix.lower() in (".ome", ".xml"):
+        return TiffFile(path, omexml=holder.read_text(encoding="utf-8-sig"))
+    return TiffFile(holder)
+
+
+@contextmanager
+def _complaints() -> Iterator[list[logging.LogRecord]]:
+    """Collect what tifffile logs on this thread: it carries on past damage, and only says so."""
+    records: list[logging.LogRecord] = []
+    thread = threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            records.append(record)
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(keep)
+
+
+def _is_written_page_by_page(tiff: TiffFile) -> bool:
+    """Slices appended in a loop are a series each to tifffile, but one stack to ImageJ."""
+    forms = {(each.kind, each.axes, each.shape, each.dtype) for each in tiff.series}
+    first = tiff.series[0]
+    is_plane = first.kind == "shaped" and first.axes in ("YX", "YXS")
+    return len(tiff.series) > 1 and len(forms) == 1 and is_plane
+
+
+def _series_options(tiff: TiffFile) -> list[tuple[int, dict[int, int]]]:
+    """Each separate image in the file: tifffile's series, and a position along some of its axes."""
+    if _is_written_page_by_page(tiff):
+        return [(0, {})]
+    real = [
+        index
+        for index, each in enumerate(tiff.series)
+        if each.kind == "ome"
+        or not (each.keyframe.is_reduced or (each.name or "").lower() in _BY_PRODUCTS)
+    ]
+    options = []
+    for index in real[:1] if tiff.is_lsm and real else real or [0]:
+        each = tiff.series[index]
+        separate = [i for i, letter in enumerate(each.axes) if letter in _SEPARATE]
+        for position in np.ndindex(*(each.shape[i] for i in separate)):
+            options.append((index, dict(zip(separate, position, strict=True))))
+    return options
+
+
+def _describe(series: TiffPageSeries, position: dict[int, int]) -> str:
+    sizes = " × ".join(str(n) for i, n in enumerate(series.shape) if i not in position)
+    return f"{series.name or ''} {sizes}".strip()
+
+
+def _require_whole(
+    path: Path, tiff: TiffFile, series: TiffPageSeries, complaints: list[logging.LogRecord]
+) -> None:
+    size = " × ".join(map(str, series.shape))
+    planes = series.size // max(series.keyframe.size, 1)
+    stated = (tiff.imagej_metadata or {}).get("images", 1)
+    if tiff.is_imagej and not tiff.is_ome and series.kind != "mmstack":
+        samples = series.keyframe.samplesperpixel
+        if stated not in (1, planes, planes * samples) and series is tiff.series[0]:
+            raise damaged(path, f"it should hold {stated} planes, but {planes} can be read")
+    for record in complaints:
+        text = record.getMessage()
+        if re.search(r"page offset|corrupted|invalid circular|failed to reshape", text):
+            raise damaged(path, "its list of pages breaks off, or does not match its header")
+    if series.kind == "ome" and (missing := sum(page is None for page in series)):
+        raise InputError(
+            f"{path.name} lacks {missing} of its {len(series)} planes. If it is one of a set of "
+            "OME-TIFF files, put them all in one folder, under their original names."
+        )
+    if series.dataoffset is not None:
+        holder = series.keyframe.parent
+        if series.dataoffset + series.nbytes > holder.filehandle.size:
+            raise damaged(path, f"it is too short for {size} pixels")
+        return
+    require_memory(path, series.shape, series.dtype)
+    for page in filter(None, series):
+        key = page.keyframe
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        stored = sum(page.databytecounts)
+        is_short = key.compression == 1 and not key.is_tiled and not key.is_subsampled
+        is_short = is_short and stored * 8 < key.size * np.min(key.bitspersample)
+        if (
+            is_short
+            or len(page.dataoffsets) < math.prod(key.chunked)
+            # LSM files overstate the length of their last compressed strip.
+            or (max(ends) > page.parent.filehandle.size and not tiff.is_lsm)
+        ):
+            raise damaged(path, f"it is too short for {size} pixels")
+
+
+def _pixels(path: Path, tiff: TiffFile, series: TiffPageSeries) -> NDArray[Any]:
+    holder = series.keyframe.parent
+    dtype = series.dtype.newbyteorder(holder.byteorder)
+    if series.dataoffset is not None and (dtype.isnative or series.nbytes >= _SWAP_BELOW):
+        mapped = np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
+        return np.asarray(mapped)
+    data = series.asarray(maxworkers=thread_count())
+    if data.shape != series.shape:
+        raise damaged(path, "its pixels do not match its header")
+    return data
+
+
+def _colours(
+    tiff: TiffFile,
+    series: TiffPageSeries,
+    data: NDArray[Any],
+    axes: str,
+    labels: bool,
+    warnings: list[str],
+) -> tuple[NDArray[Any], str]:
+    """Leave as S only what is RGB or grey, each perhaps with alpha. Other samples are channels."""
+    page = series.keyframe
+    if "S" not in axes:
+        is_indexed = page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None
+        # Microscopes and composites use the palette only to tint a channel.
+        if labels or not is_indexed or series.kind in ("ome", "lsm") or "C" in axes:
+            return data, axes
+        palette = np.asarray(page.colormap).T
+        palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
+        coloured = apply_palette(data.view(np.uint8) if data.dtype == bool else data, palette)
+        return coloured, axes + "S" * (coloured.ndim - data.ndim)
+
+    at = axes.index("S")
+    count, before = data.shape[at], (slice(None),) * at
+    has_alpha = bool(page.extrasamples) and page.extrasamples[-1] != 0
+    is_decoded = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (6, 7, 33003, 34892)
+    if page.photometric == PHOTOMETRIC.SEPARATED and count >= 4 and data.dtype.kind == "u":
+        light = 1 - data.astype(np.float32) / np.iinfo(data.dtype).max
+        return light[(*before, slice(3))] * light[(*before, slice(3, 4))], axes
+    if page.photometric == PHOTOMETRIC.RGB or is_decoded:
+        if series.kind == "shaped" and not axes.endswith("S") and count <= 4:
+            warnings.append(
+                f"{ABOUT_AXES}the {count} planes are labelled as colours, which is also how Python "
+                f"saves {count} slices by default. If they are slices, give axes=ZYX; if colours, "
+                "axes=SYX."
+            )
+        if count == 3 or (count == 4 and has_alpha):
+            return data, axes
+    elif page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB):
+        return data[(*before, 0)], axes.replace("S", "")  # The first sample is the lightness.
+    elif count == 2 and has_alpha:
+        return data, axes
+    if "C" not in axes:
+        return data, axes.replace("S", "C")
+    data = np.moveaxis(data, at, axes.index("C") + 1)
+    axes = axes.replace("S", "")
+    at = axes.index("C")
+    return data.reshape(*data.shape[:at], -1, *data.shape[at + 2 :]), axes
+
+
+def _name_pages(data: NDArray[Any], axes: str, kind: str, warnings: list[str]) -> str:
+    """Give the dimensions that the file does not label a letter, innermost first."""
+    letters = list(axes if "C" in axes else axes.replace("E", "C"))
+    unknown = [i for i, letter in enumerate(letters) if letter not in "TCZYXS"]
+    unknown = [i for i in unknown if data.shape[i] > 1]
+    if len(unknown) == 1 and "Z" not in letters:
+        letters[unknown[0]] = "Z"
+        if kind != "imagej":
+            warnings.append(
+                f"{ABOUT_AXES}the file does not say what its {data.shape[unknown[0]]} pages are, "
+                f"so they are taken as slices. Give axes={''.join(letters)} to confirm, or put T "
+                "for frames or C for channels in place of Z."
+            )
+    return "".join(letter if letter in "TCZYXS" else "Q" for letter in letters)
+
+
+def _reduction(full: TiffPageSeries, part: TiffPageSeries, letter: str) -> float:
+    if letter not in full.axes:
+        return 1.0
+    before = full.shape[full.axes.index(letter)]
+    after = part.shape[part.axes.index(letter)] if letter in part.axes else 1
+    # Odd sizes are rounded at each level, which must not make square pixels oblong.
+    whole = round(before / after)
+    power = 2 ** round(math.log2(before / after))
+    return next((f for f in (power, whole) if abs(before / f - after) < 1), before / after)
