@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.image import Image, Region, Scene
+from fiji_st._core.image import Image, Scene
 from fiji_st._io.colour import invert, is_stain, to_grey
 from fiji_st._io.layout import SINGLE_SLICE, override
+from fiji_st._io.regions import Selection
 from fiji_st._io.settings import InputSettings
 
 
@@ -27,17 +28,20 @@ def scenes(
     for message in (*image.warnings, *_doubts(image, settings)):
         warn(message)
     is_rgb = keep_rgb and "S" in image.axes
+    selection = Selection(image, settings, rois)
     for frame in range(image.size("T")):
-        for channel in channels:
+        regions = selection.regions(frame)
+        for channel in channels if regions else ():
             position = {"T": frame, "C": channel - 1}
             data = _native(image.data[tuple(position.get(a, slice(None)) for a in image.axes)])
             yield Scene(
                 data=data if is_rgb else _grey(data, "S" in image.axes, settings),
                 spacing=image.spacing,
                 unit=image.unit,
-                regions=(Region.whole(data.shape[: len(image.spacing)]),),
+                regions=regions,
+                mask=selection.mask(frame),
                 is_rgb=is_rgb,
-                rois=tuple(rois),
+                rois=selection.rois,
                 channel=channel,
                 frame=frame + 1,
             )

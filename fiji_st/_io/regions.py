@@ -1,0 +1,171 @@
+"""Regions and masks on an image's grid, from ROIs, masks and label images."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from roifile import ImagejRoi
+
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Image, Region
+from fiji_st._io.layout import build_image, stored_axes
+from fiji_st._io.read import read_stored
+from fiji_st._io.roi_shapes import is_area, rasterise
+from fiji_st._io.rois import decode, is_roi_file, read_rois, unique_names
+from fiji_st._io.settings import InputSettings
+
+_MOST_LABELS = 100_000
+
+
+class Selection:
+    """What to measure in each frame of an image, by its settings and the ROIs chosen in ImageJ."""
+
+    def __init__(self, image: Image, settings: InputSettings, chosen: Sequence[bytes]) -> None:
+        self._image, self._settings = image, settings
+        self._shape = tuple(image.size(letter) for letter in "ZYX" if letter in image.axes)
+        rois = list(chosen)
+        self._labels = None
+        if settings.regions is not None and is_roi_file(settings.regions):
+            rois += read_rois(settings.regions)
+        elif settings.regions is not None:
+            self._labels = self._on_grid(settings.regions, "regions")
+        if settings.stored_rois:
+            rois += [roi for roi in dict.fromkeys(image.rois) if roi not in rois]
+        self.rois = tuple(rois)
+        self._areas = self._roi_regions(rois)
+        if not self._areas and self._labels is None and (settings.regions or settings.stored_rois):
+            warn("There is no area ROI, so the whole image is measured.")
+        if settings.level and self._areas:
+            warn(f"ROIs are taken to be in the pixels of pyramid level {settings.level}.")
+        self._mask = None if settings.mask is None else self._read_mask(settings.mask)
+        self._label_regions: tuple[int, list[Region]] | None = None
+
+    def regions(self, frame: int) -> tuple[Region, ...]:
+        """The regions of a frame, counted from 0. There are none if all lie on other frames."""
+        if not self._areas and self._labels is None:
+            return (Region.whole(self._shape),)
+        regions = [region for region, at in self._areas if at in (None, frame)]
+        if self._labels is not None:
+            index = frame % len(self._labels)
+            if self._label_regions is None or self._label_regions[0] != index:
+                self._label_regions = (index, self._regions_of_labels(self._labels, index))
+            taken = {region.name for region in regions}
+            regions += [
+                Region(f"label {r.name}", r.box, r.inside) if r.name in taken else r
+                for r in self._label_regions[1]
+            ]
+        return tuple(regions)
+
+    def mask(self, frame: int) -> NDArray[np.bool_] | None:
+        if self._mask is None:
+            return None
+        return np.broadcast_to(self._mask[frame % len(self._mask)], self._shape)
+
+    def _roi_regions(self, rois: Sequence[bytes]) -> list[tuple[Region, int | None]]:
+        areas = [roi for roi in map(decode, rois) if is_area(roi)]
+        found, empty = [], []
+        for name, roi in zip(unique_names(areas), areas, strict=True):
+            box, inside = rasterise(roi, self._shape[-2:])
+            z, frame = self._position(roi) if self._settings.roi_positions else (None, None)
+            is_beyond = (z or 0) >= self._image.size("Z") or (frame or 0) >= self._image.size("T")
+            if is_beyond or not inside.any():
+                # It keeps its row, so that rows still match the ROIs one to one.
+                empty.append(name)
+                box, inside, z, frame = np.s_[0:1, 0:1], np.zeros((1, 1), bool), None, None
+            found.append((self._through_slices(name, box, inside, z), frame))
+        if empty:
+            names = ", ".join(empty[:5]) + (" and more" if len(empty) > 5 else "")
+            warn(f"No pixel of the image lies in the ROI {names}. Was it drawn on another image?")
+        return found
+
+    def _through_slices(
+        self, name: str, box: tuple[slice, ...], inside: NDArray[np.bool_], z: int | None = None
+    ) -> Region:
+        if len(box) == len(self._shape):
+            return Region(name, box, inside)
+        slices = slice(0, self._shape[0]) if z is None else slice(z, z + 1)
+        depth = slices.stop - slices.start
+        return Region(name, (slices, *box), np.broadcast_to(inside, (depth, *inside.shape)))
+
+    def _position(self, roi: ImagejRoi) -> tuple[int | None, int | None]:
+        """The ROI's slice and frame from 0. Its channel only tells where it was drawn."""
+        at = {"C": roi.c_position, "Z": roi.z_position, "T": roi.t_position}
+        paging = [letter for letter in stored_axes(self._image) if letter in at]
+        if roi.position > 0 and not roi.z_position and not roi.t_position and paging:
+            # A plain stack's ROI counts pages, in which channels vary fastest.
+            page, order = roi.position - 1, [letter for letter in "CZT" if letter in paging]
+            for letter in order[:-1]:
+                page, index = divmod(page, self._image.size(letter))
+                at[letter] = index + 1
+            at[order[-1]] = page + 1
+        z, frame = (at[k] - 1 if at[k] > 0 and k in paging else None for k in "ZT")
+        return z, frame
+
+    def _read_mask(self, path: Path) -> NDArray[np.bool_]:
+        if is_roi_file(path):
+            mask = np.zeros((self._image.size("T"), *self._shape), bool)
+            mask = mask if self._settings.roi_positions else mask[:1]
+            for region, frame in self._roi_regions(read_rois(path)):
+                mask[(slice(None) if frame is None else frame, *region.box)] |= region.inside
+        else:
+            mask = self._on_grid(path, "mask") != 0
+        if not mask.any():
+            warn(f"The mask {path.name} is empty, so there is nothing to measure.")
+        return mask
+
+    def _on_grid(self, path: Path, option: str) -> NDArray[Any]:
+        """A mask or label image with frames in front. One frame or one plane may stand for all."""
+        image = build_image(read_stored(path, labels=True), path.name)
+        data = image.data
+        if path.suffix.lower() in (".jpg", ".jpeg"):
+            warn(f"{path.name} is a JPEG, whose noise counts as non-zero. Save masks as PNG.")
+        if data.dtype.kind == "f":
+            data = np.where(np.isfinite(data), data, 0)
+        if "S" in image.axes:
+            data = _colour_numbers(data)
+        if data.shape in (self._shape, self._shape[-2:]) and (
+            "T" not in image.axes or self._image.size("T") != len(data)
+        ):
+            return data[None]
+        frames = self._image.size("T")
+        if frames > 1 and data.shape in ((frames, *self._shape), (frames, *self._shape[-2:])):
+            return data
+        raise InputError(
+            f"The {option} file {path.name} has the size {' × '.join(map(str, data.shape))}, but "
+            f"{self._image.name} has {' × '.join(map(str, self._shape))}. Give one of the same "
+            "size, or a single plane for all slices."
+        )
+
+    def _regions_of_labels(self, labels: NDArray[Any], frame: int) -> list[Region]:
+        from scipy import ndimage
+
+        path = self._settings.regions
+        assert path is not None
+        plane = labels[frame]
+        values = np.unique(plane[plane != 0])
+        if not len(values) and not labels.any():
+            raise InputError(f"The regions file {path.name} is zero everywhere: it has no region.")
+        if len(values) > _MOST_LABELS or (len(values) > 1 and (values % 1).any()):
+            raise InputError(
+                f"The regions file {path.name} has {len(values):,} different values, so it is no "
+                f"mask or label image. Labels are whole numbers, {_MOST_LABELS:,} of them at most."
+            )
+        # Labels may be huge or negative, so they are renumbered for find_objects.
+        ranks = np.zeros(plane.shape, np.min_scalar_type(len(values)))
+        ranks[plane != 0] = np.searchsorted(values, plane[plane != 0]) + 1
+        is_mask = len(values) == 1 and not ((labels != 0) & (labels != values[0])).any()
+        stem = path.name.split(".")[0]
+        return [
+            self._through_slices(stem if is_mask else str(int(value)), box, plane[box] == value)
+            for value, box in zip(values, ndimage.find_objects(ranks), strict=True)
+        ]
+
+
+def _colour_numbers(rgb: NDArray[Any]) -> NDArray[Any]:
+    """One number for each colour: a grey's own value, or else 0xRRGGBB."""
+    if (rgb == rgb[..., :1]).all():
+        return rgb[..., 0]
+    base = 256 if rgb.dtype.itemsize == 1 else 65536
+    return rgb @ np.array([base**2, base, 1])
