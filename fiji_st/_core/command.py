@@ -1,8 +1,8 @@
 """The one declaration from which every host offers a command."""
 
 import importlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from fiji_st._core.settings import Settings
@@ -31,6 +31,8 @@ class Command:
         ``suggest(scene, settings) -> (values, message)``, behind the dialog's Suggest button.
     writes_files
         Its main output is files, so the dialog asks for a folder on its first screen.
+    file_defaults
+        Other defaults for runs that write files instead of opening windows.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Command:
     preview: str | None = None
     suggest: str | None = None
     writes_files: bool = False
+    file_defaults: Mapping[str, Any] = field(default_factory=dict)
 
 
 def load(reference: str) -> Callable[..., Any]:

@@ -39,3 +39,12 @@ def collect_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+def explain(error: BaseException) -> str:
+    """An error in the user's words."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Crop the image, or measure fewer channels at a time."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    return str(error)

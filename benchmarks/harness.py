@@ -1,0 +1,53 @@
+"""What the benchmarks share: timing side by side, peak memory, and targets."""
+
+import subprocess
+import sys
+import time
+
+
+def best_times(contenders, repeats=3):
+    """The shortest wall time of each function, by name. Taking turns evens out a busy machine."""
+    times = dict.fromkeys(contenders, float("inf"))
+    for _ in range(repeats):
+        for name, function in contenders.items():
+            start = time.perf_counter()
+            function()
+            times[name] = min(times[name], time.perf_counter() - start)
+    return times
+
+
+def peak_memory(code, setup=""):
+    """Bytes at the peak of a new process that runs `code`, and bytes in use after its `setup`."""
+    script = f"""
+{setup}
+import psutil, resource, sys
+before = psutil.Process().memory_info().rss
+{code}
+if sys.platform == "linux":  # ru_maxrss there starts from the parent's peak
+    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak, before)
+"""
+    done = subprocess.run([sys.executable, "-c", script], check=True, stdout=subprocess.PIPE)
+    return tuple(map(int, done.stdout.split()[-2:]))
+
+
+class Targets:
+    """Prints each figure beside its target; `finish` exits non-zero if one was missed."""
+
+    def __init__(self):
+        self.missed = False
+
+    def at_least(self, what, figure, target):
+        self._report(what, figure, f"at least {target:g}", figure >= target)
+
+    def at_most(self, what, figure, target):
+        self._report(what, figure, f"at most {target:g}", figure <= target)
+
+    def _report(self, what, figure, target, met):
+        self.missed |= not met
+        print(f"{'met   ' if met else 'MISSED'} {what}: {figure:.3g} ({target})", flush=True)
+
+    def finish(self):
+        sys.exit(int(self.missed))

@@ -1,0 +1,62 @@
+"""The public entry to the structure tensor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fiji_st._analysis.inputs import prepare
+from fiji_st._analysis.measure import measure
+from fiji_st._analysis.result import Result
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.settings import takes_options
+
+
+@takes_options(AnalysisSettings)
+def analyze(
+    image: Any,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    mask: Any = None,
+    channel: int | None = None,
+    frame: int | None = None,
+    **options: Any,
+) -> Result:
+    """Measure the fiber direction at every voxel with the structure tensor.
+
+    The tensor is S = w ∗ (∇I ∇Iᵀ), where ∇ takes Gaussian derivatives and w is a Gaussian window.
+    Intensity changes least along a fiber, so the direction is the eigenvector of the smallest
+    eigenvalue.
+
+    Parameters
+    ----------
+    image
+        A (y, x) or (z, y, x) array, a path, an `Image`, an xarray, an ImagePlus or a Dataset.
+    spacing
+        The voxel size in µm, in the array's axis order. It overrides the image's own.
+    mask
+        Only its non-zero voxels get an orientation. A (y, x) mask serves every slice.
+    channel, frame
+        Which to measure, counted from 1, if the image has several.
+    **options
+        Those below, the reading options of ``fiji-st analyze``, and `settings`, a settings file.
+
+    References
+    ----------
+    Khan et al., "3D structure tensor analysis of light microscopy data for validating diffusion
+    MRI", NeuroImage 111 (2015), 192-203.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> y, x = np.mgrid[:64, :64]
+    >>> stripes = np.cos((x + y) / 2)  # they rise to the right
+    >>> round(analyze(stripes).summary()["azimuth_deg"], 1)
+    45.0
+    """
+    arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
+    with collect_warnings() as warnings:
+        result = measure(*prepare(image, AnalysisSettings, arguments))
+    result.warnings = tuple(warnings)
+    for message in warnings:
+        warn(message)
+    return result

@@ -1,0 +1,127 @@
+"""Correct a scene and measure it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._analysis.result import Result
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Scene
+from fiji_st._tensor.blocks import block_tensors, solve_tensors
+from fiji_st._tensor.field import direction_field
+from fiji_st._tensor.measures import erase_outside, erase_weak, mean_energy
+from fiji_st._tensor.plan import Plan, make_plan
+from fiji_st.corrections._pipeline import correct
+
+_FEWEST_SLICES = 3
+_FEWEST_RELIABLE_SLICES = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A corrected scene as (z, y, x), ready for the kernel.
+
+    `settings` has its sigmas filled in. `spacing` is the tissue's voxel size along the scene's axes.
+    """
+
+    scene: Scene
+    settings: AnalysisSettings
+    volume: NDArray[Any]
+    spacing: tuple[float, ...]
+    gains: NDArray[np.float64] | None
+
+    def plan(self, *, windowed: bool = True) -> Plan:
+        settings = self.settings
+        assert settings.sigma_gradient is not None and settings.sigma_window is not None
+        return make_plan(
+            self.volume,
+            self.spacing[-2:] if settings.per_slice else self.spacing,
+            settings.sigma_gradient,
+            settings.sigma_window if windowed else 0.0,
+            normalize=settings.normalize,
+            gains=self.gains,
+        )
+
+    def mask(self, plan: Plan) -> NDArray[np.bool_] | None:
+        """The voxels to measure, as (z, y, x): inside the scene's mask, and finite."""
+        mask = None if self.scene.mask is None else self.scene.mask.reshape(self.volume.shape)
+        if plan.has_gaps:
+            return np.isfinite(self.volume) if mask is None else mask & np.isfinite(self.volume)
+        return mask
+
+    def block(self, size: tuple[float, ...]) -> tuple[int, ...]:
+        """A block of the tissue's lengths `size` in whole voxels, as (z, y, x)."""
+        sides = self.spacing[-2:] if self.settings.per_slice else self.spacing
+        if len(size) not in (1, len(sides), len(self.spacing)):
+            axes = ",".join("zyx"[-len(sides) :])
+            raise InputError(f"block_size has {len(size)} numbers. Give one, or {axes}.")
+        if len(size) > len(sides):
+            sides = self.spacing
+        voxels = np.maximum(1, np.round(np.minimum(np.divide(size, sides), 1e9))).astype(int)
+        padded = (1, *voxels)[-3:]
+        return tuple(int(min(a, b)) for a, b in zip(padded, self.volume.shape, strict=True))
+
+
+def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
+    """Apply the corrections, and settle what was left automatic."""
+    if scene.data.ndim == 3 and not settings.per_slice:
+        slices = len(scene.data)
+        if slices < _FEWEST_SLICES:
+            warn(f"{slices} slices are too few for 3D, so each was measured in 2D.")
+            settings = dataclasses.replace(settings, per_slice=True)
+        elif slices < _FEWEST_RELIABLE_SLICES:
+            warn(
+                f"The stack is thin, with only {slices} slices, so elevations are rough. "
+                "Switch on per_slice to measure in 2D."
+            )
+    corrected = correct(scene.data, scene.spacing, settings, scene.mask)
+    finest = min(corrected.spacing[-2:] if settings.per_slice else corrected.spacing)
+    settings = dataclasses.replace(
+        settings,
+        sigma_gradient=settings.sigma_gradient or finest,
+        sigma_window=settings.sigma_window or 2 * finest,
+    )
+    assert settings.sigma_window is not None
+    if settings.sigma_window < 0.5 * finest:
+        warn(
+            f"sigma_window is {settings.sigma_window:g}, under half a pixel ({finest:g} "
+            f"{scene.unit}), so it averages almost nothing and the anisotropy is meaningless."
+        )
+    volume = corrected.data if corrected.data.ndim == 3 else corrected.data[None]
+    return Prepared(scene, settings, volume, corrected.spacing, corrected.gains)
+
+
+def measure(scene: Scene, settings: AnalysisSettings) -> Result:
+    return measure_prepared(prepare_scene(scene, settings))
+
+
+def measure_prepared(prepared: Prepared) -> Result:
+    plan = prepared.plan()
+    mask = prepared.mask(plan)
+    field = direction_field(prepared.volume, plan)
+    if mask is not None:
+        erase_outside(field, mask)
+    result = _finish(field, prepared, (1, 1, 1))
+    if prepared.settings.block_size:
+        block = prepared.block(prepared.settings.block_size)
+        tensors, _ = block_tensors(prepared.volume, prepared.plan(windowed=False), block, mask)
+        result.blocks = _finish(solve_tensors(tensors), prepared, block)
+    return result
+
+
+def _finish(field: NDArray[np.float32], prepared: Prepared, cell: tuple[int, ...]) -> Result:
+    settings, energy = prepared.settings, mean_energy(field)
+    erase_weak(field, settings.min_energy * energy, settings.min_anisotropy)
+    cell = cell[-len(prepared.spacing) :]
+    return Result(
+        field,
+        spacing=tuple(np.multiply(prepared.scene.spacing, cell).tolist()),
+        tissue_spacing=tuple(np.multiply(prepared.spacing, cell).tolist()),
+        unit=prepared.scene.unit,
+        settings=settings,
+        typical_energy=energy,
+    )

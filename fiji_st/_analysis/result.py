@@ -1,0 +1,131 @@
+"""The result of `analyze`."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fiji_st._analysis.inputs import as_mask
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.errors import warn
+from fiji_st._core.image import Region
+from fiji_st._summary.axial import doubt, summarise
+from fiji_st._summary.votes import BIN_CENTRES, Tally, tally
+from fiji_st._tensor.measures import scalar_map
+
+
+class Result:
+    """Fiber directions on the image's own grid. `fiji_st.analyze` makes it.
+
+    Every map is float32, and NaN where a voxel has no orientation. The scalar maps are computed
+    when first asked for.
+
+    Attributes
+    ----------
+    shape
+        The shape of the maps.
+    spacing, unit
+        The voxel size of the maps as acquired, and "µm" or "pixel".
+    tissue_spacing
+        The voxel size once shrinkage is undone. Directions are in this space.
+    blocks
+        If `block_size` was given, a Result with one voxel for each block; else None.
+    warnings
+        What may make this result misleading.
+    """
+
+    def __init__(
+        self,
+        field: NDArray[np.float32],
+        *,
+        spacing: tuple[float, ...],
+        tissue_spacing: tuple[float, ...],
+        unit: str,
+        settings: AnalysisSettings,
+        typical_energy: float,
+    ) -> None:
+        self._field = field
+        self._settings = settings
+        self._typical_energy = typical_energy
+        self.shape: tuple[int, ...] = field.shape[-len(spacing) :]
+        self.spacing = spacing
+        self.tissue_spacing = tissue_spacing
+        self.unit = unit
+        self.blocks: Result | None = None
+        self.warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<fiji_st.Result: {self.ndim}D directions on {' × '.join(map(str, self.shape))}>"
+
+    @property
+    def ndim(self) -> int:
+        """The number of components of a direction: 2 also for a stack measured slice by slice."""
+        return len(self._field) // 2
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every option, with automatic values filled in."""
+        return self._settings.to_json()
+
+    @property
+    def vectors(self) -> NDArray[np.float32]:
+        """Unit fiber directions, (..., ndim) as (y, x) or (z, y, x), pointing along the azimuth."""
+        return np.moveaxis(self._field[: self.ndim].reshape(self.ndim, *self.shape), 0, -1)
+
+    @property
+    def eigenvalues(self) -> NDArray[np.float32]:
+        """(..., ndim), largest first, in (intensity / length)²."""
+        return np.moveaxis(self._field[self.ndim :].reshape(self.ndim, *self.shape), 0, -1)
+
+    @cached_property
+    def azimuth(self) -> NDArray[np.float32]:
+        """Degrees in (-90, 90], counter-clockwise from +x as the image is displayed."""
+        return scalar_map(self._field, "azimuth").reshape(self.shape)
+
+    @cached_property
+    def elevation(self) -> NDArray[np.float32]:
+        """Degrees in (-90, 90] towards higher slices. All NaN in 2D, which does not measure it."""
+        return scalar_map(self._field, "elevation").reshape(self.shape)
+
+    @cached_property
+    def anisotropy(self) -> NDArray[np.float32]:
+        """Fractional anisotropy in 3D; coherency, (λ1 - λ2)/(λ1 + λ2), in 2D."""
+        return scalar_map(self._field, "anisotropy").reshape(self.shape)
+
+    @cached_property
+    def energy(self) -> NDArray[np.float32]:
+        """The trace of the tensor: the mean squared gradient."""
+        return scalar_map(self._field, "energy").reshape(self.shape)
+
+    def summary(self, region: ArrayLike | None = None) -> dict[str, float]:
+        """Axial statistics of the image, or of a boolean `region`, named as in summary.csv."""
+        counted = self._tally(self._region(region))
+        if reason := doubt(counted):
+            warn(reason[0].upper() + reason[1:])
+        return summarise(counted)
+
+    def histogram(self, region: ArrayLike | None = None) -> dict[str, NDArray[np.float64]]:
+        """The share of the votes in bins of 1°: "angle_deg", "azimuth" and, in 3D, "elevation"."""
+        return shares_of(self._tally(self._region(region)))
+
+    def _region(self, inside: ArrayLike | None) -> Region:
+        whole = Region.whole(self.shape)
+        if inside is None:
+            return whole
+        return Region("region", whole.box, as_mask(inside, self.shape, "region"))
+
+    def _tally(self, region: Region) -> Tally:
+        box, inside = region.box, region.inside
+        if len(box) == 2:
+            box, inside = (slice(0, 1), *box), inside[None]
+        by_contrast = self._settings.weighting == "contrast"
+        return tally(
+            self._field, box, inside, by_contrast=by_contrast, typical_energy=self._typical_energy
+        )
+
+
+def shares_of(counted: Tally) -> dict[str, NDArray[np.float64]]:
+    shares = counted.histograms / (counted.histograms[0].sum() or np.nan)
+    names = ("azimuth", "elevation")[: counted.ndim - 1]
+    return {"angle_deg": BIN_CENTRES.copy(), **dict(zip(names, shares, strict=False))}

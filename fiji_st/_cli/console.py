@@ -1,0 +1,49 @@
+"""Progress and results in a terminal."""
+
+import sys
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+from fiji_st._core.bundle import Row
+
+_MOST_ROWS, _MOST_COLUMNS = 20, 10
+
+
+class Console:
+    """A progress bar in a terminal, and a line for each image anywhere else."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._subject = ""
+        layout = "{desc} {bar:24} {percentage:3.0f}%"
+        self._bar = tqdm(total=1, bar_format=layout, leave=False, disable=quiet or None)
+
+    def begin(self, subject: str) -> None:
+        self._subject = subject
+        if self._bar.disable and not self._quiet:
+            print(subject, file=sys.stderr, flush=True)
+
+    def progress(self, stage: str, fraction: float) -> None:
+        if not self._bar.disable:
+            self._bar.set_description_str(f"{self._subject}: {stage:18}", refresh=fraction == 0)
+            self._bar.update(fraction - self._bar.n)
+
+    def tell(self, message: str) -> None:
+        tqdm.write(message, file=sys.stderr)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+def table_text(rows: Sequence[Row]) -> str:
+    """The start of a table, lined up."""
+    columns = list(rows[0])[:_MOST_COLUMNS]
+    cells = [columns] + [[_cell(row.get(c, "")) for c in columns] for row in rows[:_MOST_ROWS]]
+    widths = [max(len(line[k]) for line in cells) for k in range(len(columns))]
+    lines = ["  ".join(map(str.rjust, line, widths)) for line in cells]
+    return "\n".join(lines + [f"... and {len(rows) - _MOST_ROWS} more"] * (len(rows) > _MOST_ROWS))
+
+
+def _cell(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

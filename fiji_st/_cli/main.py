@@ -1,0 +1,35 @@
+"""The entry point. Exit status: 0 done, 1 something failed, 2 bad arguments, 130 interrupted."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Sequence
+
+from fiji_st._cli.parser import build_parser
+from fiji_st._commands import all_commands
+from fiji_st._core.errors import Cancelled, InputError, explain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A console that cannot show µ or a file's name must not stop the run.
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    arguments = build_parser().parse_args(argv)
+    try:
+        if arguments.command in all_commands():
+            from fiji_st._cli.measure import run_command
+
+            return run_command(all_commands()[arguments.command], arguments)
+        from fiji_st._cli.imagej import run_tool
+
+        return run_tool(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError, MemoryError) as error:
+        print(f"Error: {explain(error)}", file=sys.stderr)
+        return 1
+    except (KeyboardInterrupt, Cancelled):
+        print("Interrupted. The run is unfinished and has no tables.", file=sys.stderr)
+        return 130

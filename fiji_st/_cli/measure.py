@@ -1,0 +1,72 @@
+"""A declared command in the shell."""
+
+import argparse
+import contextlib
+import sys
+
+from fiji_st._cli.console import Console, table_text
+from fiji_st._cli.parser import OPTION
+from fiji_st._core.command import Command
+from fiji_st._core.errors import InputError
+from fiji_st._core.progress import listening
+from fiji_st._core.settings import Settings
+from fiji_st._output.folder import OutputFolder
+from fiji_st._run.batch import Run, find_sources, run_batch
+from fiji_st._run.outcome import run_alone
+from fiji_st._run.settings_file import Saved, settings_for
+
+
+def run_command(command: Command, arguments: argparse.Namespace) -> int:
+    given = {k.removeprefix(OPTION): v for k, v in vars(arguments).items() if k.startswith(OPTION)}
+    settings, saved = settings_for(command, given, arguments.settings, to_files=True)
+    with contextlib.closing(Console(arguments.quiet)) as console, listening(console.progress):
+        if command.takes == "nothing":
+            run = _run_alone(command, settings, arguments, console)
+        else:
+            run = _run_files(command, settings, saved, arguments, console)
+    rows = next(iter(run.tables.values()), None)
+    if rows and not arguments.quiet:
+        print(table_text(rows))
+    if run.succeeded and not arguments.quiet:
+        print(f"Results are in {arguments.output}")
+    if run.failures and (run.succeeded or len(run.failures) > 1):
+        print(f"{len(run.failures)} failed: {', '.join(run.failures)}", file=sys.stderr)
+    return 1 if run.failures else 0
+
+
+def _run_alone(
+    command: Command, settings: Settings, arguments: argparse.Namespace, console: Console
+) -> Run:
+    run = Run(command, settings, OutputFolder(arguments.output, overwrite=arguments.overwrite))
+    console.begin(command.title)
+    outcome = run_alone(command, settings, arguments.output)
+    run.save(outcome)
+    run.finish()
+    for warning in outcome.warnings:
+        console.tell(f"Warning: {warning}")
+    return run
+
+
+def _run_files(
+    command: Command,
+    settings: Settings,
+    saved: Saved,
+    arguments: argparse.Namespace,
+    console: Console,
+) -> Run:
+    inputs, sequence = arguments.inputs, arguments.sequence
+    if not inputs:
+        inputs, sequence = saved.inputs, saved.sequence
+    if not inputs:
+        raise InputError(f"Name an image or a folder: fiji-st {command.name} FILE -o OUT")
+    sources = find_sources(inputs, sequence=sequence)
+    return run_batch(
+        command,
+        settings,
+        sources,
+        arguments.output,
+        overwrite=arguments.overwrite,
+        sequence=sequence,
+        announce=lambda index, source: console.begin(f"[{index + 1}/{len(sources)}] {source.name}"),
+        tell=console.tell,
+    )

@@ -1,0 +1,33 @@
+from dataclasses import dataclass
+from typing import Literal
+
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.command import Command
+from fiji_st._core.options import option
+from fiji_st._io.settings import InputSettings
+from fiji_st._present.settings import OverlaySettings
+
+MapName = Literal[
+    "azimuth", "elevation", "anisotropy", "energy", "vectors", "eigenvalues", "colour"
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyzeSettings(InputSettings, OverlaySettings, AnalysisSettings):
+    maps: tuple[MapName, ...] = option(
+        (), "Maps", "The calibrated maps to make. A 2D analysis has no elevation.", basic=True
+    )
+
+
+COMMANDS = (
+    Command(
+        name="analyze",
+        title="Analyze Fibers",
+        summary="Measure fiber directions, colour them and summarise them.",
+        order=10,
+        settings=AnalyzeSettings,
+        run="fiji_st._analysis.command:run",
+        preview="fiji_st._analysis.command:preview",
+        file_defaults={"maps": ("azimuth", "elevation", "anisotropy", "energy")},
+    ),
+)

@@ -1,0 +1,41 @@
+"""The vector field: a short line on a grid, as long as the anisotropy seen in the plane."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.bundle import Lines
+from fiji_st._core.simd import aligned_empty
+from fiji_st._tensor.measures import scalar_map
+
+_ACROSS = 24
+_FAINTEST = 0.25  # of the mean energy; a line on fainter ground would mostly draw noise
+
+
+def vector_field(
+    field: NDArray[np.float32], spacing: tuple[float, ...], step: int | None, mean_energy: float
+) -> list[Lines]:
+    """`spacing` is the voxel size in which the directions hold; `step` is in pixels."""
+    ndim, (depth, height, width) = len(field) // 2, field.shape[1:]
+    step = step or max(6, round(max(height, width) / _ACROSS))
+    rows, columns = (np.arange(min(step, n) // 2, n, step) for n in (height, width))
+    sample = aligned_empty((len(field), depth, len(rows), len(columns)))
+    sample[:] = field[:, :, rows[0] :: step, columns[0] :: step]
+
+    in_plane = np.moveaxis(sample[ndim - 2 : ndim], 0, -1)
+    length = np.linalg.norm(in_plane, axis=-1) * scalar_map(sample, "anisotropy") * 0.9 * step
+    on_screen = in_plane / np.array(spacing[-2:], np.float32)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        half = on_screen * (0.5 * length / np.linalg.norm(on_screen, axis=-1))[..., None]
+    centres = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
+    ends = np.stack([centres - half, centres + half], axis=-2).astype(np.float32)
+    shown = (length > 0.5) & (scalar_map(sample, "energy") >= _FAINTEST * mean_energy)
+    return [
+        Lines(
+            ends[z][shown[z]].reshape(-1, 2),
+            2 * np.arange(np.count_nonzero(shown[z])),
+            (255, 255, 255),
+            z if len(spacing) == 3 else None,
+        )
+        for z in range(depth)
+        if shown[z].any()
+    ]

@@ -1,0 +1,1 @@
+"""Running a command, whatever the host: settings, one image, a batch."""

@@ -1,0 +1,250 @@
+"""The fused kernel: one tile from pixels to directions, streamed plane by plane.
+
+Each plane is differentiated, multiplied out and windowed along y into a ring of planes. Whenever
+the ring holds enough, GROUP planes are windowed along z and x and solved. The buffers are small
+enough to stay in cache, and only the results go to main memory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.simd import LANES, Pointer, at, inline, kernel, load, store_first
+from fiji_st._tensor.eigen import solve_2d, solve_3d
+from fiji_st._tensor.passes import (
+    GROUP,
+    filter_across,
+    filter_along,
+    multiply,
+    whole_vectors,
+    window_across,
+    window_along,
+)
+
+
+class Span(NamedTuple):
+    """One axis of a tile.
+
+    There is a gradient for each entry of `pairs`, and `count` outputs, of which the first lies on
+    gradient `lead`. The pixels reach the filters' radius further on both sides. `taps` is the
+    window between GROUP - 1 zeros. `boost` makes up, for each output, for a window that was cut off.
+    """
+
+    smooth: NDArray[np.float32]
+    derive: NDArray[np.float32]
+    pairs: NDArray[np.int64]
+    taps: NDArray[np.float32]
+    boost: NDArray[np.float32]
+    lead: int
+    count: int
+
+
+class Buffers(NamedTuple):
+    """A thread's working memory. The last axis of each is a padded row."""
+
+    planes: NDArray[np.float32]  # (2, pixel rows): smoothed and differentiated along z
+    rows: NDArray[np.float32]  # (7,): three filtered along y, three gradients, one spare
+    products: NDArray[np.float32]  # (components, gradient rows)
+    ring: NDArray[np.float32]  # (output rows, components, planes)
+    windowed: NDArray[np.float32]  # (GROUP, components): zero outside the gradients
+
+
+@inline
+def _radius(span: Span) -> int:
+    return (len(span.taps) - 2 * (GROUP - 1)) // 2
+
+
+@inline
+def _reach(span: Span, output: int) -> tuple[int, int, Pointer]:
+    """For the group that starts at `output`: its first gradient, their number, and their taps."""
+    start = span.lead + output - _radius(span)
+    first, stop = max(start, 0), min(start + 2 * _radius(span) + GROUP, len(span.pairs))
+    return first, stop - first, at(span.taps, GROUP - 1 + first - start)
+
+
+@inline
+def _multiply_plane(
+    smoothed: Pointer,
+    slope: Pointer,
+    pixel_stride: int,
+    y: Span,
+    x: Span,
+    buffers: Buffers,
+    ndim: int,
+    floor: float,
+    normalize: bool,
+) -> None:
+    """Fill `buffers.products` from a plane that is done along z."""
+    rows, products = buffers.rows, buffers.products
+    stride, size, margin = rows.shape[1], y.smooth.shape[1], x.smooth.shape[1] - 1
+    width, radius = len(x.pairs) + 2 * margin, size - 1
+    gradients = at(rows, 3 * stride)
+    for row in range(len(y.pairs)):
+        smooth, derive = at(y.smooth, y.pairs[row] * size), at(y.derive, y.pairs[row] * size)
+        centre = (row + radius) * pixel_stride
+        for k in range(ndim - 1):
+            source = at(slope if k else smoothed, centre)
+            first, second = at(rows, 2 * k * stride), at(rows, (6 if k else 1) * stride)
+            filter_across(source, pixel_stride, smooth, derive, radius, first, second, width)
+        filter_along(at(rows, margin), stride, x.smooth, x.derive, x.pairs, ndim, gradients)
+        target, step = at(products, row * products.shape[2]), products.shape[1] * products.shape[2]
+        multiply(gradients, stride, len(x.pairs), ndim, floor, normalize, target, step)
+
+
+@inline
+def _window_rows(
+    y: Span, row: int, products: NDArray, part: int, target: Pointer, step: int, width: int
+) -> None:
+    first, inputs, taps = _reach(y, row)
+    height, stride = products.shape[1:]
+    source = at(products, part * height * stride)
+    window_across(source, stride, first, height, inputs, taps, target, step, width)
+
+
+@inline
+def _finish_row_2d(
+    rows: Pointer,
+    stride: int,
+    x: Span,
+    gain: float,
+    floor: float,
+    solve: bool,
+    out: Pointer,
+    step: int,
+) -> None:
+    taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
+    for column in range(0, x.count, LANES):
+        yy, xx, yx = window_along(at(rows, column), stride, taps, size)
+        boost, left = load(at(x.boost, 0), column) * gain, x.count - column
+        if solve:
+            values = solve_2d(yy, xx, yx, boost, floor)
+            for k in range(4):
+                store_first(out, k * step + column, values[k], left)
+        else:
+            store_first(out, column, yy * boost, left)
+            store_first(out, step + column, xx * boost, left)
+            store_first(out, 2 * step + column, yx * boost, left)
+
+
+@inline
+def _finish_row_3d(
+    rows: Pointer,
+    stride: int,
+    x: Span,
+    gain: float,
+    floor: float,
+    solve: bool,
+    out: Pointer,
+    step: int,
+) -> None:
+    taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
+    for column in range(0, x.count, LANES):
+        zz, yy, xx = window_along(at(rows, column), stride, taps, size)
+        zy, zx, yx = window_along(at(rows, 3 * stride + column), stride, taps, size)
+        boost, left = load(at(x.boost, 0), column) * gain, x.count - column
+        if solve:
+            values = solve_3d(zz, yy, xx, zy, zx, yx, boost, floor)
+        else:
+            values = (zz * boost, yy * boost, xx * boost, zy * boost, zx * boost, yx * boost)
+        for k in range(6):
+            store_first(out, k * step + column, values[k], left)
+
+
+@kernel
+def sweep_2d(
+    pixels: NDArray[np.float32],
+    z: Span,
+    y: Span,
+    x: Span,
+    buffers: Buffers,
+    floor: float,
+    normalize: bool,
+    gain: float,
+    solve: bool,
+    out: NDArray[np.float32],
+    origin: int,
+) -> None:
+    """Like `sweep_3d`, with each slice on its own."""
+    windowed, width = buffers.windowed, whole_vectors(len(x.pairs))
+    stride, left = windowed.shape[2], _radius(x) - x.lead
+    step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
+    for plane in range(z.count):
+        source = at(pixels, plane * pixels.shape[1] * pixels.shape[2])
+        _multiply_plane(source, source, pixels.shape[2], y, x, buffers, 2, floor, normalize)
+        for row in range(0, y.count, GROUP):
+            for part in range(3):
+                target = at(windowed, part * stride + left)
+                _window_rows(y, row, buffers.products, part, target, 3 * stride, width)
+            for k in range(min(GROUP, y.count - row)):
+                target = at(out, origin + plane * plane_step + (row + k) * row_step)
+                rows, boost = at(windowed, 3 * k * stride), gain * y.boost[row + k]
+                _finish_row_2d(rows, stride, x, boost, floor, solve, target, step)
+
+
+@kernel
+def sweep_3d(
+    pixels: NDArray[np.float32],
+    z: Span,
+    y: Span,
+    x: Span,
+    buffers: Buffers,
+    floor: float,
+    normalize: bool,
+    gain: float,
+    solve: bool,
+    out: NDArray[np.float32],
+    origin: int,
+) -> None:
+    """Measure one tile into `out`, which is (values, z, y, x), from its flat index `origin` on.
+
+    The values are the direction and then the eigenvalues if `solve`, else the tensor. Squared
+    gradients up to `floor` count as none, and `gain` takes the tensor back to the image's units.
+    """
+    planes, ring, windowed = buffers.planes, buffers.ring, buffers.windowed
+    pixel_stride, area = pixels.shape[2], pixels.shape[1] * pixels.shape[2]
+    smoothed, slope = at(planes, 0), at(planes, planes[0].size)
+    depth, ring_stride = ring.shape[2:]
+    line = depth * ring_stride
+    width, size = whole_vectors(len(x.pairs)), z.smooth.shape[1]
+    stride, left = windowed.shape[2], _radius(x) - x.lead
+    step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
+
+    filled = 0
+    for plane in range(0, z.count, GROUP):
+        first, inputs, taps = _reach(z, plane)
+        while filled < first + inputs:
+            smooth, derive = (
+                at(z.smooth, z.pairs[filled] * size),
+                at(z.derive, z.pairs[filled] * size),
+            )
+            centre = at(pixels, (filled + size - 1) * area)
+            filter_across(centre, area, smooth, derive, size - 1, smoothed, slope, area)
+            _multiply_plane(smoothed, slope, pixel_stride, y, x, buffers, 3, floor, normalize)
+            for part in range(6):
+                for row in range(0, y.count, GROUP):
+                    target = at(ring, (6 * row + part) * line + filled % depth * ring_stride)
+                    _window_rows(y, row, buffers.products, part, target, 6 * line, width)
+            filled += 1
+
+        for row in range(y.count):
+            for part in range(6):
+                source, target = (
+                    at(ring, (6 * row + part) * line),
+                    at(windowed, part * stride + left),
+                )
+                window_across(
+                    source,
+                    ring_stride,
+                    first % depth,
+                    depth,
+                    inputs,
+                    taps,
+                    target,
+                    6 * stride,
+                    width,
+                )
+            for k in range(min(GROUP, z.count - plane)):
+                target = at(out, origin + (plane + k) * plane_step + row * row_step)
+                rows, boost = at(windowed, 6 * k * stride), gain * z.boost[plane + k] * y.boost[row]
+                _finish_row_3d(rows, stride, x, boost, floor, solve, target, step)

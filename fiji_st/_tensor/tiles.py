@@ -1,0 +1,143 @@
+"""Cut an image into tiles and feed them to the kernel.
+
+A tile needs only its own pixels and a rim around them, and its result does not depend on where the
+cuts fall.
+"""
+
+import itertools
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.simd import LANES, aligned_empty
+from fiji_st._core.threads import thread_count
+from fiji_st._tensor.filters import AxisFilters
+from fiji_st._tensor.passes import GROUP
+from fiji_st._tensor.plan import Plan
+from fiji_st._tensor.sweep import Buffers, Span, sweep_2d, sweep_3d
+
+Box = tuple[slice, ...]
+
+_LINE = 16  # floats in a cache line
+
+
+def default_tile(plan: Plan) -> tuple[int, ...]:
+    """A tile whose buffers fit the cache, yet is large beside its rim."""
+    z, y, x = (axis.window_radius for axis in plan.axes)
+    if plan.ndim == 2:
+        return 1, max(128, 8 * y), max(512, 8 * x)
+    return max(256, 8 * z), max(32, 2 * y), max(256, 4 * x)
+
+
+def cut(plan: Plan, tile: tuple[int, ...] | None = None) -> list[Box]:
+    """Boxes of about the size `tile` that cover the image. Each has samples off the margins."""
+    sizes = tile or default_tile(plan)
+    inner = [axis.length - 2 * axis.margin for axis in plan.axes]
+    counts = [-(-length // size) for length, size in zip(inner, sizes, strict=True)]
+    if tile is None:
+        across = counts[0] * counts[2]
+        counts[1] = max(counts[1], min(-(-thread_count() // across), inner[1] // 16))
+    pieces = []
+    for axis, length, count in zip(plan.axes, inner, counts, strict=True):
+        size = -(-length // count)
+        size += -size % GROUP if size > GROUP else 0
+        edges = [0, *range(axis.margin + size, axis.margin + length, size), axis.length]
+        pieces.append([slice(*pair) for pair in itertools.pairwise(edges)])
+    return list(itertools.product(*pieces))
+
+
+class TileMeasurer:
+    """Measures tiles of one image, from any number of threads."""
+
+    def __init__(self, volume: NDArray[Any], plan: Plan) -> None:
+        self._volume, self._plan = volume, plan
+        self._memory = threading.local()
+
+    def measure(
+        self, box: Box, out: NDArray[np.float32], corner: tuple[int, ...], *, solve: bool
+    ) -> None:
+        """Write `box` into the C-ordered (values, z, y, x) array `out`, starting at `corner`."""
+        plan = self._plan
+        cuts = [_cut_axis(axis, part) for axis, part in zip(plan.axes, box, strict=True)]
+        z, y, x = (span for span, _, _ in cuts)
+        pixels = self._read([reach for _, reach, _ in cuts])
+        skips = [skip for _, _, skip in cuts]
+        origin = int(np.ravel_multi_index(tuple(np.add(corner, skips)), out.shape[1:]))
+        sweep = sweep_3d if plan.ndim == 3 else sweep_2d
+        buffers = self._buffers(pixels, z, y, x)
+        sweep(pixels, z, y, x, buffers, plan.floor, plan.normalize, plan.gain, solve, out, origin)
+
+        own = [slice(c, c + part.stop - part.start) for c, part in zip(corner, box, strict=True)]
+        written = out[:, *own]
+        for axis, span in ((2, x), (1, y), (0, z)):
+            view, first = np.moveaxis(written, axis + 1, 0), skips[axis]
+            # A copy of the one slab keeps NumPy from copying the whole tile, which it overlaps.
+            if first:
+                view[:first] = view[first].copy()
+            if first + span.count < len(view):
+                view[first + span.count :] = view[first + span.count - 1].copy()
+
+    def _array(self, name: str, *shape: int) -> NDArray[np.float32]:
+        """This thread's buffer of that name. Fresh memory is slow to touch, so it is kept."""
+        size = int(np.prod(shape))
+        flat = getattr(self._memory, name, None)
+        if flat is None or flat.size < size + 2 * LANES:
+            flat = aligned_empty((size + size // 8 + 2 * LANES,))
+            flat[:] = 0
+            setattr(self._memory, name, flat)
+        return flat[:size].reshape(shape)
+
+    def _read(self, reach: list[range]) -> NDArray[np.float32]:
+        """Scaled float32 pixels. Outside the image, where every tap is 0, they are 0 too."""
+        plan = self._plan
+        pixels = self._array("pixels", len(reach[0]), len(reach[1]), _padded(len(reach[2])))
+        source, inside = [], []
+        for axis, (wanted, length) in enumerate(zip(reach, plan.shape, strict=True)):
+            start, stop = max(wanted.start, 0), min(wanted.stop, length)
+            source.append(slice(start, stop))
+            inside.append(slice(start - wanted.start, stop - wanted.start))
+            view = np.moveaxis(pixels, axis, 0)
+            view[: inside[-1].start] = view[inside[-1].stop : len(wanted)] = 0
+        block, factors = np.asarray(self._volume[*source]), plan.factors[source[0], None, None]
+        if np.can_cast(block.dtype, np.float32):
+            factors = factors.astype(np.float32)
+        elif plan.offset:
+            block = block - plan.offset
+        np.multiply(block, factors, out=pixels[*inside], casting="same_kind")
+        return pixels
+
+    def _buffers(self, pixels: NDArray[np.float32], z: Span, y: Span, x: Span) -> Buffers:
+        is_3d = self._plan.ndim == 3
+        parts, width = 6 if is_3d else 3, _padded(len(x.pairs) + -len(x.pairs) % LANES)
+        depth = min(len(z.taps) - GROUP + 1, len(z.pairs))
+        windowed = self._array("windowed", GROUP, parts, _padded(width + len(x.taps) + LANES))
+        windowed[:] = 0
+        return Buffers(
+            planes=self._array("planes", 2 * is_3d, pixels.shape[1] + 2, pixels.shape[2]),
+            rows=self._array("rows", 7, _padded(pixels.shape[2] + 2 * LANES)),
+            products=self._array("products", parts, len(y.pairs), width),
+            ring=self._array("ring", is_3d * (y.count + -y.count % GROUP), parts, depth, width),
+            windowed=windowed,
+        )
+
+
+def _padded(count: int) -> int:
+    """A row length of an odd number of cache lines, so that rows spread over the cache's sets."""
+    return (-(-count // _LINE) | 1) * _LINE
+
+
+def _cut_axis(axis: AxisFilters, part: slice) -> tuple[Span, range, int]:
+    """The span for these outputs, the pixels that it reads, and the outputs in the near margin."""
+    low, high = axis.margin, axis.length - axis.margin
+    start, stop = max(part.start, low), min(part.stop, high)
+    first, last = max(start - axis.window_radius, low), min(stop + axis.window_radius, high)
+    boost = np.ones(stop - start + LANES, np.float32)
+    boost[: stop - start] /= axis.coverage[start:stop]
+    taps = np.zeros(len(axis.window) + 2 * (GROUP - 1), np.float32)
+    taps[GROUP - 1 : 1 - GROUP] = axis.window
+    pairs = axis.pairs(first, last)
+    span = Span(axis.smooth, axis.derive, pairs, taps, boost, start - first, stop - start)
+    reach = range(first - axis.gradient_radius, last + axis.gradient_radius)
+    return span, reach, start - part.start
