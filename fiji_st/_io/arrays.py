@@ -70,7 +70,7 @@ def from_imagej(
 
 def _pixels(obj: Any) -> NDArray[Any]:
     if np.ma.isMaskedArray(obj) and np.ma.is_masked(obj) and obj.dtype.kind in "buif":
-        return obj.astype(np.result_type(obj.dtype, np.float32)).filled(np.nan)
+        return np.ma.filled(obj.astype(np.result_type(obj.dtype, np.float32)), np.nan)
     try:
         data = np.asarray(obj)
     except (TypeError, ValueError) as error:

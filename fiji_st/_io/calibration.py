@@ -68,7 +68,8 @@ class Calibration:
                 else f"it is taken to be {self.depth:g} {self.unit}, ImageJ's default"
             )
             doubts.append(
-                f"the stack states no z spacing, so {guess}. Elevation depends on it. {_MEND}"
+                f"the stack states no z spacing, so {guess}. Elevation depends on it. {_MEND} "
+                "If the pages are frames or channels, say so with the axes option."
             )
         elif is_stack and source != "option" and not _plausible(self.depth, self.width):
             doubts.append(
@@ -124,8 +125,10 @@ def calibrate(sizes: Sequence[float | None], units: Sequence[str | None]) -> Cal
     if x_scale is not None and not _is_for_print(width, x_scale):
         # ImageJ shows an unknown depth as 1, so an image open there gets the same guess.
         guess = next((d for d in (z_scale or 1.0, 1.0) if _plausible(d, width)), width)
-        sides = (_tidy(side) for side in (depth or guess, height, width))
-        return Calibration(*sides, "µm", "file", depth is not None, tuple(doubts))  # type: ignore[call-arg,arg-type]
+        depth_um, known = _tidy(depth or guess), depth is not None
+        return Calibration(
+            depth_um, _tidy(height), _tidy(width), "µm", "file", known, tuple(doubts)
+        )
 
     if x_scale is None and _word(units[2]) not in _NO_UNIT:
         doubts.append(f"the unit {units[2]!r} is unknown, so lengths are in pixels. {_MEND}")
@@ -155,6 +158,14 @@ def given_calibration(spacing: Sequence[float], is_stack: bool) -> Calibration:
         raise InputError("spacing has 2 numbers, but the image is a stack. Give z,y,x.")
     depth, height, width = (spacing[0], *spacing, spacing[0])[:3] if len(spacing) < 3 else spacing
     return Calibration(depth, height, width, "µm", "option", len(spacing) != 2)
+
+
+def stated_number(value: object) -> float | None:
+    """A number in a file's metadata, which some software writes with a decimal comma."""
+    try:
+        return float(str(value).replace(",", "."))
+    except ValueError:
+        return None
 
 
 def _word(unit: str | None) -> str:

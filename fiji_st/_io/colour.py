@@ -91,8 +91,8 @@ def _stain(rgb: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.float3
     amount = np.zeros(rgb.shape[:-1], np.float32)
     for sample, weight in enumerate(weights):
         light = rgb[..., sample].astype(np.float32)
+        light[np.isinf(light)] = np.nan
         white = max(float(_brightest(light)), 1e-30)
         # Below one 8-bit step, the logarithm would turn noise into strong edges.
-        with np.errstate(invalid="ignore"):
-            amount -= np.float32(weight) * np.log10(np.maximum(light / white, 1 / 255))
+        amount -= np.float32(weight) * np.log10(np.maximum(light / white, 1 / 255))
     return amount

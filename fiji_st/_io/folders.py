@@ -13,7 +13,10 @@ ENDINGS = (
 
 
 def list_images(folder: Path | str) -> list[Path]:
-    """The image files directly in `folder`, with 2 before 10, less hidden and stray files."""
+    """The image files directly in `folder`, with 2 before 10, less hidden and stray files.
+
+    Of OME-TIFF files that hold one image between them, only the first is listed.
+    """
     try:
         paths = [
             path
@@ -24,7 +27,16 @@ def list_images(folder: Path | str) -> list[Path]:
         ]
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from None
-    return sorted(paths, key=lambda path: natural_key(path.name))
+    images, covered = [], set[str]()
+    for path in sorted(paths, key=lambda path: natural_key(path.name)):
+        if path.name in covered:
+            continue
+        images.append(path)
+        if ".ome." in path.name.lower() and path.is_file():
+            from fiji_st._io.ome import files_of_same_image
+
+            covered |= files_of_same_image(path)
+    return images
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:

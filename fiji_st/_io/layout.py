@@ -41,6 +41,7 @@ class SourcedImage(Image):
     """An image that remembers enough of its source for the axes option to apply to it later."""
 
     stored_axes: str = field(default="", repr=False)
+    given_axes: str | None = field(default=None, repr=False)
     calibration: Calibration | None = field(default=None, repr=False)
 
 
@@ -56,7 +57,7 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
         data, letters = _relabel(data, letters, axes, name)
         warnings = [text for text in warnings if not text.startswith(ABOUT_AXES)]
     if "S" in letters and data.shape[letters.index("S")] in (2, 4):
-        before = (slice(None),) * letters.index("S")
+        before: tuple[Any, ...] = (slice(None),) * letters.index("S")
         alpha, data = data[(*before, -1)], data[(*before, slice(-1))]
         if alpha.min() != alpha.max():
             warnings.append("Transparency is ignored. To leave parts out, give the mask option.")
@@ -79,6 +80,7 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
         (*warnings, *described.warnings),
         stored.rois,
         stored_axes=letters,
+        given_axes=axes,
         calibration=stored.calibration,
     )
 
@@ -111,7 +113,7 @@ def imagej_doubts(
 
 def override(image: Image, spacing: Sequence[float] | None, axes: str | None) -> Image:
     """Apply the two options. Applying them again changes nothing."""
-    if axes is not None:
+    if axes is not None and not (isinstance(image, SourcedImage) and image.given_axes == axes):
         image = _with_axes(image, axes)
     if spacing is None:
         return image

@@ -51,5 +51,5 @@ def choose(path: Path, descriptions: Sequence[str], series: int | None) -> tuple
 
 def require_level(path: Path, level: int, count: int) -> None:
     if level >= count:
-        has = "is no pyramid" if count == 1 else f"has the levels 0 to {count - 1}"
+        has = "has only level 0 to offer" if count == 1 else f"has the levels 0 to {count - 1}"
         raise InputError(f"level is {level}, but {path.name} {has}.")

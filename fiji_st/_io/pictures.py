@@ -1,6 +1,7 @@
 """PNG, JPEG and BMP. They hold no calibration: their resolution is for print."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def read_picture(path: Path, kind: str, *, labels: bool) -> Stored:
     from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
 
     # PIL.Image.open refuses sizes that are ordinary for a slide scan.
-    opener = {
+    opener: Any = {
         "png": PngImagePlugin.PngImageFile,
         "jpeg": JpegImagePlugin.JpegImageFile,
         "bmp": BmpImagePlugin.BmpImageFile,

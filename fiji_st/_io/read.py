@@ -1,5 +1,6 @@
 """Open any supported file or folder."""
 
+import errno
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +11,9 @@ from fiji_st._io.layout import Stored, build_image, override
 from fiji_st._io.limits import choose, damaged, require_level
 from fiji_st._io.sequence import read_sequence
 from fiji_st._io.settings import InputSettings
+from fiji_st._io.vendor import THROUGH_FIJI, read_czi, read_lif, read_nd2
 
-THROUGH_FIJI = (
-    "In Fiji, open it with File > Import > Bio-Formats, then run the command on the open image, "
-    "or use File > Save As > Tiff, which keeps the voxel size."
-)
+_VENDORS = {"czi": read_czi, "lif": read_lif, "nd2": read_nd2}
 _SIGNATURES = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "png": (b"\x89PNG",),
@@ -37,6 +36,7 @@ def read_image(
     ----------
     path
         A TIFF (ImageJ, OME, LSM, BigTIFF), PNG, JPEG, BMP or NIfTI file, or a folder of slices.
+        CZI, LIF and ND2 files need the ``vendor`` extra.
     spacing
         The voxel size in µm as (z, y, x) or (y, x), in place of the file's.
     axes
@@ -96,8 +96,10 @@ def read_stored(
             from fiji_st._io.tiff import read_tiff
 
             return read_tiff(path, series=series, level=level, labels=labels)
-        choose(path, ["the image"], series)
         require_level(path, level, 1)
+        if kind in _VENDORS:
+            return _VENDORS[kind](path, series)
+        choose(path, ["the image"], series)
         if kind == "nifti":
             from fiji_st._io.nifti import read_nifti
 
@@ -107,9 +109,9 @@ def read_stored(
         return read_picture(path, kind, labels=labels)
     except (InputError, Cancelled):
         raise
-    except MemoryError:
-        raise InputError(f"{path.name} does not fit in the free memory.") from None
     except Exception as error:  # Decoders meet damage with errors of every type.
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise InputError(f"{path.name} does not fit in the free memory.") from None
         raise damaged(path, str(error)[:200] or type(error).__name__) from error
 
 
@@ -130,6 +132,8 @@ def _kind(path: Path) -> str:
             return kind
     if path.name.lower().endswith((".nii", ".nii.gz")):
         return "nifti"
+    if path.suffix.lower()[1:] in _VENDORS:
+        return path.suffix.lower()[1:]
     if path.suffix.lower() in (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".lsm"):
         raise damaged(path, f"it does not begin as a {path.suffix} file does")
-    raise InputError(f"{path.name} is not a TIFF, PNG, JPEG, BMP or NIfTI file. {THROUGH_FIJI}")
+    raise InputError(f"{path.name} is in no format that fiji-st reads. {THROUGH_FIJI}")

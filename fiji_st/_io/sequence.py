@@ -1,17 +1,17 @@
 """A folder of files as the slices of one stack."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
-from fiji_st._io.calibration import Calibration
 from fiji_st._io.folders import list_images
 from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, build_image
 from fiji_st._io.limits import require_memory
@@ -28,12 +28,12 @@ def read_sequence(folder: Path, read: Callable[[Path], Stored]) -> Stored:
     paths, warnings = _slice_files(folder)
     first_stored = read(paths[0])
     first = build_image(first_stored, paths[0].name)
-    if len(paths) == 1 and "Z" in first.axes:
+    if len(paths) == 1 and first.axes not in ("YX", "YXS"):
         return first_stored
     if "Z" in first.axes or "T" in first.axes:
         raise InputError(
             f"{paths[0].name} is a stack by itself, so the files of {folder.name} are not "
-            "slices. Analyse the folder as a batch, or name one file of an OME-TIFF set."
+            "slices. Analyse the folder as a batch instead."
         )
     paths, letters, counts = _arrange(folder, paths, first, warnings)
     require_memory(folder, (len(paths), *first.data.shape), first.data.dtype)
@@ -50,8 +50,7 @@ def read_sequence(folder: Path, read: Callable[[Path], Stored]) -> Stored:
         warnings.append(SINGLE_SLICE)
     warnings += [text for text in first_stored.warnings if text != SINGLE_SLICE]
     data = data.reshape(*counts, *first.data.shape)
-    calibration: Calibration = first_stored.calibration
-    return Stored(data, letters + first.axes, calibration, tuple(warnings))
+    return Stored(data, letters + first.axes, first_stored.calibration, tuple(warnings))
 
 
 def _form(plane: Image) -> str:
@@ -93,43 +92,52 @@ def _arrange(
     """Work out from the numbers in the names which axes the files run along."""
     if len(set(map(_pattern, paths))) > 1 or len(paths) == 1:
         return paths, "Z", [len(paths)]
-    texts = _pattern(paths[0])
-    numbers = [[int(n) for n in re.findall(r"\d+", path.name)] for path in paths]
-    values = [sorted(set(column)) for column in zip(*numbers, strict=False)]
-    varying = [i for i, found in enumerate(values) if len(found) > 1]
-    if len({tuple(row) for row in numbers}) < len(paths):
+    letters, numbers = _changing_numbers(paths)
+    if len(np.unique(numbers, axis=0)) < len(paths):
         raise InputError(f"Two files of {folder.name} have the same number. Remove the copy.")
-    letters = "".join(_counted_axis(texts[i]) for i in varying)
-    counts = [len(values[i]) for i in varying]
-    is_grid = np.prod(counts, dtype=float) == len(paths)
-    if len(varying) == 1:
-        letters = "Z" if letters in "Q" + first.axes else letters
-    elif not is_grid:
-        if set(letters) & set("CT") and "Z" in letters:
-            raise InputError(
-                f"The files of {folder.name} are numbered by {letters}, but some combinations are "
-                "missing. Complete the set, or give each channel and frame its own folder."
-            )
-        return paths, "Z", [len(paths)]  # such as a counter and a time stamp
-    else:
-        if letters.count("Q") == 1 and "Z" not in letters:
-            letters = letters.replace("Q", "Z")
-        if len(set(letters + first.axes)) < len(letters + first.axes):
-            letters = "Q" * len(letters)
-    if "Z" not in letters and "Q" not in letters:
-        warnings.append(
-            f"{ABOUT_AXES}by their names the files are frames or channels, so each is measured "
-            f"alone in 2D. If they are slices, give axes=Z{letters[1:]}{first.axes}."
-        )
-    if "Z" in letters:
-        slices = values[varying[letters.index("Z")]]
-        step = min(b - a for a, b in pairwise(slices))
-        if gap := next(((a, b) for a, b in pairwise(slices) if b - a != step), None):
+    counts = [len(np.unique(column)) for column in numbers.T]
+    if len(paths) in counts:  # One number counts the files. Any other is, say, a time stamp.
+        counters = [i for i, count in enumerate(counts) if count == len(paths)]
+        counter = next((i for i in counters if letters[i] == "Z"), counters[0])
+        cycling = [i for i, count in enumerate(counts) if 1 < count < len(paths)]
+        if letters[counter] in "CT" or any(letters[i] in "CTZ" for i in cycling):
             warnings.append(
-                f"The slice numbers jump from {gap[0]} to {gap[1]}, but the slices are taken as "
-                "evenly spaced. A missing slice distorts elevation."
+                f"{ABOUT_AXES}the files are taken as slices, though names such as {first.name} "
+                "suggest frames or channels. If so, give the axes option, such as TYX or ZC2YX."
             )
-    return paths, letters, counts
+        letters, numbers, counts = "Z", numbers[:, [counter]], [len(paths)]
+    elif math.prod(counts) != len(paths):
+        raise InputError(
+            f"The names in {folder.name} hold {len(counts)} running numbers, but some combinations "
+            "are missing. Complete the set, or give each stack its own folder."
+        )
+    if letters.count("Q") == 1 and "Z" not in letters:
+        letters = letters.replace("Q", "Z")
+    if len(set(letters + first.axes)) < len(letters + first.axes):
+        letters = "Q" * len(letters)
+    if "Z" in letters:
+        slices = np.unique(numbers[:, letters.index("Z")])
+        steps = np.diff(slices)
+        if steps.max() > 1.5 * steps.min():
+            gap = steps.argmax()
+            warnings.append(
+                f"The slice numbers jump from {slices[gap]:.12g} to {slices[gap + 1]:.12g}, but "
+                "the slices are taken as evenly spaced. A missing slice distorts elevation."
+            )
+    return [paths[i] for i in np.lexsort(numbers.T[::-1])], letters, counts
+
+
+def _changing_numbers(paths: list[Path]) -> tuple[str, NDArray[np.float64]]:
+    """The numbers that differ between names, a row for each file, and what each seems to count."""
+    texts = _pattern(paths[0])
+    columns = list(zip(*(re.findall(r"\d+", path.name) for path in paths), strict=False))
+    changing = [i for i, column in enumerate(columns) if len(set(column)) > 1]
+    for i in changing[1:]:
+        if i - 1 in changing and texts[i] in (".", ","):  # a position such as 12.5
+            columns[i - 1] = tuple(map(".".join, zip(columns[i - 1], columns[i], strict=True)))
+            changing.remove(i)
+    numbers = np.array([[float(number) for number in columns[i]] for i in changing])
+    return "".join(_counted_axis(texts[i]) for i in changing), numbers.reshape(-1, len(paths)).T
 
 
 def _counted_axis(text_before: str) -> str:

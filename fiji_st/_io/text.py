@@ -54,9 +54,7 @@ def read_table(path: Path | str) -> tuple[list[str], NDArray[np.float64]]:
     """
     name = Path(path).name
     lines = _cells(read_text(path))
-    # A line that is mostly numbers is data, so a typing error in it is reported, not skipped.
-    starts = (i for i, (_, cells) in enumerate(lines) if 2 * _count_numbers(cells) > len(cells))
-    start = next(starts, None)
+    start = next((i for i, (_, cells) in enumerate(lines) if _is_data(cells)), None)
     if start is None:
         raise InputError(f"{name} holds no rows of numbers.")
     rows, width = lines[start:], len(lines[start][1])
@@ -92,6 +90,11 @@ def _decode(raw: bytes) -> str | None:
         except UnicodeDecodeError:
             continue
     return None
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Generous, so that a first row with a typing error is reported and not taken for a title."""
+    return bool(_count_numbers(cells[:1])) or 2 * _count_numbers(cells) > len(cells)
 
 
 def _count_numbers(cells: list[str]) -> int:

@@ -17,23 +17,28 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 from fiji_st._core.errors import InputError
 from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
-from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, imagej_doubts
+from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
 from fiji_st._io.limits import choose, damaged, require_level, require_memory
+from fiji_st._io.ome import open_with_metadata, require_possible_planes, series_in_file
 from fiji_st._io.pictures import orientation_doubts
 from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration
 
 # tifffile's letters for stage positions, mosaic tiles and the like: each is an image of its own.
 _SEPARATE = "PRMAHLVJK"
+# The description, the two resolutions, the palette and Zeiss's record.
+_LAYOUT_TAGS = "270|282|283|320|34412"
 _BY_PRODUCTS = ("thumbnail", "label", "macro", "overview")
 # Byte-swapped data is awkward for callers, so it is only mapped where a copy would hurt.
 _SWAP_BELOW = 1 << 28
 
 
 def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> Stored:
-    with _complaints() as complaints, _open(path) as tiff:
-        if not tiff.pages or not tiff.series:
+    with _complaints() as complaints, open_with_metadata(path) as tiff:
+        if not tiff.pages:
             raise damaged(path, "it holds no image")
-        options = _series_options(tiff)
+        require_possible_planes(tiff, path)
+        own = series_in_file(tiff, path)
+        options = [option for option in _series_options(tiff) if not own or option[0] in own]
         descriptions = [_describe(tiff.series[index], at) for index, at in options]
         chosen, warnings = choose(path, descriptions, series)
         index, position = options[chosen]
@@ -46,13 +51,13 @@ def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> St
             require_memory(path, (len(tiff.series), *part.shape), part.dtype)
             data, axes = np.stack([each.asarray() for each in tiff.series]), "I" + part.axes
         else:
-            data, axes = _pixels(path, tiff, part), part.axes
+            data, axes = _pixels(path, part), part.axes
         data = data[tuple(position.get(i, slice(None)) for i in range(data.ndim))]
         axes = "".join(letter for i, letter in enumerate(axes) if i not in position)
         if full.kind == "shaped" and axes in ("QYX", "ZYX") and len(data) == 1:
             warnings.append(SINGLE_SLICE)
-        data, axes = _colours(tiff, part, data, axes, labels, warnings)
-        axes = _name_pages(data, axes, full.kind, warnings)
+        data, axes = _colours(part, data, axes, labels, warnings)
+        axes = _name_pages(data, axes)
         warnings += orientation_doubts(part.keyframe.tags.valueof("Orientation"))
 
         calibration = tiff_calibration(tiff, index)
@@ -71,28 +76,6 @@ def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> St
             interval = (tiff.imagej_metadata or {}).get("finterval", 0.0)
             warnings += imagej_doubts(data, axes, calibration, interval)
         return Stored(data, axes, calibration, tuple(warnings), stored_rois(tiff))
-
-
-def _open(path: Path) -> TiffFile:
-    """Open a file, with its OME metadata even where another file of the set holds that."""
-    tiff = TiffFile(path)
-    try:
-        pointer = re.search(r'BinaryOnly[^>]*MetadataFile="([^"]+)"', tiff.ome_metadata or "")
-    except BaseException:
-        tiff.close()
-        raise
-    if pointer is None:
-        return tiff
-    tiff.close()
-    holder = path.with_name(Path(pointer[1]).name)
-    if not holder.is_file():
-        raise InputError(
-            f"{path.name} keeps its axes and voxel size in {holder.name}, which is missing. "
-            "Put the files of the set in one folder, under their original names."
-        )
-    if holder.suffix.lower() in (".ome", ".xml"):
-        return TiffFile(path, omexml=holder.read_text(encoding="utf-8-sig"))
-    return TiffFile(holder)
 
 
 @contextmanager
@@ -160,6 +143,8 @@ def _require_whole(
         text = record.getMessage()
         if re.search(r"page offset|corrupted|invalid circular|failed to reshape", text):
             raise damaged(path, "its list of pages breaks off, or does not match its header")
+        if re.search(rf"TiffTag ({_LAYOUT_TAGS}) .*invalid", text):
+            raise damaged(path, "the record of its axes and voxel size cannot be read")
     if series.kind == "ome" and (missing := sum(page is None for page in series)):
         raise InputError(
             f"{path.name} lacks {missing} of its {len(series)} planes. If it is one of a set of "
@@ -172,7 +157,7 @@ def _require_whole(
         return
     require_memory(path, series.shape, series.dtype)
     for page in filter(None, series):
-        key = page.keyframe
+        key = page.keyframe or series.keyframe
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         stored = sum(page.databytecounts)
         is_short = key.compression == 1 and not key.is_tiled and not key.is_subsampled
@@ -186,7 +171,7 @@ def _require_whole(
             raise damaged(path, f"it is too short for {size} pixels")
 
 
-def _pixels(path: Path, tiff: TiffFile, series: TiffPageSeries) -> NDArray[Any]:
+def _pixels(path: Path, series: TiffPageSeries) -> NDArray[Any]:
     holder = series.keyframe.parent
     dtype = series.dtype.newbyteorder(holder.byteorder)
     if series.dataoffset is not None and (dtype.isnative or series.nbytes >= _SWAP_BELOW):
@@ -199,7 +184,6 @@ def _pixels(path: Path, tiff: TiffFile, series: TiffPageSeries) -> NDArray[Any]:
 
 
 def _colours(
-    tiff: TiffFile,
     series: TiffPageSeries,
     data: NDArray[Any],
     axes: str,
@@ -235,7 +219,7 @@ def _colours(
         if count == 3 or (count == 4 and has_alpha):
             return data, axes
     elif page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB):
-        return data[(*before, 0)], axes.replace("S", "")  # The first sample is the lightness.
+        return data.take(0, at), axes.replace("S", "")  # The first sample is the lightness.
     elif count == 2 and has_alpha:
         return data, axes
     if "C" not in axes:
@@ -246,20 +230,13 @@ def _colours(
     return data.reshape(*data.shape[:at], -1, *data.shape[at + 2 :]), axes
 
 
-def _name_pages(data: NDArray[Any], axes: str, kind: str, warnings: list[str]) -> str:
-    """Give the dimensions that the file does not label a letter, innermost first."""
+def _name_pages(data: NDArray[Any], axes: str) -> str:
+    """Take pages with no label as slices, as ImageJ does, unless there are several kinds."""
     letters = list(axes if "C" in axes else axes.replace("E", "C"))
-    unknown = [i for i, letter in enumerate(letters) if letter not in "TCZYXS"]
-    unknown = [i for i in unknown if data.shape[i] > 1]
+    unknown = [i for i, letter in enumerate(letters) if letter not in ORDER and data.shape[i] > 1]
     if len(unknown) == 1 and "Z" not in letters:
         letters[unknown[0]] = "Z"
-        if kind != "imagej":
-            warnings.append(
-                f"{ABOUT_AXES}the file does not say what its {data.shape[unknown[0]]} pages are, "
-                f"so they are taken as slices. Give axes={''.join(letters)} to confirm, or put T "
-                "for frames or C for channels in place of Z."
-            )
-    return "".join(letter if letter in "TCZYXS" else "Q" for letter in letters)
+    return "".join(letter if letter in ORDER else "Q" for letter in letters)
 
 
 def _reduction(full: TiffPageSeries, part: TiffPageSeries, letter: str) -> float:

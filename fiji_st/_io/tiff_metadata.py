@@ -2,11 +2,17 @@
 
 from dataclasses import replace
 from typing import Any
-from xml.etree import ElementTree
 
 from tifffile import TiffFile
 
-from fiji_st._io.calibration import Calibration, calibrate, imagej_calibration, with_stated_depth
+from fiji_st._io.calibration import (
+    Calibration,
+    calibrate,
+    imagej_calibration,
+    stated_number,
+    with_stated_depth,
+)
+from fiji_st._io.ome import ome_calibration
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 
@@ -14,7 +20,7 @@ _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 def tiff_calibration(tiff: TiffFile, index: int) -> Calibration:
     """The calibration of a series at full resolution, from the best source that has one."""
     page = tiff.series[index].keyframe
-    for source in (_ome, _lsm, _aperio):
+    for source in (ome_calibration, _lsm, _aperio):
         calibration = source(tiff, index)
         if calibration is not None and calibration.source != "none":
             return calibration
@@ -46,34 +52,12 @@ def _imagej(
     if tag_unit == "cm" and unit == "um":  # ImageJ reads the tags as cm in just this case.
         width, height = width * 1e4, height * 1e4
     y_unit, z_unit = (str(metadata.get(key, unit)) for key in ("yunit", "zunit"))
-    depth = _number(metadata.get("spacing"))
+    depth = stated_number(metadata.get("spacing"))
     calibration = imagej_calibration(width, height, depth or 1.0, unit, y_unit, z_unit)
     if "spacing" in metadata and depth is None:
         doubt = f"the z spacing {metadata['spacing']!r} is not a number."
         return replace(calibration, doubts=(*calibration.doubts, doubt))
     return with_stated_depth(calibration, z_unit) if depth == 1.0 else calibration
-
-
-def _ome(tiff: TiffFile, index: int) -> Calibration | None:
-    if not tiff.ome_metadata:
-        return None
-    images = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")
-    if len(images) != len(tiff.series):  # tifffile skips those whose pixels are elsewhere.
-        named = [image for image in images if image.get("Name") == tiff.series[index].name]
-        images, index = named or images, 0
-    found = [_ome_image(image) for image in images]
-    if len(images) == len(tiff.series):
-        return found[index]
-    return found[0] if len(set(found)) == 1 else None
-
-
-def _ome_image(image: ElementTree.Element) -> Calibration:
-    pixels = image.find("{*}Pixels")
-    attributes = {} if pixels is None else pixels.attrib
-    return calibrate(
-        [_number(attributes.get(f"PhysicalSize{axis}")) for axis in "ZYX"],
-        [attributes.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"],
-    )
 
 
 def _lsm(tiff: TiffFile, index: int) -> Calibration | None:
@@ -85,7 +69,7 @@ def _aperio(tiff: TiffFile, index: int) -> Calibration | None:
     if not tiff.is_svs or index > 0:
         return None
     fields = (part.partition("=") for part in tiff.pages.first.description.split("|"))
-    side = next((_number(value) for key, _, value in fields if key.strip() == "MPP"), None)
+    side = next((stated_number(value) for key, _, value in fields if key.strip() == "MPP"), None)
     return calibrate((None, side, side), ["µm"] * 3)
 
 
@@ -93,10 +77,3 @@ def _pixel_side(resolution: Any) -> float | None:
     if isinstance(resolution, tuple) and len(resolution) == 2:
         return resolution[1] / resolution[0] if all(resolution) else None
     return 1 / resolution if isinstance(resolution, int | float) and resolution else None
-
-
-def _number(value: Any) -> float | None:
-    try:
-        return float(str(value).replace(",", "."))
-    except ValueError:
-        return None
