@@ -1,0 +1,98 @@
+"""Warnings about a stack that is about to be measured in 3D, from a small sample of it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import warn
+from fiji_st.corrections._profile import descending_quantiles, tissue_levels
+
+_DEPTHS = 12
+_ROWS = (6, 48)  # pairs per depth: fewest and most
+_SHARE = 0.01  # of the voxels
+_FEWEST_PIXELS = 32
+_STRONG_FADING = 1.5
+_NARROWEST_IN_Z = 0.55  # slices, as a sigma
+
+
+def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
+    """Warn of coarse z sampling and, if asked, of fading."""
+    slices, height, width = stack.shape
+    if slices < 3 or min(height, width) < 3:
+        return
+    depths = np.unique(np.linspace(0, slices - 3, _DEPTHS).round().astype(int)).tolist()
+    count = np.clip(_SHARE * slices * height / (6 * len(depths)), *_ROWS)
+    step = max(2, int(height / count)) | 1
+    upper, lower = slice(step // 2, height - 1, step), slice(step // 2 + 1, height, step)
+    # The axes are: depth, the two rows of a pair, three slices in a run, pairs, x.
+    runs = [[stack[z : z + 3, rows] for rows in (upper, lower)] for z in depths]
+    sample = np.array(runs, np.float32 if stack.dtype.itemsize <= 2 else np.float64)
+    valid = np.isfinite(sample).all(axis=(1, 2))
+    if mask is not None:
+        valid &= np.array([mask[z + 1, upper] for z in depths])
+    usable = valid.sum(axis=(1, 2)) >= _FEWEST_PIXELS
+    if not usable.any():
+        return
+    if not valid.all():
+        sample, valid = np.where(valid[:, None, None], sample, 0)[usable], valid[usable]
+
+    if fading and (ratio := _fading(sample[:, 0, 1], valid, np.array(depths)[usable], slices)):
+        warn(
+            f"The brightness changes about {ratio:.1f}-fold from the first slice to the last, "
+            "which can tilt directions towards the xy plane. Switch on detrend."
+        )
+    if _width_in_z(sample, valid) < _NARROWEST_IN_Z:
+        warn(
+            "The slices are too far apart for these fibers: the image changes almost completely "
+            "from one to the next, so elevations can be wrong by several degrees or more. Acquire "
+            "with a finer z step, or switch on per_slice to measure in 2D."
+        )
+
+
+def _fading(
+    planes: NDArray[Any], valid: NDArray[np.bool_], depths: NDArray[np.int64], slices: int
+) -> float | None:
+    """The ratio across the stack, if both the mean and the tissue itself fade strongly and steadily."""
+    values = [plane[inside] for plane, inside in zip(planes, valid, strict=True)]
+    quantiles = np.array([descending_quantiles(v, 100) for v in values])
+    lit = quantiles.mean(axis=1) > 0.5 * np.abs(quantiles).mean(axis=1)
+    if lit.sum() < max(4, 0.7 * len(lit)):
+        return None
+    logs = np.log([quantiles[lit].mean(axis=1), tissue_levels(quantiles[lit])])
+    z, (first, second) = depths[lit] / (slices - 1), np.triu_indices(lit.sum(), 1)
+    rises = logs[:, second] - logs[:, first]
+    slopes = np.median(rises / (z[second] - z[first]), axis=1)
+    is_steady = (np.mean(rises * slopes[:, None] > 0, axis=1) >= 0.85).all()
+    ratio = math.exp(min(np.abs(slopes).min(), 50)) if slopes.prod() > 0 else 1.0
+    return ratio if is_steady and ratio >= _STRONG_FADING else None
+
+
+def _width_in_z(sample: NDArray[Any], valid: NDArray[np.bool_]) -> float:
+    """The sigma, in slices, of the blur that would make the image change along z as fast as it does.
+
+    Under a blur of σ, the mean squared change over k slices goes as 1 - exp(-k²/4σ²). Products of
+    the changes at neighbouring pixels stand in for the squares, because noise drops out of them.
+    """
+    counts = valid.sum(axis=(1, 2))[:, None, None, None, None]
+    centred = sample - (sample.sum(axis=(3, 4), keepdims=True) / counts).astype(sample.dtype)
+    if not valid.all():
+        centred *= valid[:, None, None]
+    centred /= np.abs(centred).max() or 1
+
+    def shared(values: NDArray[Any]) -> NDArray[Any]:
+        """For each pair of rows, the sum of the products of neighbours."""
+        upper, lower = values[:, 0], values[:, 1]
+        beside = np.einsum("...x,...x->...", upper[..., 1:], upper[..., :-1])
+        return beside + np.einsum("...x,...x->...", upper, lower)
+
+    first, middle, last = np.moveaxis(centred, 2, 0)
+    near = (shared(middle - first) + shared(last - middle)) / 2
+    far, variance = shared(last - first), shared(middle)
+    # Fibers along z and pure noise both leave no change to judge by.
+    if not near.sum() > max(0.3 * variance.sum(), 4 * math.sqrt(near.size) * near.std()):
+        return math.inf
+    sigmas = np.linspace(0.2, 2, 37)
+    ratios = np.expm1(-1 / sigmas**2) / np.expm1(-0.25 / sigmas**2)
+    return float(np.interp(far.sum() / near.sum(), ratios, sigmas))
