@@ -10,6 +10,8 @@ from numpy.typing import DTypeLike
 
 from fiji_st._core.errors import InputError
 
+#: Smaller images are copied: a map locks its file on Windows, and breaks if that is overwritten.
+MAP_FROM = 1 << 26
 # Where the system does not tell its memory (Windows), it refuses what it cannot back by itself.
 _UNKNOWN_MEMORY = 1 << 40
 

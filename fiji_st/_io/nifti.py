@@ -10,7 +10,7 @@ import numpy as np
 from fiji_st._core.errors import InputError
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, calibrate
 from fiji_st._io.layout import ABOUT_AXES, Stored
-from fiji_st._io.limits import damaged, require_memory
+from fiji_st._io.limits import MAP_FROM, damaged, require_memory
 
 _BEST_DEFLATE_RATIO = 1032
 
@@ -18,7 +18,7 @@ _BEST_DEFLATE_RATIO = 1032
 def read_nifti(path: Path) -> Stored:
     import nibabel
 
-    volume: Any = nibabel.load(path, mmap="r")
+    volume: Any = nibabel.load(path, mmap=path.stat().st_size >= MAP_FROM and "r")
     shape, dtype = volume.shape, volume.get_data_dtype()
     if not 2 <= len(shape) <= 5:
         raise InputError(f"{path.name} has {len(shape)} dimensions, but an image has 2 to 5.")

@@ -15,6 +15,9 @@ from fiji_st._io.limits import damaged
 def open_with_metadata(path: Path) -> TiffFile:
     """Open any TIFF, with its OME metadata even where another file of its set holds that."""
     tiff = TiffFile(path)
+    if tiff.is_ome:  # Micro-Manager's own index would merge all stage positions into one series.
+        tiff.close()
+        tiff = TiffFile(path, is_mmstack=False)
     pointer = re.search(r'BinaryOnly[^>]*MetadataFile="([^"]+)"', tiff.ome_metadata or "")
     if pointer is None:
         return tiff
@@ -27,7 +30,7 @@ def open_with_metadata(path: Path) -> TiffFile:
         )
     if holder.suffix.lower() in (".ome", ".xml"):
         return TiffFile(path, omexml=holder.read_text(encoding="utf-8-sig"))
-    return TiffFile(holder)
+    return TiffFile(holder, is_mmstack=False)
 
 
 def require_possible_planes(tiff: TiffFile, path: Path) -> None:

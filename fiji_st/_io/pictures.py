@@ -7,9 +7,11 @@ import numpy as np
 
 from fiji_st._io.colour import apply_palette
 from fiji_st._io.layout import Stored
-from fiji_st._io.limits import require_memory
+from fiji_st._io.limits import damaged, require_memory
 
 _ORIENTATION_TAG = 274
+# The most pixels that a byte can hold. JPEG decoders would fill in what is missing with grey.
+_PIXELS_PER_BYTE = {"png": 8 * 1032, "jpeg": 1024, "bmp": 256}
 
 
 def orientation_doubts(orientation: int | None) -> list[str]:
@@ -31,6 +33,8 @@ def read_picture(path: Path, kind: str, *, labels: bool) -> Stored:
         "bmp": BmpImagePlugin.BmpImageFile,
     }[kind]
     with opener(path) as picture:
+        if picture.height * picture.width > path.stat().st_size * _PIXELS_PER_BYTE[kind]:
+            raise damaged(path, f"it is too short for {picture.height} × {picture.width} pixels")
         require_memory(path, (picture.height, picture.width, len(picture.getbands())), np.uint8)
         warnings = []
         if kind == "jpeg":

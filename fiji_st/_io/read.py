@@ -50,8 +50,8 @@ def read_image(
     Returns
     -------
     Image
-        Its `data` is in the order TCZYXS, less the axes of length 1, and is a read-only view of
-        the file where that is uncompressed. Its `warnings` say what had to be assumed.
+        Its `data` is in the order TCZYXS, less the axes of length 1, and from 64 MiB is a
+        read-only map of the file where that allows it. Its `warnings` say what had to be assumed.
 
     Raises
     ------

@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+# A spreadsheet's #DIV/0! or #N/A is a bad cell, not a comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/?[ADV]\b)|^\s*%")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 Line = tuple[int, list[str]]
@@ -105,7 +107,7 @@ def _cells(text: str) -> list[Line]:
     text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–[]", "--  ", "\u200b"))
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
-        line = re.split(r"#|^\s*%", line)[0].strip().rstrip(";,\t ")
+        line = _COMMENT.split(line)[0].strip().rstrip(";,\t ")
         if not line or line.lower().startswith("sep="):
             continue
         if ";" in line:

@@ -18,7 +18,7 @@ from fiji_st._core.errors import InputError
 from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
 from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
-from fiji_st._io.limits import choose, damaged, require_level, require_memory
+from fiji_st._io.limits import MAP_FROM, choose, damaged, require_level, require_memory
 from fiji_st._io.ome import open_with_metadata, require_possible_planes, series_in_file
 from fiji_st._io.pictures import orientation_doubts
 from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration
@@ -28,8 +28,6 @@ _SEPARATE = "PRMAHLVJK"
 # The description, the two resolutions, the palette and Zeiss's record.
 _LAYOUT_TAGS = "270|282|283|320|34412"
 _BY_PRODUCTS = ("thumbnail", "label", "macro", "overview")
-# Byte-swapped data is awkward for callers, so it is only mapped where a copy would hurt.
-_SWAP_BELOW = 1 << 28
 
 
 def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> Stored:
@@ -174,7 +172,7 @@ def _require_whole(
 def _pixels(path: Path, series: TiffPageSeries) -> NDArray[Any]:
     holder = series.keyframe.parent
     dtype = series.dtype.newbyteorder(holder.byteorder)
-    if series.dataoffset is not None and (dtype.isnative or series.nbytes >= _SWAP_BELOW):
+    if series.dataoffset is not None and series.nbytes >= MAP_FROM:
         mapped = np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
         return np.asarray(mapped)
     data = series.asarray(maxworkers=thread_count())

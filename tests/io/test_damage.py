@@ -88,6 +88,15 @@ def test_nifti_that_claims_an_impossible_size(tmp_path):
         read_image(tmp_path / "a.nii")
 
 
+def test_jpeg_that_claims_an_impossible_size(tmp_path):
+    Picture.fromarray(forms.STACK[0]).save(tmp_path / "a.jpg")
+    content = bytearray((tmp_path / "a.jpg").read_bytes())
+    struct.pack_into(">2H", content, content.index(b"\xff\xc0") + 5, 60000, 60000)
+    (tmp_path / "a.jpg").write_bytes(content)
+    with pytest.raises(InputError, match="too short for 60000"):
+        read_image(tmp_path / "a.jpg")
+
+
 def test_missing_file(tmp_path):
     with pytest.raises(InputError, match="There is no file"):
         read_image(tmp_path / "a.tif")

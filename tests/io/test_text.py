@@ -47,6 +47,7 @@ def test_header(tmp_path):
         ("1 2 3\n4 O 6", "Line 2 .* 'O'"),
         ("1 O 3\n4 5 6", "Line 1 .* 'O'"),
         ("1 O\n4 5", "Line 1 .* 'O'"),
+        ("1;2;3\n#DIV/0!;5;6", "Line 2 .* '#DIV/0!'"),
         ("1;;3\n4;5;6", "Line 1"),
         ("1;1,234\n4;5", "decimals or thousands"),
         ("1;1.234,5;3", "1.234,5"),
