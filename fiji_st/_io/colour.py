@@ -28,13 +28,15 @@ def apply_palette(indices: NDArray[Any], palette: NDArray[np.uint8]) -> NDArray[
     Colours add a last axis of 3.
     """
     used = palette[: int(indices.max()) + 1].astype(np.int16)
-    steps = np.diff(used, axis=0)
     if (used == used[:, :1]).all():
-        is_ramp = len(used) < 3 or np.ptp(steps) <= 1
+        is_ramp = np.abs(used - np.linspace(used[0], used[-1], len(used))).max() <= 1
         return indices if is_ramp else palette[:, 0].take(indices, mode="clip")
-    # A display table changes gradually, whereas the palette of a photograph jumps about.
-    if len(used) < 2 or np.abs(steps).max(axis=1).mean() <= 8:
-        return indices
+    if len(used) > 2:
+        # A display table is made of gentle ramps. The palette of a photograph zigzags, if only by
+        # a little in a pale section, and its indices would show edges that are not there.
+        steps, bends = (np.abs(np.diff(used, n, axis=0)).max(axis=1) for n in (1, 2))
+        if steps.mean() <= 16 and np.percentile(bends, 75) <= 1:
+            return indices
     return palette.take(indices, axis=0, mode="clip")
 
 

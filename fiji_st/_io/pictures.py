@@ -18,8 +18,8 @@ def orientation_doubts(orientation: int | None) -> list[str]:
     if orientation not in range(2, 9):
         return []
     return [
-        "The file asks viewers to turn or mirror it. As in ImageJ that is ignored, so angles refer "
-        "to the image as ImageJ shows it, which a photo viewer may not."
+        "The file asks viewers to turn or mirror it. That is ignored, as ImageJ does by default, "
+        "so angles refer to the pixels as they are stored and as the overlay shows them."
     ]
 
 

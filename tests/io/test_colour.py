@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from matplotlib import colormaps
+from PIL import Image as Picture
 from skimage import color
 
 from fiji_st._core.errors import InputError, collect_warnings
@@ -62,6 +64,22 @@ def test_own_stain_vectors():
     for bad in [(1, 2), (0, 0, 0), (1, 2, 3, 2, 4, 6)]:
         with pytest.raises(InputError, match="stain_vectors"):
             grey(stained(first, second), stain_vectors=bad)
+
+
+@pytest.mark.parametrize("white", [255, 80])
+def test_the_palette_of_a_pale_section_is_applied(tmp_path, white):
+    rgb = stained(np.array([0.3, 0.2, 0.1]), np.array([0.05, 0.3, 0.1]), white)
+    picture = Picture.fromarray(rgb).quantize(256)
+    picture.save(tmp_path / "a.png")
+    np.testing.assert_array_equal(as_image(tmp_path / "a.png").data, picture.convert("RGB"))
+
+
+@pytest.mark.parametrize("name", ["hot", "jet", "viridis", "hsv", "tab20", "gray_r"])
+def test_a_display_table_is_not_applied(tmp_path, name):
+    picture = Picture.fromarray(stripes())
+    picture.putpalette(colormaps[name](np.linspace(0, 1, 256), bytes=True)[:, :3].tobytes())
+    picture.save(tmp_path / "a.png")
+    np.testing.assert_array_equal(as_image(tmp_path / "a.png").data, stripes())
 
 
 def test_colour_options_on_a_grey_image_are_reported():
