@@ -14,7 +14,7 @@ _ROWS = (6, 48)  # pairs per depth: fewest and most
 _SHARE = 0.01  # of the voxels
 _FEWEST_PIXELS = 32
 _STRONG_FADING = 1.5
-_NARROWEST_IN_Z = 0.55  # slices, as a sigma
+_NARROWEST_IN_Z = 0.45  # slices, as a sigma; thin lines go wrong by a degree from here down
 
 
 def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
@@ -54,7 +54,7 @@ def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
 def _fading(
     planes: NDArray[Any], valid: NDArray[np.bool_], depths: NDArray[np.int64], slices: int
 ) -> float | None:
-    """The ratio across the stack, if both the mean and the tissue itself fade strongly and steadily."""
+    """The ratio across the stack, if both the mean and the tissue fade strongly and steadily."""
     values = [plane[inside] for plane, inside in zip(planes, valid, strict=True)]
     quantiles = np.array([descending_quantiles(v, 100) for v in values])
     lit = quantiles.mean(axis=1) > 0.5 * np.abs(quantiles).mean(axis=1)
@@ -70,7 +70,7 @@ def _fading(
 
 
 def _width_in_z(sample: NDArray[Any], valid: NDArray[np.bool_]) -> float:
-    """The sigma, in slices, of the blur that would make the image change along z as fast as it does.
+    """The sigma, in slices, of the blur that explains how fast the image changes along z.
 
     Under a blur of σ, the mean squared change over k slices goes as 1 - exp(-k²/4σ²). Products of
     the changes at neighbouring pixels stand in for the squares, because noise drops out of them.

@@ -29,7 +29,7 @@ class Trend:
 
 
 def find_trend(stack: Any, mask: Any = None, method: str = "mean", dark: float = 0.0) -> Trend:
-    """The gains that bring every slice to a brightness of 1. Empty slices follow their neighbours."""
+    """Gains that bring every slice to a brightness of 1. Empty slices follow their neighbours."""
     profile = depth_profile(stack, mask, dark)
     offsets = np.full(len(profile.mean), dark)
     if np.nansum(profile.mean) < 0.8 * np.nansum(profile.magnitude):

@@ -41,7 +41,7 @@ _REGULAR = 0.01  # of the trace, added to each eigenvalue so that S has an inver
 
 @dataclass(frozen=True)
 class Diffusion:
-    """`sides` is the voxel: (z, y, x), or (y, x) for slices apart. Lengths are in its finest side."""
+    """`sides` is (z, y, x), or (y, x) for slices apart. Lengths are in the finest of them."""
 
     sides: tuple[float, ...]
     length: float

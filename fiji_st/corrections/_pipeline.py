@@ -131,14 +131,14 @@ class Corrections:
         sides = tuple(side / finest for side in voxel)
         so_far = self
         if settings.flat_field != "none":
-            so_far = so_far._then(so_far._flat_field(data, mask, settings))
+            so_far = so_far.then(so_far._flat_field(data, mask, settings))
         if settings.median_radius:
-            so_far = so_far._then(Median.ball(max(settings.median_radius, 0.1), sides))
+            so_far = so_far.then(Median.ball(max(settings.median_radius, 0.1), sides))
         if settings.stretch is not None:
             values = so_far._sample(data, mask)
             low, high = np.percentile(values, (settings.stretch / 2, 100 - settings.stretch / 2))
             if high - low > 1e-5 * max(abs(low), abs(high)):
-                so_far = so_far._then(Stretch(float(low), float(high)))
+                so_far = so_far.then(Stretch(float(low), float(high)))
             else:
                 warn("Nearly all voxels have one value, so the contrast was not stretched.")
         if settings.despeckle:
@@ -147,13 +147,13 @@ class Corrections:
             if max(length, window) > _LONGEST_DESPECKLE:
                 raise InputError(
                     "despeckle_length and despeckle_window can be at most "
-                    f"{_LONGEST_DESPECKLE * finest:g} here, which is {_LONGEST_DESPECKLE:g} pixels. "
+                    f"{_LONGEST_DESPECKLE * finest:g} here ({_LONGEST_DESPECKLE:g} pixels). "
                     "They are in µm on a calibrated image. For coarser fibers, bin the image."
                 )
-            so_far = so_far._then(Diffusion(sides, max(length, 0.01), window))
+            so_far = so_far.then(Diffusion(sides, max(length, 0.01), window))
         return so_far
 
-    def _then(self, step: Step) -> "Corrections":
+    def then(self, step: Step) -> "Corrections":
         return dataclasses.replace(self, steps=(*self.steps, step))
 
     def _flat_field(self, data: Any, mask: Any, settings: CorrectionSettings) -> FlatField:

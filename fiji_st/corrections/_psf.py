@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
+from fiji_st._tensor.filters import axis_filters
 from fiji_st.corrections._settings import CorrectionSettings
 
 
@@ -31,7 +32,12 @@ def matching_sigmas(
             "In the tissue the PSF is wider in xy than in z, which blurring in xy cannot mend. "
             "Check that psf_xy and psf_z are not swapped."
         )
-    missing = np.sqrt(np.maximum(axial**2 - lateral**2, 0))
+    missing = axial**2 - lateral**2
+    if hasattr(settings, "sigma_gradient"):
+        sides = np.divide(spacing, settings.shrinkage)
+        sigma = (settings.sigma_gradient or sides.min()) / sides[0]
+        missing += _surplus_variance(sigma, acquired / spacing[0]) * sides[0] ** 2
+    missing = np.sqrt(np.maximum(missing, 0))
     sigmas = missing[:, None] * shrink_xy / np.array(spacing[1:])
     if (sigmas > np.divide(shape[1:], 4)).any():
         raise InputError(
@@ -40,3 +46,23 @@ def matching_sigmas(
             "voxel size."
         )
     return sigmas
+
+
+def _surplus_variance(sigma: float, psf: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How much more than `sigma`² the tensor's filters smooth along a coarse z. All is in slices.
+
+    Noise under a blur of s has a mean squared slope of 1/2s² times its variance. The filters' own
+    slope and variance, under each slice's `psf`, thus give the blur that the tensor sees.
+    """
+    if sigma >= 1:
+        return np.zeros(len(psf))
+    filters = axis_filters(max(len(psf), 3), sigma, 0.0)
+    omega = (np.arange(64)[:, None] + 0.5) * np.pi / 64
+    phases = omega * np.arange(filters.gradient_radius + 1)
+    smooth = 2 * np.cos(phases) @ filters.smooth[-1] - filters.smooth[-1, 0]
+    derive = 2 * np.sin(phases) @ filters.derive[-1]
+    aliases = omega[..., None] + 2 * np.pi * np.arange(-2, 2)
+    widths = np.minimum(psf, 5)  # beyond that the surplus has settled
+    power = np.exp(-((widths[:, None] * aliases) ** 2)).sum(axis=-1)
+    seen = (smooth**2 @ power) / (2 * derive**2 @ power)
+    return np.maximum(seen - widths**2 - sigma**2, 0)
