@@ -1,0 +1,211 @@
+"""Tractograms, ours or other tools', brought onto an image's grid."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._analysis.inputs import prepare
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.frame import world_affine
+from fiji_st._core.image import Scene
+from fiji_st._core.settings import refuse_unknown
+from fiji_st.corrections._pipeline import correct
+from fiji_st.corrections._settings import CorrectionSettings
+from fiji_st.tracking._geometry import offsets_of
+from fiji_st.tracking._tracks import Grid, Tracks
+from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
+
+_STRAY = 0.02  # of the points may lie outside the image without remark
+
+
+def read_tracks(
+    path: str | os.PathLike[str],
+    image: Any = None,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    reference: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Tracks:
+    """Read a .tck or .trk file.
+
+    Parameters
+    ----------
+    path
+        The file.
+    image, spacing, **options
+        The image that the streamlines lie in, as for `fiji_st.analyze`. Our .tck files and all
+        .trk files state their grid, and need none.
+    reference
+        A NIfTI file that covers the same box as the image, in whose world the streamlines are.
+        Without it they are in the frame of our NIfTI maps.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     Tracks([[(1, 1), (1, 7)]], shape=(8, 8), spacing=0.5).save(f"{folder}/one.tck")
+    ...     read_tracks(f"{folder}/one.tck").lengths.round(3)
+    array([3.])
+    """
+    grid = None
+    if image is None:
+        refuse_unknown(options, ["image"])
+    else:
+        scene, settings = prepare(image, CorrectionSettings, dict(options, spacing=spacing))
+        grid = Grid(scene.shape, correct(scene.data, scene.spacing, settings).spacing, scene.unit)
+    return load(Path(path).expanduser(), grid, None if reference is None else Path(reference))
+
+
+def find_tractogram(folder: Path, scene: Scene) -> Path:
+    """The file in `folder` that is named as Track Fibers names this scene's."""
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}.")
+    files = {path.name.casefold(): path for path in folder.iterdir()}
+    channel, frame = f"_c{scene.channel}", f"_t{scene.frame}"
+    for suffix in (channel + frame, channel, frame, ""):
+        for ending in WRITERS:
+            if found := files.get(f"{scene.stem}{suffix}{ending}".casefold()):
+                if (scene.frame > 1 and frame not in suffix) or (scene.channel > 1 and not suffix):
+                    warn(f"{found.name} serves every channel and frame with no file of its own.")
+                return found
+    raise InputError(
+        f"{folder} holds no {scene.stem}.tck or {scene.stem}.trk. Name each tractogram after its "
+        "image, as Track Fibers does."
+    )
+
+
+def load(path: Path, grid: Grid | None, reference: Path | None = None) -> Tracks:
+    file = _open(path)
+    own_grid, affine = _stated_grid(file.header, path)
+    if grid is None and (own_grid is None or reference):
+        raise InputError(f"Give the image that the streamlines of {path.name} lie in.")
+    grid = grid or own_grid
+    assert grid is not None
+    if reference is not None:
+        affine = _reference_affine(reference.expanduser(), grid)
+    elif own_grid is None or own_grid.shape_3d != grid.shape_3d:
+        affine = world_affine(grid.spacing, grid.unit)
+        if own_grid is not None:
+            warn(
+                f"{path.name} was made on an image of {' × '.join(map(str, own_grid.shape))}, not "
+                f"{' × '.join(map(str, grid.shape))}. It is placed by its lengths in mm."
+            )
+    elif not np.allclose(_millimetres(own_grid), _millimetres(grid), rtol=1e-3, atol=0):
+        warn(
+            f"{path.name} was made with another voxel size or shrinkage. It is placed by its "
+            "voxels, and its lengths are now those of this run."
+        )
+
+    world = file.streamlines.get_data().reshape(-1, 3)
+    if not np.isfinite(world).all():
+        raise InputError(f"{path.name} is damaged: some of its points are not finite.")
+    inverse = np.linalg.inv(affine)[2::-1]
+    points = np.empty((len(world), 3), np.float32)
+    for first in range(0, len(world), 1 << 20):
+        part = slice(first, first + (1 << 20))
+        points[part] = world[part] @ inverse[:, :3].T + inverse[:, 3]
+    _check_placement(points, grid, path)
+    if len(grid.shape) == 2:
+        points[:, 0] = 0
+    return Tracks._from_points(points, offsets_of([len(line) for line in file.streamlines]), grid)
+
+
+def _open(path: Path) -> Any:
+    from nibabel import streamlines
+
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    kinds = (streamlines.TckFile, streamlines.TrkFile)
+    kind: Any = next((kind for kind in kinds if kind.is_correct_format(str(path))), None)
+    if kind is None:
+        raise InputError(f"{path.name} is no .tck or .trk file. MRtrix's tckconvert makes those.")
+    try:
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", streamlines.tractogram_file.HeaderWarning)
+            stated = kind.load(str(path), lazy_load=True).header
+            count = int(stated.get("count", stated.get("nb_streamlines")) or 0)
+            file = kind.load(str(path))
+    except MemoryError:
+        raise
+    except Exception as error:  # nibabel meets damage with errors of many types.
+        raise InputError(f"{path.name} is damaged or cut short ({error}).") from error
+    for doubt in doubts:
+        warn(f"{path.name}: {doubt.message}")
+    if count and count != len(file.streamlines):
+        warn(
+            f"{path.name} announces {count:,} streamlines, but {len(file.streamlines):,} have "
+            "points. Other tools may then not match our weights to them."
+        )
+    return file
+
+
+def _stated_grid(header: Any, path: Path) -> tuple[Grid | None, NDArray[np.float64]]:
+    """The grid that a file names, if any, and the affine from its (x, y, z) voxels."""
+    try:
+        if "dimensions" in header and min(header["dimensions"]) > 0:
+            shape = tuple(map(int, header["dimensions"][::-1]))
+            spacing = tuple(1000 * float(side) for side in header["voxel_sizes"][::-1])
+            first = int(shape[0] == 1)
+            grid = Grid(shape[first:], spacing[first:], "µm")
+            affine = np.asarray(header["voxel_to_rasmm"], np.float64)
+            if np.array_equal(affine, np.eye(4)):  # as we write an image with no calibration
+                grid = Grid(grid.shape, (1.0,) * len(grid.shape), "pixel")
+        elif GRID_KEY in header:
+            version, unit, sizes, sides = header[GRID_KEY].split()[:4]
+            if int(version) > GRID_VERSION:
+                raise ValueError(f"it has version {version}: upgrade fiji-st")
+            stated = Tracks([], [*map(int, sizes.split(","))], [*map(float, sides.split(","))])
+            grid = Grid(stated.shape, stated.spacing, "µm" if unit == "um" else "pixel")
+            affine = world_affine(grid.spacing, grid.unit)
+        else:
+            return None, np.eye(4)
+        np.linalg.inv(affine)
+    except ValueError as error:
+        raise InputError(
+            f"The grid in the header of {path.name} cannot be read ({error})."
+        ) from None
+    return grid, affine
+
+
+def _millimetres(grid: Grid) -> NDArray[np.float64]:
+    return np.diag(world_affine(grid.spacing, grid.unit))[: len(grid.shape)]
+
+
+def _reference_affine(path: Path, grid: Grid) -> NDArray[np.float64]:
+    """From our voxels to the world of a NIfTI file that divides the same box into its own."""
+    import nibabel
+
+    try:
+        volume: Any = nibabel.load(path)
+        np.linalg.inv(volume.affine)
+    except Exception as error:
+        raise InputError(f"The reference {path} is no readable NIfTI file ({error}).") from error
+    ratios = np.divide((*volume.shape, 1)[:3], grid.shape_3d[::-1])
+    if (ratios != 1).any():
+        warn(f"{path.name} has another shape than the image. It is taken to cover the same box.")
+    to_theirs = np.diag([*ratios, 1.0])
+    to_theirs[:3, 3] = (ratios - 1) / 2
+    return volume.affine @ to_theirs
+
+
+def _check_placement(points: NDArray[np.float32], grid: Grid, path: Path) -> None:
+    some = points[:: len(points) // 100_000 + 1]
+    if not len(some):
+        return
+    outside = ((some < -1) | (some > grid.shape_3d)).any(axis=1).mean()
+    mend = (
+        "Give the voxel size and shrinkage that they were made with, or, for another tool's "
+        "streamlines, the NIfTI file that it tracked on as the reference."
+    )
+    if np.ptp(some, axis=0).max() < 1:
+        raise InputError(f"All streamlines of {path.name} lie within one voxel. {mend}")
+    message = f"{outside:.0%} of the points of {path.name} lie outside the image. {mend}"
+    if outside > 0.9:
+        raise InputError(message)
+    if outside > _STRAY:
+        warn(message)

@@ -1,0 +1,209 @@
+"""Seed, follow and select streamlines."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fiji_st._analysis.inputs import prepare
+from fiji_st._analysis.measure import prepare_scene
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Region, Scene
+from fiji_st._core.settings import takes_options
+from fiji_st.tracking._field import survey
+from fiji_st.tracking._gates import file_regions, sphere_regions, union
+from fiji_st.tracking._integrate import centre_seeds, trace
+from fiji_st.tracking._settings import TrackingSettings
+from fiji_st.tracking._tracks import Grid, Tracks
+
+_CENTRING = 6.0  # sigma_gradients
+_MOST_STEPS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """`seeds` has the voxel that each streamline grew from; `used` the automatic values."""
+
+    tracks: Tracks
+    seeds: NDArray[np.int64]
+    used: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Gates:
+    """Seed where `seeding` and `seed_mask` meet; pass all of `include`, none of `exclude`."""
+
+    seeding: Sequence[Region] = ()
+    seed_mask: Sequence[Region] = ()
+    include: Sequence[Region] = ()
+    exclude: Sequence[Region] = ()
+
+
+@takes_options(TrackingSettings)
+def track_fibers(
+    image: Any,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    mask: Any = None,
+    seed_points: ArrayLike | None = None,
+    channel: int | None = None,
+    frame: int | None = None,
+    **options: Any,
+) -> Tracks:
+    """Follow the bright fibers of an image with streamlines.
+
+    From each seed, dr/ds = ±v(r) is integrated both ways, where v is the structure tensor's
+    eigenvector of the smallest eigenvalue and the sign is the one that turns least.
+
+    Parameters
+    ----------
+    image, spacing, channel, frame
+        As for `fiji_st.analyze`.
+    mask
+        Streamlines stay within its non-zero voxels.
+    seed_points
+        (n, ndim) array indices to start from, in place of random seeds.
+    **options
+        Those below, the reading options of ``fiji-st track``, and `settings`, a settings file.
+
+    References
+    ----------
+    Wang et al., "Structure tensor analysis of serial optical coherence scanner images for mapping
+    fiber orientations and tractography in the brain", J. Biomed. Opt. 20 (2015), section 2.6.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> y, x = np.mgrid[:64, :64]
+    >>> ring = np.exp(-((np.hypot(y - 32, x - 32) - 20) ** 2) / 4)
+    >>> tracks = track_fibers(ring, seed_points=[(12, 32)])
+    >>> round(float(tracks.lengths[0]) / (2 * np.pi))
+    20
+    """
+    arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
+    scene, settings = prepare(image, TrackingSettings, arguments)
+    gates = gates_of(scene, settings, bool(options.get("roi_positions")))
+    return track_scene(scene, settings, gates, seed_points).tracks
+
+
+def gates_of(scene: Scene, settings: TrackingSettings, roi_positions: bool) -> Gates:
+    return Gates(
+        seed_mask=file_regions(settings.seed_mask, scene, roi_positions),
+        include=file_regions(settings.include, scene, roi_positions)
+        + sphere_regions(settings.include_spheres, scene, "include_spheres"),
+        exclude=file_regions(settings.exclude, scene, roi_positions)
+        + sphere_regions(settings.exclude_spheres, scene, "exclude_spheres"),
+    )
+
+
+def track_scene(
+    scene: Scene, settings: TrackingSettings, gates: Gates, seed_points: ArrayLike | None = None
+) -> Tracked:
+    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
+    grid, is_flat = Grid(scene.shape, prepared.spacing, scene.unit), prepared.settings.per_slice
+    cell = prepared.block(settings.block_size) if settings.block_size else (1, 1, 1)
+    measured = 2 if is_flat else len(scene.shape)
+    limits = _limits(settings, grid, cell, measured)
+    terrain = survey(prepared, settings)
+    if seed_points is None:
+        seedable = terrain.seedable
+        for regions in filter(None, (gates.seeding, gates.seed_mask)):
+            seedable = seedable & union(regions, scene.shape)
+        seeds = _random_seeds(seedable, settings.seeds, settings.random_seed, measured)
+        if settings.seed_on == "centres" and not settings.block_size:
+            assert prepared.settings.sigma_gradient is not None
+            reach = _CENTRING * prepared.settings.sigma_gradient
+            seeds = centre_seeds(terrain.field, seeds, seedable, reach, measured == 2)
+    else:
+        seeds = _given_seeds(seed_points, scene.shape)
+
+    # A block is open or closed as a whole, so its intensity has been dealt with.
+    floor = -np.inf if settings.block_size else terrain.stop_intensity
+    points, offsets, grown = trace(
+        terrain.field, seeds, algorithm=settings.algorithm, stop_intensity=floor, **limits
+    )
+    used = {name: prepared.settings.to_json()[name] for name in ("sigma_gradient", "sigma_window")}
+    used |= {"seed_intensity": terrain.seed_intensity, "stop_intensity": terrain.stop_intensity}
+    if not len(seeds):
+        warn(
+            "There is no fiber to seed on: no voxel is both brighter than "
+            f"{terrain.seed_intensity:.4g} and anisotropic enough. Lower seed_intensity and "
+            "stop_intensity, or seed_anisotropy."
+        )
+    elif len(grown) < len(seeds) / 4:
+        warn(
+            f"Only {len(grown):,} of {len(seeds):,} seeds grew to the min_length of "
+            f"{limits['min_length']:g} {scene.unit}. Larger sigmas suit thick or noisy fibers."
+        )
+    voxels = np.floor(seeds[grown, -len(scene.shape) :] + 0.5).astype(np.int64)
+    tracked = Tracked(Tracks._from_points(points, offsets, grid), voxels, used | limits)
+    if not gates.include and not gates.exclude:
+        return tracked
+    chosen = select(tracked.tracks, gates)
+    return dataclasses.replace(tracked, tracks=tracked.tracks[chosen], seeds=voxels[chosen])
+
+
+def select(tracks: Tracks, gates: Gates) -> NDArray[np.int64]:
+    """The numbers of the streamlines that pass the gates."""
+    chosen = np.arange(len(tracks))
+    for region in gates.include:
+        chosen = chosen[tracks[chosen].passes_through(region.full_mask(tracks.shape))]
+    if gates.exclude:
+        chosen = chosen[~tracks[chosen].passes_through(union(gates.exclude, tracks.shape))]
+    if len(tracks) and not len(chosen):
+        warn(
+            f"None of the {len(tracks):,} streamlines passes through every include region and "
+            "misses every exclude region."
+        )
+    return chosen
+
+
+def _limits(
+    settings: TrackingSettings, grid: Grid, cell: tuple[int, ...], ndim: int
+) -> dict[str, float]:
+    pixel, block = float(grid.sides[-ndim:].min()), float((grid.sides * cell)[-ndim:].min())
+    step = settings.step or max(pixel / 2, block / 4)
+    diagonal = float(np.linalg.norm(np.multiply(grid.shape, grid.spacing)))
+    longest = settings.max_length or 4 * diagonal
+    if not longest / _MOST_STEPS <= step <= min(longest, 2 * block):
+        raise InputError(
+            f"step is {step:g} {grid.unit}, but with a max_length of {longest:g} on this image it "
+            f"must lie between {longest / _MOST_STEPS:.2g} and {min(longest, 2 * block):g}."
+        )
+    shortest = settings.min_length
+    jumps = settings.algorithm == "fact" or block > pixel
+    return {
+        "step": step,
+        "max_angle": settings.max_angle or (45.0 if jumps else 15.0),
+        "min_length": min(max(10 * pixel, 2 * block), longest / 2)
+        if shortest is None
+        else shortest,
+        "max_length": longest,
+    }
+
+
+def _random_seeds(
+    seedable: NDArray[np.bool_], count: int, random_seed: int, ndim: int
+) -> NDArray[np.float64]:
+    """Evenly spread over the voxels, in their order, so that neighbours share the cache."""
+    candidates, random = np.flatnonzero(seedable), np.random.default_rng(random_seed)
+    if not len(candidates):
+        return np.zeros((0, 3))
+    chosen = candidates[np.sort(random.integers(len(candidates), size=count))]
+    seeds = np.stack(np.unravel_index(chosen, seedable.shape), axis=1).astype(np.float64)
+    seeds[:, -ndim:] += random.uniform(-0.5, 0.5, (count, ndim))
+    return seeds
+
+
+def _given_seeds(points: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    seeds = np.atleast_2d(np.asarray(points, np.float64))
+    if seeds.shape[1:] != (len(shape),) or not ((seeds >= -0.5) & (seeds + 0.5 < shape)).all():
+        raise InputError(
+            f"seed_points must be rows of ({', '.join('zyx'[-len(shape) :])}) array indices "
+            f"within the image's shape {shape}."
+        )
+    return np.pad(seeds, ((0, 0), (3 - len(shape), 0)))
