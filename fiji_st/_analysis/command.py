@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import measure
 from fiji_st._analysis.result import Result, shares_of
@@ -22,7 +23,10 @@ _BLOCK_MAPS = ("azimuth", "elevation", "anisotropy", "colour")
 
 
 def run(scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    result = measure(scene, AnalysisSettings.part_of(settings))
+    return bundle_of(measure(scene, AnalysisSettings.part_of(settings)), scene, settings)
+
+
+def bundle_of(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle:
     bundle = _overlay(result, scene, settings)
     bundle.used = {name: result.settings[name] for name in ("sigma_gradient", "sigma_window")}
     tallies = {region.name: result._tally(region) for region in scene.regions}
@@ -51,16 +55,33 @@ def preview(scene: Scene, settings: AnalyzeSettings) -> Bundle:
 
 def _overlay(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle:
     bundle, squared = Bundle(), settings.colour_mix == "squared"
+    inside = _union(scene)
     if settings.overlay in ("both", "colour"):
         light = scene.data if settings.brightness == "image" else None
         packed = colour_field(result._field, image=light, squared=squared).reshape(result.shape)
+        if inside is not None:
+            packed *= inside
         bundle.colours = Colours(packed, settings.opacity)
         bundle.key = colour_key(result.ndim, squared)
     if settings.overlay in ("both", "vectors"):
         bundle.lines = vector_field(
-            result._field, result.tissue_spacing, settings.vector_spacing, result._typical_energy
+            result._field,
+            result.tissue_spacing,
+            settings.vector_spacing,
+            result._typical_energy,
+            inside,
         )
     return bundle
+
+
+def _union(scene: Scene) -> NDArray[np.bool_] | None:
+    """Where the overlay shows; None for everywhere."""
+    if any(region.is_whole(scene.shape) for region in scene.regions):
+        return None
+    inside = np.zeros(scene.shape, bool)
+    for region in scene.regions:
+        inside[region.box] |= region.inside
+    return inside
 
 
 def _maps(result: Result, names: tuple[str, ...], settings: AnalyzeSettings) -> dict[str, Map]:

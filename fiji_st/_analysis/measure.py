@@ -25,7 +25,7 @@ _FEWEST_RELIABLE_SLICES = 7
 class Prepared:
     """A corrected scene as (z, y, x), ready for the kernel.
 
-    `settings` has its sigmas filled in. `spacing` is the tissue's voxel size along the scene's axes.
+    `settings` has its sigmas filled in. `spacing` is the tissue's, along the scene's axes.
     """
 
     scene: Scene
@@ -78,7 +78,12 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
                 f"The stack is thin, with only {slices} slices, so elevations are rough. "
                 "Switch on per_slice to measure in 2D."
             )
-    corrected = correct(scene.data, scene.spacing, settings, scene.mask)
+    data = scene.data
+    if settings.filters.strip():
+        from fiji_st.imagej._filters import filter_scene
+
+        data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
+    corrected = correct(data, scene.spacing, settings, scene.mask)
     finest = min(corrected.spacing[-2:] if settings.per_slice else corrected.spacing)
     settings = dataclasses.replace(
         settings,

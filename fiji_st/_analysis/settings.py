@@ -36,6 +36,12 @@ class TensorSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisSettings(CorrectionSettings, TensorSettings):
+    filters: str = option(
+        "",
+        "ImageJ filters first",
+        "ImageJ commands to run on a copy before anything else, as in "
+        "Median...: radius=1; Subtract Background...: rolling=20",
+    )
     per_slice: bool = option(False, "Slice by slice (2D)", "Measure each slice of a stack in 2D.")
     min_energy: float = option(
         0.01,

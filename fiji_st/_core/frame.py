@@ -1,8 +1,8 @@
 """The one frame of our NIfTI, .tck and .trk files.
 
-World x, y and z run along the image's columns, rows and slices, in mm of the tissue, from the centre
-of the first voxel. With y down the screen and z into it, that is right-handed. A pixel of an image
-with no calibration counts as 1 mm, and a 2D image is one slice as thick as its finest pixel side.
+World x, y and z run along the image's columns, rows and slices, in mm of the tissue, from the
+centre of the first voxel. With y down the screen and z into it, that is right-handed. A pixel with
+no calibration counts as 1 mm, and a 2D image is one slice as thick as its finest pixel side.
 """
 
 from pathlib import Path

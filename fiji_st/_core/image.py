@@ -61,6 +61,10 @@ class Region:
     def whole(cls, shape: tuple[int, ...]) -> "Region":
         return cls("all", tuple(slice(0, n) for n in shape), np.broadcast_to(True, shape))
 
+    def is_whole(self, shape: tuple[int, ...]) -> bool:
+        uniform = self.inside.shape == shape and not any(self.inside.strides)
+        return uniform and bool(self.inside.flat[0])
+
     def full_mask(self, shape: tuple[int, ...]) -> NDArray[np.bool_]:
         mask = np.zeros(shape, dtype=bool)
         mask[self.box] = self.inside
@@ -74,7 +78,7 @@ class Scene:
     `data` is (y, x) or (z, y, x), with a last axis of 3 if `is_rgb`. It may be the user's own
     array, so it is never written to. `regions` is never empty; each gets its rows in the tables.
     `mask` is True where the scene is to be measured, or None for everywhere. `rois` are the chosen
-    ROIs in ImageJ's encoding, lines and points included.
+    ROIs in ImageJ's encoding, lines and points included. `stem` starts the names of its outputs.
     """
 
     data: NDArray[Any]
@@ -86,6 +90,7 @@ class Scene:
     rois: tuple[bytes, ...] = field(default=(), repr=False)
     channel: int = 1
     frame: int = 1
+    stem: str = "image"
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -60,7 +60,7 @@ class Settings:
 
 
 @functools.cache
-def _options_of(settings: type[Settings]) -> dict[str, Option]:
+def _options_of(settings: Any) -> dict[str, Option]:
     annotations = typing.get_type_hints(settings)
     return {
         field.name: field.metadata["option"].bound(field.name, annotations[field.name])

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 
@@ -40,6 +40,9 @@ kernel: Callable[[Any], Any] = numba.njit(nogil=True, cache=True, error_model="n
 inline: Callable[[Any], Any] = numba.njit(  # type: ignore[call-overload]
     error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
+
+# Callers omit an intrinsic's first argument, which a type checker cannot follow.
+intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)

@@ -1,22 +1,56 @@
 """Overlay elements in ImageJ's .roi encoding, which serves files and a running ImageJ alike."""
 
+import io
+
 import numpy as np
-from roifile import ROI_TYPE, ImagejRoi
+import tifffile
+from numpy.typing import NDArray
+from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from fiji_st._core.bundle import Lines
+from fiji_st._present.colours import unpack
 
-#: Starts the name of every overlay element of ours, so that a new run can replace them.
+#: The name of every overlay element of ours, so that a new run can replace them.
 MARK = "fiji-st"
 
 Position = tuple[int, int, int]  # channel, slice, frame, from 1; 0 is every one
 
 
-def place(roi: ImagejRoi, position: Position, sizes: Position) -> None:
-    """ImageJ numbers the pages of a plain stack, and the axes only of a hyperstack."""
+def page_number(position: Position, sizes: Position) -> int | None:
+    """ImageJ places a ROI by its page in a plain stack. None for a hyperstack."""
     if sum(size > 1 for size in sizes) > 1 or sizes[0] > 1:
+        return None
+    return position[1] if sizes[1] > 1 else position[2] * (sizes[2] > 1)
+
+
+def encode_colours(
+    packed: NDArray[np.uint32], opacity: float, position: Position, sizes: Position
+) -> bytes:
+    """A plane of colours as an image ROI in which black is transparent."""
+    picture = io.BytesIO()
+    tifffile.imwrite(
+        picture, unpack(packed), photometric="rgb", metadata=None, rowsperstrip=len(packed)
+    )
+    roi = ImagejRoi(
+        roitype=ROI_TYPE.RECT,
+        subtype=ROI_SUBTYPE.IMAGE,
+        options=ROI_OPTIONS.ZERO_TRANSPARENT,
+        right=packed.shape[1],
+        bottom=packed.shape[0],
+        image_opacity=round(255 * opacity),
+        image_size=picture.tell(),
+        image_data=picture.getvalue(),
+    )
+    return _encode(roi, position, sizes)
+
+
+def _encode(roi: ImagejRoi, position: Position, sizes: Position) -> bytes:
+    roi.name = MARK
+    if (page := page_number(position, sizes)) is None:
         roi.c_position, roi.z_position, roi.t_position = position
     else:
-        roi.position = position[1] if sizes[1] > 1 else position[2] * (sizes[2] > 1)
+        roi.position = page
+    return roi.tobytes()
 
 
 def encode_lines(lines: Lines, position: Position, sizes: Position) -> bytes:
@@ -28,7 +62,6 @@ def encode_lines(lines: Lines, position: Position, sizes: Position) -> bytes:
     (left, top), (right, bottom) = np.clip([path.min(0)[1:], path.max(0)[1:] + 1], 0, 32767)
     roi = ImagejRoi(
         roitype=ROI_TYPE.RECT,
-        name=f"{MARK} lines",
         left=int(left),
         top=int(top),
         right=int(right),
@@ -39,5 +72,4 @@ def encode_lines(lines: Lines, position: Position, sizes: Position) -> bytes:
     )
     if lines.width != 1:
         roi.stroke_width, roi.float_stroke_width = round(lines.width), lines.width
-    place(roi, position, sizes)
-    return roi.tobytes()
+    return _encode(roi, position, sizes)

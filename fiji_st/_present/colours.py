@@ -28,7 +28,7 @@ _NO_LIGHT = np.zeros(0, np.float32)
 def colour_field(
     field: NDArray[np.float32], *, image: NDArray[Any] | None = None, squared: bool = True
 ) -> NDArray[np.uint32]:
-    """0xRRGGBB as (z, y, x), as bright as the anisotropy or else as `image`. No orientation is 0."""
+    """0xRRGGBB as (z, y, x), as bright as the anisotropy or `image`. No orientation is 0."""
     packed = aligned_empty(field.shape[1:], np.uint32)
     low, high = (0.0, 1.0) if image is None else display_range(image)
     flat = None if image is None else image.reshape(-1)
@@ -66,7 +66,7 @@ def unpack(packed: NDArray[np.uint32]) -> NDArray[np.uint8]:
 def pack(rgb: NDArray[np.uint8]) -> NDArray[np.uint32]:
     """From (..., 3) to 0xRRGGBB."""
     red, green, blue = (rgb[..., k].astype(np.uint32) for k in range(3))
-    return red << 16 | green << 8 | blue
+    return np.asarray(red << 16 | green << 8 | blue, np.uint32)
 
 
 def display_range(image: NDArray[Any]) -> tuple[float, float]:
@@ -116,8 +116,8 @@ def _paint(
         else:
             level = shape_at(at(field, index), step, ndim)[1]
         level = _unit_range(level) * 255.0
-        # At least 1 in the strongest channel, since pure black would be transparent.
-        level = maximum(level, 2.0)
+        # ImageJ takes anything darker for transparent.
+        level = maximum(level, 12.0)
         red, green, blue = _unit_range(red), _unit_range(green), _unit_range(blue)
         colour = pack_bytes(red * level + 0.5, green * level + 0.5, blue * level + 0.5)
         store_first(at(packed, 0), index, colour, stop - index)

@@ -20,7 +20,8 @@ def render(picture: Picture) -> NDArray[np.uint8]:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(np.divide(picture.size, _DPI), dpi=_DPI, layout="constrained")
+    width, height = picture.size
+    figure = Figure((width / _DPI, height / _DPI), dpi=_DPI, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     picture.draw(figure)
     with matplotlib.rc_context({"agg.path.chunksize": 20_000}):

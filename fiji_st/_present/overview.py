@@ -31,7 +31,7 @@ def overview(
     def draw(figure: "Figure") -> None:
         plot = next(iter(bundle.plots.values()), None)
         side = ["key"] * (bundle.key is not None) + ["plot"] * (plot is not None)
-        rows = [["image", "overlay", name] for name in side] or [["image", "overlay"]]
+        rows: Any = [["image", "overlay", name] for name in side] or [["image", "overlay"]]
         axes = figure.subplot_mosaic(rows, width_ratios=[1, 1, 0.8][: len(rows[0])])
         figure.suptitle(plain(title if z is None else f"{title}, slice {z + 1}"))
         for name, over in (("image", None), ("overlay", colours)):

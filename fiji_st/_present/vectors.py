@@ -12,7 +12,11 @@ _FAINTEST = 0.25  # of the mean energy; a line on fainter ground would mostly dr
 
 
 def vector_field(
-    field: NDArray[np.float32], spacing: tuple[float, ...], step: int | None, mean_energy: float
+    field: NDArray[np.float32],
+    spacing: tuple[float, ...],
+    step: int | None,
+    mean_energy: float,
+    inside: NDArray[np.bool_] | None = None,
 ) -> list[Lines]:
     """`spacing` is the voxel size in which the directions hold; `step` is in pixels."""
     ndim, (depth, height, width) = len(field) // 2, field.shape[1:]
@@ -29,6 +33,8 @@ def vector_field(
     centres = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
     ends = np.stack([centres - half, centres + half], axis=-2).astype(np.float32)
     shown = (length > 0.5) & (scalar_map(sample, "energy") >= _FAINTEST * mean_energy)
+    if inside is not None:
+        shown &= inside[..., rows[0] :: step, columns[0] :: step]
     return [
         Lines(
             ends[z][shown[z]].reshape(-1, 2),

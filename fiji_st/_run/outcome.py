@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +122,7 @@ def run_on_image(
     """`name` goes into the tables. `function` stands in for the command's own."""
     assert isinstance(settings, InputSettings)
     run, name = load(function or command.run), name or image.name
+    stem = stem or stem_of(name)
     parts: list[Part] = []
     tables: dict[str, list[Row]] = {}
     warnings: list[str] = []
@@ -129,7 +130,7 @@ def run_on_image(
         layout = scene_layout(image, settings)
         for scene in scenes(image, settings, rois=rois, keep_rgb=command.takes == "colour"):
             with collect_warnings() as about_scene:
-                bundle = run(scene, settings)
+                bundle = run(replace(scene, stem=stem), settings)
             parts.append(Part(scene.channel, scene.frame, bundle, scene.data))
             place: Row = {"image": name, "channel": scene.channel, "frame": scene.frame}
             for key, rows in bundle.tables.items():
@@ -140,7 +141,7 @@ def run_on_image(
     if not parts:
         raise InputError(f"No channel and frame of {name} has a region to measure.")
     unique = list(dict.fromkeys(about_image + warnings))
-    return Outcome(stem or stem_of(name), layout, parts, tables, unique)
+    return Outcome(stem, layout, parts, tables, unique)
 
 
 def run_alone(command: Command, settings: Settings, output: Path | None) -> Outcome:

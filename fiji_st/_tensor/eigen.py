@@ -52,7 +52,7 @@ def solve_2d(yy: Vector, xx: Vector, yx: Vector, gain: Vector, floor: float) -> 
 def _null_vector(
     a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, f: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    """Of the semidefinite rank-2 matrix [[a, d, e], [d, b, f], [e, f, c]]: its adjugate's best row."""
+    """Of the rank-2 matrix [[a, d, e], [d, b, f], [e, f, c]]: its adjugate's longest row."""
     aa, bb, cc = b * c - f * f, a * c - e * e, a * b - d * d
     ab, ac, bc = e * f - d * c, d * f - e * b, d * e - a * f
     first = aa >= bb

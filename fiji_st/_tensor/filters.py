@@ -111,7 +111,7 @@ def matched_pair(sigma: float, radius: int) -> tuple[NDArray[np.float64], NDArra
     copies = np.where(k == 0, 1.0, 2.0)
     if sigma >= _NARROWEST_SAMPLED and radius >= round(_TRUNCATE * sigma):
         smooth = np.exp(-0.5 * (k / sigma) ** 2)
-        derive = k * smooth
+        derive: NDArray[np.float64] = smooth * k
     else:
         smooth, derive = _fit_pair(sigma, k, copies)
     return smooth / (copies @ smooth), derive / (2 * k @ derive)

@@ -74,7 +74,7 @@ def _gradient_vector(
 @inline
 def _gradient_sample(
     rows: Pointer, stride: int, smooth: Pointer, derive: Pointer, radius: int, component: int
-) -> float:
+) -> np.float32:
     """One component of `_gradient_vector` for one sample: 0 is x, 1 is y, 2 is z."""
     centre = at(rows, component * stride)
     value = np.float32(0.0) if component == 0 else centre[0] * smooth[0]

@@ -60,7 +60,7 @@ def make_plan(
         axes.append(axis_filters(length, sigma_gradient / side, sigma_window / side, finest / side))
         if axes[-1].sigma_gradient < sigma_gradient / side:
             warn(
-                f"The image is only {length} samples long in {name}, so sigma_gradient was narrowed "
+                f"The image has only {length} samples in {name}, so sigma_gradient was narrowed "
                 f"to {axes[-1].sigma_gradient * side:.3g} along it. Directions may lean away from "
                 f"{name}; a smaller sigma_gradient avoids that."
             )

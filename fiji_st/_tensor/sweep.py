@@ -26,9 +26,9 @@ from fiji_st._tensor.passes import (
 class Span(NamedTuple):
     """One axis of a tile.
 
-    There is a gradient for each entry of `pairs`, and `count` outputs, of which the first lies on
+    There is a gradient for each entry of `pairs`, and `outputs` results, of which the first lies on
     gradient `lead`. The pixels reach the filters' radius further on both sides. `taps` is the
-    window between GROUP - 1 zeros. `boost` makes up, for each output, for a window that was cut off.
+    window between GROUP - 1 zeros. `boost` makes up for each output's cut-off window.
     """
 
     smooth: NDArray[np.float32]
@@ -37,7 +37,7 @@ class Span(NamedTuple):
     taps: NDArray[np.float32]
     boost: NDArray[np.float32]
     lead: int
-    count: int
+    outputs: int
 
 
 class Buffers(NamedTuple):
@@ -114,9 +114,9 @@ def _finish_row_2d(
     step: int,
 ) -> None:
     taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
-    for column in range(0, x.count, LANES):
+    for column in range(0, x.outputs, LANES):
         yy, xx, yx = window_along(at(rows, column), stride, taps, size)
-        boost, left = load(at(x.boost, 0), column) * gain, x.count - column
+        boost, left = load(at(x.boost, 0), column) * gain, x.outputs - column
         if solve:
             values = solve_2d(yy, xx, yx, boost, floor)
             for k in range(4):
@@ -139,10 +139,10 @@ def _finish_row_3d(
     step: int,
 ) -> None:
     taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
-    for column in range(0, x.count, LANES):
+    for column in range(0, x.outputs, LANES):
         zz, yy, xx = window_along(at(rows, column), stride, taps, size)
         zy, zx, yx = window_along(at(rows, 3 * stride + column), stride, taps, size)
-        boost, left = load(at(x.boost, 0), column) * gain, x.count - column
+        boost, left = load(at(x.boost, 0), column) * gain, x.outputs - column
         if solve:
             values = solve_3d(zz, yy, xx, zy, zx, yx, boost, floor)
         else:
@@ -169,14 +169,14 @@ def sweep_2d(
     windowed, width = buffers.windowed, whole_vectors(len(x.pairs))
     stride, left = windowed.shape[2], _radius(x) - x.lead
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
-    for plane in range(z.count):
+    for plane in range(z.outputs):
         source = at(pixels, plane * pixels.shape[1] * pixels.shape[2])
         _multiply_plane(source, source, pixels.shape[2], y, x, buffers, 2, floor, normalize)
-        for row in range(0, y.count, GROUP):
+        for row in range(0, y.outputs, GROUP):
             for part in range(3):
                 target = at(windowed, part * stride + left)
                 _window_rows(y, row, buffers.products, part, target, 3 * stride, width)
-            for k in range(min(GROUP, y.count - row)):
+            for k in range(min(GROUP, y.outputs - row)):
                 target = at(out, origin + plane * plane_step + (row + k) * row_step)
                 rows, boost = at(windowed, 3 * k * stride), gain * y.boost[row + k]
                 _finish_row_2d(rows, stride, x, boost, floor, solve, target, step)
@@ -211,7 +211,7 @@ def sweep_3d(
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
 
     filled = 0
-    for plane in range(0, z.count, GROUP):
+    for plane in range(0, z.outputs, GROUP):
         first, inputs, taps = _reach(z, plane)
         while filled < first + inputs:
             smooth, derive = (
@@ -222,12 +222,12 @@ def sweep_3d(
             filter_across(centre, area, smooth, derive, size - 1, smoothed, slope, area)
             _multiply_plane(smoothed, slope, pixel_stride, y, x, buffers, 3, floor, normalize)
             for part in range(6):
-                for row in range(0, y.count, GROUP):
+                for row in range(0, y.outputs, GROUP):
                     target = at(ring, (6 * row + part) * line + filled % depth * ring_stride)
                     _window_rows(y, row, buffers.products, part, target, 6 * line, width)
             filled += 1
 
-        for row in range(y.count):
+        for row in range(y.outputs):
             for part in range(6):
                 source, target = (
                     at(ring, (6 * row + part) * line),
@@ -244,7 +244,7 @@ def sweep_3d(
                     6 * stride,
                     width,
                 )
-            for k in range(min(GROUP, z.count - plane)):
+            for k in range(min(GROUP, z.outputs - plane)):
                 target = at(out, origin + (plane + k) * plane_step + row * row_step)
                 rows, boost = at(windowed, 6 * k * stride), gain * z.boost[plane + k] * y.boost[row]
                 _finish_row_3d(rows, stride, x, boost, floor, solve, target, step)

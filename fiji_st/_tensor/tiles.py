@@ -76,8 +76,8 @@ class TileMeasurer:
             # A copy of the one slab keeps NumPy from copying the whole tile, which it overlaps.
             if first:
                 view[:first] = view[first].copy()
-            if first + span.count < len(view):
-                view[first + span.count :] = view[first + span.count - 1].copy()
+            if first + span.outputs < len(view):
+                view[first + span.outputs :] = view[first + span.outputs - 1].copy()
 
     def _array(self, name: str, *shape: int) -> NDArray[np.float32]:
         """This thread's buffer of that name. Fresh memory is slow to touch, so it is kept."""
@@ -118,7 +118,7 @@ class TileMeasurer:
             planes=self._array("planes", 2 * is_3d, pixels.shape[1] + 2, pixels.shape[2]),
             rows=self._array("rows", 7, _padded(pixels.shape[2] + 2 * LANES)),
             products=self._array("products", parts, len(y.pairs), width),
-            ring=self._array("ring", is_3d * (y.count + -y.count % GROUP), parts, depth, width),
+            ring=self._array("ring", is_3d * (y.outputs + -y.outputs % GROUP), parts, depth, width),
             windowed=windowed,
         )
 

@@ -1,0 +1,67 @@
+"""The subcommands that deal with ImageJ itself."""
+
+import argparse
+from pathlib import Path
+
+from fiji_st._core.errors import InputError
+
+
+def run_tool(arguments: argparse.Namespace) -> int:
+    if arguments.command == "doctor":
+        return _doctor(arguments.fiji)
+    if arguments.command == "gui":
+        _gui(arguments.image, arguments.fiji)
+    elif arguments.command == "macro":
+        _macro(arguments.file, arguments.argument, arguments.fiji)
+    else:
+        _change_menu(arguments.fiji, remove=arguments.command == "uninstall")
+    return 0
+
+
+def _gui(image: Path | None, fiji: str | None) -> None:
+    from fiji_st.imagej import _java as java
+    from fiji_st.imagej._start import run_gui
+
+    if image is not None and not image.exists():
+        raise InputError(f"There is no file {image}.")
+
+    def opened() -> None:
+        print("ImageJ is open: see Plugins > Fiber Orientation.", flush=True)
+        if image is not None:
+            java.IJ.open(str(image.absolute()))
+
+    run_gui(fiji, opened)
+
+
+def _macro(file: Path, argument: str, fiji: str | None) -> None:
+    from fiji_st._io.text import read_text
+    from fiji_st.imagej._macros import execute
+    from fiji_st.imagej._start import ensure_started
+
+    code = read_text(file)
+    ensure_started(fiji)
+    execute(code, argument)
+
+
+def _change_menu(fiji: str | None, *, remove: bool) -> None:
+    from fiji_st.imagej._install import install, menu_folder, required_installation, uninstall
+
+    installation = required_installation(fiji)
+    if remove:
+        print(f"Removed {uninstall(installation)} files from {menu_folder(installation)}")
+    else:
+        install(installation)
+        print(f"Installed into {menu_folder(installation)}")
+        print("Restart Fiji, and see Plugins > Fiber Orientation.")
+
+
+def _doctor(fiji: str | None) -> int:
+    from fiji_st.imagej._doctor import examine
+
+    findings = list(examine(fiji))
+    for finding in findings:
+        state = "FAULT" if finding.fault else "note" if finding.mend else "ok"
+        print(f"{state:6}{finding.subject}: {finding.found}")
+        if finding.mend:
+            print(f"{'':6}{finding.mend}")
+    return int(any(finding.fault for finding in findings))

@@ -1,0 +1,97 @@
+"""Starting ImageJ, macros, and showing things."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from fiji_st._analysis.command import bundle_of
+from fiji_st._analysis.result import Result
+from fiji_st._commands.analyze import AnalyzeSettings
+from fiji_st._core.errors import InputError, collect_warnings
+from fiji_st._core.image import Region, Scene
+from fiji_st._io.arrays import as_image
+from fiji_st._run.outcome import Outcome, Part, Stack, stem_of
+from fiji_st.imagej import _java as java
+from fiji_st.imagej._display import add_overlay, display_of
+from fiji_st.imagej._images import describe, stack_of, to_imageplus
+from fiji_st.imagej._live_host import LiveHost
+from fiji_st.imagej._macros import execute
+from fiji_st.imagej._start import ensure_started
+
+
+def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
+    """Start ImageJ, or adopt the one that runs in this process, and give it our commands.
+
+    The other functions call this when they need to. Call it first to choose how.
+
+    Parameters
+    ----------
+    fiji
+        A Fiji or ImageJ folder, "download", or "none" for plain ImageJ. The default is FIJI_DIR,
+        then the usual places, then plain ImageJ.
+    headless
+        False opens ImageJ's window.
+
+    Returns
+    -------
+    The pyimagej gateway if this call or an earlier one made it, else None.
+    """
+    return ensure_started(fiji, headless=headless)
+
+
+def run_macro(code: str, argument: str = "") -> str | None:
+    """Run macro `code`, which may use our commands, and return the text that it returns.
+
+    `argument` is for ``getArgument()``. A macro that fails raises `fiji_st.InputError`.
+    """
+    ensure_started()
+    return execute(code, argument)
+
+
+def show(
+    image: Any,
+    result: Result | None = None,
+    *,
+    title: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    **options: Any,
+) -> Any:
+    """Show a copy of an image in ImageJ, with the overlay, histogram and table of its `result`.
+
+    `image` is an array, an xarray or a path; a Result alone is shown over its energy. `options` are
+    those of Analyze Fibers for the overlay and the maps. Returns the ImagePlus.
+    """
+    if isinstance(image, Result):
+        image, result = image.energy, image
+    settings = AnalyzeSettings.from_values(options)
+    ensure_started(headless=False)
+    with collect_warnings():
+        source = as_image(image, spacing=spacing)
+    stack, title = stack_of(source), title or source.name
+    if result is not None:
+        if source.data.shape != result.shape:
+            raise InputError(
+                f"The image has shape {source.data.shape} and the result {result.shape}. "
+                "Give the one channel and frame that was analysed."
+            )
+        stack = Stack(stack.data, result.spacing, result.unit)
+    imp = to_imageplus(stack, title)
+    imp.resetDisplayRange()
+    imp.show()
+    if result is not None:
+        _show_result(imp, source.data, result, settings)
+    return imp
+
+
+def _show_result(imp: Any, data: Any, result: Result, settings: AnalyzeSettings) -> None:
+    description = describe(imp)
+    pages = description.outline()
+    scene = Scene(data, result.spacing, pages.unit, (Region.whole(result.shape),))
+    bundle = bundle_of(result, scene, settings)
+    place = {"image": description.title, "channel": 1, "frame": 1}
+    tables: Any = {key: [place | row for row in rows] for key, rows in bundle.tables.items()}
+    outcome = Outcome(stem_of(description.title), pages, [Part(1, 1, bundle)], tables, [])
+    display = display_of(outcome)
+    add_overlay(display, outcome, pages, (1, description.slices, 1))
+    LiveHost(imp).show(display)
+    java.IJ.showProgress(1.0)

@@ -1,0 +1,106 @@
+"""What is there, and how to mend what is not."""
+
+import importlib.metadata
+import platform
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from fiji_st._core.errors import InputError
+from fiji_st._version import __version__
+from fiji_st.imagej._install import installed_files, menu_folder, wanted_files
+from fiji_st.imagej._jars import SYSTEM_JARS, local_imagej
+from fiji_st.imagej._locate import Installation, find_installation
+
+_PACKAGES = ("numpy", "numba", "scipy", "scikit-image", "tifffile", "pyimagej", "scyjava", "jpype1")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`mend` is empty if all is well. A `fault` stops something that the user has set up."""
+
+    subject: str
+    found: str
+    mend: str = ""
+    fault: bool = False
+
+
+def examine(fiji: str | None) -> Iterator[Finding]:
+    yield Finding("fiji-st", __version__)
+    yield Finding("Python", f"{platform.python_version()} at {sys.executable}")
+    yield from _packages()
+    installation = None
+    try:
+        installation = find_installation(fiji)
+        yield _imagej(installation)
+    except InputError as error:
+        yield Finding("Fiji", "not usable", str(error), fault=True)
+    yield _java(installation)
+    if installation is not None:
+        yield _menu(installation)
+
+
+def _packages() -> Iterator[Finding]:
+    versions = []
+    for name in _PACKAGES:
+        try:
+            versions.append(f"{name} {importlib.metadata.version(name)}")
+        except importlib.metadata.PackageNotFoundError:
+            yield Finding(name, "missing", f"Run: pip install {name}", fault=True)
+    yield Finding("Packages", ", ".join(versions))
+
+
+def _imagej(installation: Installation | None) -> Finding:
+    if installation is None:
+        jar = local_imagej() or next(filter(Path.is_file, SYSTEM_JARS), None)
+        instead = f"plain ImageJ is at {jar}" if jar else "plain ImageJ is fetched on first use"
+        mend = "For the menu in your own Fiji, name its folder with --fiji or FIJI_DIR."
+        return Finding("Fiji", f"not found; {instead}", mend)
+    jars = sorted(jar.stem for jar in installation.folder.glob("jars/*.jar"))
+    versions = [name for name in jars if re.match(r"(ij|imagej|fiji)-\d", name)]
+    kind = "ImageJ2" if installation.is_imagej2 else "plain ImageJ"
+    return Finding("Fiji", f"{installation.folder} ({', '.join([kind, *versions])})")
+
+
+def _java(installation: Installation | None) -> Finding:
+    import jpype
+
+    mend = (
+        "fiji-st gui, fiji-st macro and ImageJ's filters need Java 11 or later, and fetch one if "
+        "there is none. Or install a JDK and set JAVA_HOME. The menu in Fiji needs neither."
+    )
+    home = installation.bundled_java() if installation else None
+    try:
+        start = home or Path(jpype.getDefaultJVMPath())
+        launchers = (
+            f / "bin" / name for f in (start, *start.parents) for name in ("java", "java.exe")
+        )
+        launcher = next(filter(Path.is_file, launchers))
+        answer = subprocess.run([launcher, "-version"], capture_output=True, text=True, timeout=30)
+        version = re.findall(r'version "([^"]+)"', answer.stderr)[0]
+    except (
+        jpype.JVMNotFoundException,
+        OSError,
+        StopIteration,
+        IndexError,
+        subprocess.TimeoutExpired,
+    ):
+        return Finding("Java", "not found", mend)
+    too_old = int(re.split(r"\D", version)[0]) < 11
+    return Finding("Java", f"{version} at {launcher}", mend * too_old, too_old)
+
+
+def _menu(installation: Installation) -> Finding:
+    folder, mend = menu_folder(installation), "Run fiji-st install, then restart Fiji."
+    if not installed_files(installation):
+        return Finding("Menu scripts", "not installed", mend)
+    files = wanted_files()
+    if any(
+        not (folder / n).is_file() or (folder / n).read_text("latin-1") != t
+        for n, t in files.items()
+    ):
+        return Finding("Menu scripts", "incomplete, or for another version or Python", mend, True)
+    return Finding("Menu scripts", f"installed in {folder}")

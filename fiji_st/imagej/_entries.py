@@ -1,0 +1,60 @@
+"""The menu's entries, and the options that a command has only inside ImageJ."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from fiji_st._commands import all_commands
+from fiji_st._core.options import option
+from fiji_st._core.settings import Settings
+
+MENU = "Fiber Orientation"
+BATCH = "Fiber Batch"
+SAMPLE = "Open Sample"
+
+
+def titles() -> list[str]:
+    return sorted([*(command.title for command in all_commands().values()), BATCH, SAMPLE])
+
+
+def bundled(name: str) -> Path:
+    """macros/ or sample_data/: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    inside = package / "_bundled" / name
+    return inside if inside.is_dir() else package.parent / name
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavingSettings(Settings):
+    output: Path | None = option(
+        None, "Save to folder", "Write the files that the command line writes.", folder=True
+    )
+    overwrite: bool = option(False, "Replace earlier results", "Replace results in that folder.")
+    settings: Path | None = option(
+        None, "Settings file", "Take the options that are not given here from a file."
+    )
+    table: str = option(
+        "",
+        "Table for Results",
+        "The table that goes into Results, such as blocks, in place of the command's first.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenImageSettings(SavingSettings):
+    rois: Literal["auto", "selection", "manager", "overlay", "none"] = option(
+        "auto",
+        "Regions from",
+        "Where the regions come from. Auto takes the selection and the ROI Manager, or if both are "
+        "empty the overlay, or else the whole image.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchSettings(SavingSettings):
+    input: Path | None = option(
+        None, "Folder of images", "Every image in it is measured.", folder=True, basic=True
+    )
+    sequence: bool = option(
+        False, "The folder is one stack", "Read the folder as the slices of one stack."
+    )

@@ -1,0 +1,80 @@
+"""What the menu commands need from an ImageJ, be it in this process or in another."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.image import Image
+from fiji_st._io.arrays import from_imagej
+from fiji_st._io.calibration import imagej_calibration
+from fiji_st._io.colour import apply_palette
+from fiji_st.imagej._display import Display
+from fiji_st.imagej._forms import Answer, Form
+
+
+@dataclass(frozen=True)
+class Description:
+    """An open image without its pixels. `voxel` and `units` are along x, y and z."""
+
+    title: str
+    width: int
+    height: int
+    channels: int
+    slices: int
+    frames: int
+    channel: int
+    voxel: tuple[float, ...]
+    units: tuple[str, ...]
+    frame_interval: float
+    is_signed: bool
+
+    def image(self, pages: NDArray[Any], palette: NDArray[np.uint8] | None = None) -> Image:
+        """`pages` is the stack as ImageJ stores it: (page, y, x), and 3 more if RGB."""
+        if self.is_signed and pages.dtype.kind == "u":
+            pages = (pages ^ np.uint16(0x8000)).view(np.int16)
+        elif palette is not None and self.channels == 1:
+            pages = apply_palette(pages, palette)
+        data = pages.reshape(self.frames, self.slices, self.channels, *pages.shape[1:])
+        calibration = imagej_calibration(*self.voxel, *self.units)  # type: ignore[arg-type]
+        axes = "TZCYXS"[: data.ndim]
+        return from_imagej(
+            data, axes, calibration, name=self.title, frame_interval=self.frame_interval
+        )
+
+    def outline(self) -> Image:
+        """The image with each pixel set to its page's index, at no cost in memory."""
+        count = self.channels * self.slices * self.frames
+        indices = np.arange(count, dtype=np.int32)[:, None, None]
+        return self.image(np.broadcast_to(indices, (count, self.height, self.width)))
+
+
+@dataclass(frozen=True)
+class Rois:
+    """In ImageJ's encoding. `overlay` leaves out what we drew ourselves."""
+
+    selection: list[bytes] = field(default_factory=list)
+    manager: list[bytes] = field(default_factory=list)
+    overlay: list[bytes] = field(default_factory=list)
+
+
+class Host(Protocol):
+    """An ImageJ, and the image that was in front when the command began."""
+
+    def describe(self) -> Description | None: ...
+    def read_image(self) -> Image: ...
+    def read_rois(self) -> Rois: ...
+    def ask(self, form: Form) -> Answer | None:
+        """Show a dialog. None if it was cancelled."""
+
+    def recall(self, key: str) -> str: ...
+    def remember(self, key: str, text: str) -> None: ...
+    def record(self, title: str, options: str) -> None: ...
+    def progress(self, stage: str, fraction: float) -> None:
+        """Raises `Cancelled` after Esc."""
+
+    def log(self, message: str) -> None: ...
+    def open(self, path: Path) -> None: ...
+    def show(self, display: Display) -> None: ...

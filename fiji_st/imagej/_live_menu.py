@@ -1,0 +1,79 @@
+"""Serve the menu's commands from this process."""
+
+import threading
+import traceback
+from typing import Any
+
+import jpype
+
+from fiji_st._core.errors import Cancelled, InputError, explain
+from fiji_st.imagej import _java as java
+from fiji_st.imagej._entries import MENU, titles
+from fiji_st.imagej._forms import wrapped
+
+
+def serve_commands() -> None:
+    """Take over the commands, and list those that the installed scripts have not listed."""
+    listener = jpype.JProxy(java.CommandListener, {"commandExecuting": _intercept})
+    java.Executer.addCommandListener(listener)
+    java.System.setProperty("fiji_st.inProcess", "true")  # for bridge.txt
+    commands, window = java.Menus.getCommands(), java.IJ.getInstance()
+    for title in titles():
+        if not commands.containsKey(title):
+            # For the Command Finder. The listener answers before ImageJ looks at the class.
+            commands.put(title, f'ij.plugin.Commands("{title}")')
+            if window is not None:
+                item = java.MenuItem(title)
+                item.addActionListener(window)
+                _submenu().add(item)
+
+
+def _submenu() -> Any:
+    plugins = java.Menus.getImageJMenu("Plugins")
+    for index in range(plugins.getItemCount()):
+        if plugins.getItem(index).getLabel() == MENU:
+            return plugins.getItem(index)
+    return plugins.add(java.Menu(MENU))
+
+
+def _intercept(command: Any) -> Any:
+    title = str(command)
+    if title not in titles():
+        return command
+    imp = java.WindowManager.getCurrentImage()
+    if str(java.Thread.currentThread().getName()).startswith("Run$_"):
+        _run(title, imp, str(java.Macro.getOptions() or ""))
+    else:
+        # ImageJ holds a lock on all commands while a listener runs, and a dialog may stay for long.
+        threading.Thread(target=_run_from_menu, args=(title, imp), daemon=True).start()
+    return None
+
+
+def _run_from_menu(title: str, imp: Any) -> None:
+    java.Thread.attachAsDaemon()
+    try:
+        _run(title, imp, None)
+    finally:
+        java.Thread.detach()
+
+
+def _run(title: str, imp: Any, options: str | None) -> None:
+    from fiji_st.imagej._live_host import LiveHost
+    from fiji_st.imagej._session import run_entry
+
+    status, problem = "", None
+    try:
+        run_entry(LiveHost(imp), title, options)
+    except Cancelled:
+        status = f"{title} was cancelled"
+    except (InputError, OSError, MemoryError) as error:
+        problem = explain(error)
+    except Exception as error:
+        java.IJ.log(traceback.format_exc())
+        problem = f"A fault in fiji-st: {error!r}. The Log has the details."
+    java.IJ.showProgress(1.0)
+    java.IJ.showStatus(status)
+    if problem is not None:
+        java.IJ.error(title, problem if java.IJ.getInstance() is None else wrapped(problem))
+    if options is not None and (problem or status):
+        raise java.RuntimeException(java.Macro.MACRO_CANCELED)

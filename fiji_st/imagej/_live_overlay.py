@@ -1,0 +1,70 @@
+"""Our elements in the overlay of an ImagePlus."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.progress import listening
+from fiji_st._core.simd import kernel
+from fiji_st._core.threads import map_threads
+from fiji_st._output.rois import MARK, Position, page_number
+from fiji_st.imagej import _java as java
+from fiji_st.imagej._display import ColourPlane
+from fiji_st.imagej._images import Gate
+
+_PLANES_PER_TASK = 16
+
+
+@kernel
+def _make_opaque(packed: NDArray[np.uint32], out: NDArray[np.uint32]) -> None:
+    for k in range(len(packed)):
+        out[k] = packed[k] | np.uint32(0xFF000000) if packed[k] else np.uint32(0)
+
+
+def colour_rois(
+    planes: Sequence[ColourPlane], sizes: Position, left: int = 0, top: int = 0
+) -> list[Any]:
+    """An ImageRoi for each plane.
+
+    ImageRoi.setZeroTransparent would take longer than the whole analysis. So the alpha channel is
+    filled in here, and the flag is set directly, for ImageJ to save.
+    """
+    model = java.DirectColorModel(32, 0xFF0000, 0xFF00, 0xFF, -0x1000000)
+    flag = java.private_field(java.ImageRoi, "zeroTransparent")
+
+    def convert(first: int) -> list[Any]:
+        if not java.Thread.isAttached():
+            java.Thread.attachAsDaemon()
+        gate, rois = Gate(planes[0].packed.shape, np.uint32), []
+        for plane in planes[first : first + _PLANES_PER_TASK]:
+            _make_opaque(plane.packed.ravel(), gate.plane.ravel())
+            pixels = java.ColorProcessor(*plane.packed.shape[::-1], gate.send())
+            pixels.setColorModel(model)
+            roi = java.ImageRoi(left, top, pixels)
+            flag.setBoolean(roi, True)
+            roi.setOpacity(plane.opacity)
+            roi.setName(MARK)
+            page = page_number(plane.position, sizes)
+            roi.setPosition(*(plane.position if page is None else (page,)))
+            rois.append(roi)
+        return rois
+
+    with listening(None):
+        batches = map_threads(convert, range(0, len(planes), _PLANES_PER_TASK), "Overlay")
+    return [roi for batch in batches for roi in batch]
+
+
+def users_rois(overlay: Any) -> list[Any]:
+    return [roi for roi in (overlay.toArray() if overlay else ()) if roi.getName() != MARK]
+
+
+def replace_ours(imp: Any, colours: Sequence[Any], lines: Sequence[bytes]) -> None:
+    """Draw in place of our earlier elements, and beneath the user's own."""
+    old = imp.getOverlay()
+    overlay = old.create() if old else java.Overlay()
+    for roi in (*colours, *map(java.RoiDecoder.openFromByteArray, lines), *users_rois(old)):
+        overlay.add(roi)
+    imp.setOverlay(overlay)
+    imp.setHideOverlay(False)
