@@ -13,7 +13,9 @@ _DEPTHS = 12
 _ROWS = (6, 48)  # pairs per depth: fewest and most
 _SHARE = 0.01  # of the voxels
 _FEWEST_PIXELS = 32
+_CONFIRMING_SIDE = 64
 _STRONG_FADING = 1.5
+_STEADY = 3.5  # standard errors of the slope
 _NARROWEST_IN_Z = 0.45  # slices, as a sigma; thin lines go wrong by a degree from here down
 
 
@@ -38,11 +40,8 @@ def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
     if not valid.all():
         sample, valid = np.where(valid[:, None, None], sample, 0)[usable], valid[usable]
 
-    if fading and (ratio := _fading(sample[:, 0, 1], valid, np.array(depths)[usable], slices)):
-        warn(
-            f"The brightness changes about {ratio:.1f}-fold from the first slice to the last, "
-            "which can tilt directions towards the xy plane. Switch on detrend."
-        )
+    if fading and _fading(sample[:, 0, 1], valid, np.array(depths)[usable] / (slices - 1)):
+        _confirm_fading(stack, mask, depths)
     if _width_in_z(sample, valid) < _NARROWEST_IN_Z:
         warn(
             "The slices are too far apart for these fibers: the image changes almost completely "
@@ -51,8 +50,24 @@ def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
         )
 
 
+def _confirm_fading(stack: Any, mask: Any, depths: list[int]) -> None:
+    """A few rows can seem to fade as fibers drift out of them, so look at more before warning."""
+    grid = tuple(slice(None, None, length // _CONFIRMING_SIDE | 1) for length in stack.shape[1:])
+    planes = np.array([stack[z + 1, *grid] for z in depths], np.float64)
+    valid = np.isfinite(planes)
+    if mask is not None:
+        valid &= np.array([mask[z + 1, *grid] for z in depths])
+    usable = valid.sum(axis=(1, 2)) >= _FEWEST_PIXELS
+    z = np.array(depths)[usable] / (stack.shape[0] - 1)
+    if usable.any() and (ratio := _fading(planes[usable], valid[usable], z)):
+        warn(
+            f"The brightness changes about {ratio:.1f}-fold from the first slice to the last, "
+            "which can tilt directions towards the xy plane. Switch on detrend."
+        )
+
+
 def _fading(
-    planes: NDArray[Any], valid: NDArray[np.bool_], depths: NDArray[np.int64], slices: int
+    planes: NDArray[Any], valid: NDArray[np.bool_], depths: NDArray[np.float64]
 ) -> float | None:
     """The ratio across the stack, if both the mean and the tissue fade strongly and steadily."""
     values = [plane[inside] for plane, inside in zip(planes, valid, strict=True)]
@@ -61,12 +76,13 @@ def _fading(
     if lit.sum() < max(4, 0.7 * len(lit)):
         return None
     logs = np.log([quantiles[lit].mean(axis=1), tissue_levels(quantiles[lit])])
-    z, (first, second) = depths[lit] / (slices - 1), np.triu_indices(lit.sum(), 1)
-    rises = logs[:, second] - logs[:, first]
-    slopes = np.median(rises / (z[second] - z[first]), axis=1)
-    is_steady = (np.mean(rises * slopes[:, None] > 0, axis=1) >= 0.85).all()
-    ratio = math.exp(min(np.abs(slopes).min(), 50)) if slopes.prod() > 0 else 1.0
-    return ratio if is_steady and ratio >= _STRONG_FADING else None
+    z, logs = depths[lit] - depths[lit].mean(), logs - logs.mean(axis=1, keepdims=True)
+    slopes = logs @ z / (z @ z)
+    errors = np.sqrt(((logs - slopes[:, None] * z) ** 2).sum(axis=1) / (len(z) - 2) / (z @ z))
+    if slopes.prod() <= 0 or (np.abs(slopes) < _STEADY * errors).any():
+        return None
+    ratio = math.exp(min(np.abs(slopes).min(), 50))
+    return ratio if ratio >= _STRONG_FADING else None
 
 
 def _width_in_z(sample: NDArray[Any], valid: NDArray[np.bool_]) -> float:

@@ -12,6 +12,7 @@ from fiji_st.corrections._profile import Profile, depth_profile, tissue_levels
 
 _DARKEST = 1e-3  # of the brightest slice; anything below is empty
 _UNEVEN_FILL = 1.5
+_CLOSE_FIT = 0.1  # more scatter than this is the tissue's doing, and no guide to a bend
 _FEWEST_SLICES_TO_BEND = 12
 
 
@@ -38,7 +39,7 @@ def find_trend(stack: Any, mask: Any = None, method: str = "mean", dark: float =
             "subtracted each slice's mean and evened out the standard deviations instead. If the "
             "values are only shifted, give the value of black as dark_level."
         )
-        profile = depth_profile(stack, mask, dark, with_deviation=True)
+        profile = depth_profile(stack, mask, dark, thorough=True)
         offsets += _fill_in(profile.mean, np.isfinite(profile.mean), 0.0)
         is_flat = profile.deviation <= 1e-12 * profile.magnitude
         measure, brightness = "standard deviation", np.where(is_flat, 0.0, profile.deviation)
@@ -49,13 +50,13 @@ def find_trend(stack: Any, mask: Any = None, method: str = "mean", dark: float =
     filled = _filled_slices(brightness, profile.structure, keep_bright=method == "mean")
     if measure == "mean" and filled.any():
         levels = np.full(len(filled), np.nan)
-        # Fibers too sparse to show in the sample leave a level of 0.
         levels[filled] = tissue_levels(profile.quantiles[filled])
         if method == "mean":
             _check_fill(profile, levels, filled)
         else:
-            measure = "tissue brightness"
-            brightness = levels if (levels > 0).any() else np.where(filled, brightness.max(), 0)
+            if _is_sparse(profile.quantiles[filled], levels[filled]):
+                levels = depth_profile(stack, mask, dark, thorough=True).peak
+            measure, brightness = "tissue brightness", levels
             filled &= brightness > 0
     fitted = brightness
     if method != "mean" and filled.any():
@@ -63,6 +64,12 @@ def find_trend(stack: Any, mask: Any = None, method: str = "mean", dark: float =
         fitted[filled] = _fit_fading(np.flatnonzero(filled), brightness[filled], method == "smooth")
     gains = 1 / _fill_in(fitted, filled, 1.0)
     return Trend(offsets, gains, np.where(filled, brightness, np.nan), measure)
+
+
+def _is_sparse(quantiles: NDArray[np.float64], levels: NDArray[np.float64]) -> bool:
+    """Whether the tissue often covers too little of a slice, about 2%, to show in its sample."""
+    below = quantiles[:, quantiles.shape[1] // 50]
+    return bool(np.mean((below < levels) & (below < 0.7 * quantiles[:, 0]) | (levels <= 0)) > 0.2)
 
 
 def _fit_fading(
@@ -73,7 +80,8 @@ def _fit_fading(
     fit = robust_fit(slices, logs, 1)
     if may_bend and len(slices) >= _FEWEST_SLICES_TO_BEND:
         bent = robust_fit(slices, logs, 3)
-        if np.abs(logs - bent).mean() < 0.7 * np.abs(logs - fit).mean():
+        left = np.abs(logs - bent)
+        if left.mean() < 0.7 * np.abs(logs - fit).mean() and np.median(left) < _CLOSE_FIT:
             fit = bent
     return np.exp(fit)
 

@@ -28,7 +28,7 @@ from fiji_st._core.simd import (
     where,
 )
 from fiji_st._core.threads import map_threads, thread_count
-from fiji_st._tensor.field import tensor_field
+from fiji_st._tensor.field import COMPONENTS, tensor_field
 from fiji_st._tensor.plan import make_plan
 
 _ROUNDS = 2  # times that the tensor is measured afresh
@@ -70,12 +70,13 @@ class Diffusion:
         image[inner] = volume
         _repeat_edges(image, ndim)
         rows = _shares(volume.shape[0] * volume.shape[1])
-        for step in track([*enumerate(self.steps)] * _ROUNDS, "Reducing speckle"):
+        flow = None
+        for number, step in track([*enumerate(self.steps)] * _ROUNDS, "Reducing speckle"):
             with listening(None):
-                if step[0] == 0:
+                if number == 0:
                     flow = None  # free it before the next is made
                     flow = self._flow(image)
-                map_threads(partial(_advance, image, flow, np.float32(step[1]), spare), rows, "")
+                map_threads(partial(_advance, image, flow, np.float32(step), spare), rows, "")
             image, spare = spare, image
             _repeat_edges(image, ndim)
         return image[inner]
@@ -89,11 +90,25 @@ class Diffusion:
         z, y, x = (1.0, *self.sides)[-3:]
         factors = 1 / np.array([2 * z * z, 2 * y * y, 2 * x * x, 4 * z * y, 4 * z * x, 4 * y * x])
         map_threads(partial(_steer, flow, factors.astype(np.float32)), _shares(image.size), "")
-        # Nothing flows askew through the border.
-        mixed = flow[len(self.sides) :]
-        for axis in range(-len(self.sides), 0):
-            np.moveaxis(mixed, axis, 0)[[0, 1, -2, -1]] = 0
+        _close_borders(flow, len(self.sides))
         return flow
+
+
+def _close_borders(flow: NDArray[np.float32], ndim: int) -> None:
+    """Let nothing flow through a face, and along it only what D has there by itself.
+
+    That is D's Schur complement. Merely dropping the normal would smear oblique fibers.
+    """
+    parts = {pair: k for k, (i, j) in enumerate(COMPONENTS[ndim]) for pair in ((i, j), (j, i))}
+    for normal in range(ndim):
+        layers = np.moveaxis(flow, normal - ndim, 0)
+        layers[0] = layers[-1] = 0
+        for face in (layers[1], layers[-2]):
+            # Straight parts are stored halved, and mixed ones quartered.
+            column = [face[parts[normal, i]] * (2 if i == normal else 4) for i in range(ndim)]
+            for k, (i, j) in enumerate(COMPONENTS[ndim]):
+                share = column[i] * column[j] / (column[normal] + 1e-4) / (2 if i == j else 4)
+                face[k] = 0 if normal in (i, j) else face[k] - share
 
 
 def _shares(count: int) -> list[tuple[int, int]]:

@@ -18,9 +18,10 @@ from fiji_st._core.progress import listening, track
 from fiji_st.corrections._checks import check_stack
 from fiji_st.corrections._detrend import Trend, find_trend
 from fiji_st.corrections._diffusion import Diffusion
+from fiji_st.corrections._median import Median
 from fiji_st.corrections._psf import matching_sigmas
 from fiji_st.corrections._settings import CorrectionSettings
-from fiji_st.corrections._steps import FlatField, MatchPsf, Median, Rescale, Step, Stretch
+from fiji_st.corrections._steps import FlatField, MatchPsf, Rescale, Step, Stretch
 
 Box = tuple[slice, ...]
 
@@ -133,7 +134,7 @@ class Corrections:
         if settings.flat_field != "none":
             so_far = so_far.then(so_far._flat_field(data, mask, settings))
         if settings.median_radius:
-            so_far = so_far.then(Median.ball(max(settings.median_radius, 0.1), sides))
+            so_far = so_far.then(Median.ball(settings.median_radius, sides))
         if settings.stretch is not None:
             values = so_far._sample(data, mask)
             low, high = np.percentile(values, (settings.stretch / 2, 100 - settings.stretch / 2))

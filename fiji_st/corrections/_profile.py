@@ -14,25 +14,27 @@ _BAND = 1 << 22  # pixels read at a time
 _FEWEST_PIXELS = 16
 _SMALLEST_MASK_SHARE = 0.02  # of the mask's largest slice
 _QUANTILES = 400
+_HOT_PIXELS = 3  # the brightest of a slice, which its peak passes over
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """A value for each slice, above the dark level; NaN where a slice has nothing to measure.
 
-    `mean` and `deviation` come from all pixels (the latter only if asked for), the rest from a
-    sample. `magnitude` is the mean absolute value, `structure` the correlation of neighbouring
-    pixels, and `quantiles` is (slices, n), descending in even steps.
+    `mean`, `deviation` and `peak` come from all pixels, the last two only in a thorough profile.
+    The rest come from a sample: `magnitude` is the mean absolute value, `structure` the correlation
+    of neighbouring pixels, and `quantiles` is (slices, n), descending in even steps.
     """
 
     mean: NDArray[np.float64]
     deviation: NDArray[np.float64]
+    peak: NDArray[np.float64]
     magnitude: NDArray[np.float64]
     structure: NDArray[np.float64]
     quantiles: NDArray[np.float64]
 
 
-def depth_profile(stack: Any, mask: Any, dark: float, *, with_deviation: bool = False) -> Profile:
+def depth_profile(stack: Any, mask: Any, dark: float, *, thorough: bool = False) -> Profile:
     slices, height, width = stack.shape
     rows = max(1, _BAND // width)
     bands = [slice(y, min(y + rows, height)) for y in range(0, height, rows)]
@@ -44,14 +46,14 @@ def depth_profile(stack: Any, mask: Any, dark: float, *, with_deviation: bool = 
         for band, pick in zip(bands, picks, strict=True):
             pixels = np.ascontiguousarray(stack[z, band])
             inside = None if mask_slice is None else np.asarray(mask[int(mask_slice[z]), band])
-            moments.append(_moments(pixels, inside, with_deviation))
+            moments.append(_moments(pixels, inside, thorough))
             if inside is not None:
                 pick = _pick_inside(inside, len(pick))
             samples.append(_with_neighbours(pixels, pick))
         return _describe(np.array(moments), np.concatenate(samples, axis=1), dark)
 
     table = np.array(map_threads(measure, range(slices), "Depth profile"))
-    return Profile(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
+    return Profile(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4], table[:, 5:])
 
 
 def tissue_levels(quantiles: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -102,9 +104,9 @@ def _mask_slices(mask: Any) -> NDArray[np.int64]:
 
 
 def _moments(
-    pixels: NDArray[Any], inside: NDArray[np.bool_] | None, with_deviation: bool
-) -> tuple[int, float, float]:
-    """The count, mean and variance of the finite pixels."""
+    pixels: NDArray[Any], inside: NDArray[np.bool_] | None, thorough: bool
+) -> tuple[int, float, float, float]:
+    """The count, mean, variance and peak of the finite pixels."""
     values = pixels if inside is None else pixels[inside]
     with np.errstate(invalid="ignore"):
         if values.ndim == 2 and values.dtype in (np.uint8, np.uint16) and values.shape[1] < 65536:
@@ -115,9 +117,12 @@ def _moments(
         values = values[np.isfinite(values)]
         total = float(values.sum(dtype=np.float64))
     if not values.size:
-        return 0, 0.0, 0.0
-    variance = float(values.var(dtype=np.float64)) if with_deviation else math.nan
-    return values.size, total / values.size, variance
+        return 0, 0.0, 0.0, -math.inf
+    if not thorough:
+        return values.size, total / values.size, math.nan, math.nan
+    rank = max(values.size - 1 - _HOT_PIXELS, 0)
+    peak = float(np.partition(values, rank, axis=None)[rank])
+    return values.size, total / values.size, float(values.var(dtype=np.float64)), peak
 
 
 def _with_neighbours(pixels: NDArray[Any], pick: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -132,9 +137,9 @@ def _describe(
     if not np.isfinite(samples).all():
         samples = samples[:, np.isfinite(samples[0])]
         samples = np.where(np.isfinite(samples), samples, samples[0])
-    counts, means, variances = moments.T
+    counts, means, variances, peaks = moments.T
     if not counts.sum() or not samples.size:
-        return np.full(4 + _QUANTILES, np.nan)
+        return np.full(5 + _QUANTILES, np.nan)
     mean = counts @ means / counts.sum()
     deviation = math.sqrt(counts @ (variances + (means - mean) ** 2) / counts.sum())
     values = samples[0] - dark
@@ -144,5 +149,5 @@ def _describe(
     structure = 0.0 if is_flat or not variance else max(abs(right), abs(below)) / variance
     # Built on the exact mean, so that a sample which misses sparse fibers does not mislead.
     magnitude = mean - dark - 2 * np.minimum(values, 0).mean()
-    heading = [mean - dark, deviation, magnitude, structure]
+    heading = [mean - dark, deviation, peaks.max() - dark, magnitude, structure]
     return np.concatenate([heading, descending_quantiles(values)])

@@ -1,16 +1,15 @@
 """Resample to isotropic voxels."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import CubicSpline
 
 from fiji_st._core.errors import InputError
-from fiji_st._core.threads import map_threads
+from fiji_st._core.progress import track
 
 _LARGEST_GROWTH = 32
-_PIECE = 1 << 17  # voxels
+_RUN = 32  # output samples that share one spline
+_RIM = 10  # samples; a cubic spline's weights have fallen to 2e-6 there
 
 
 def to_isotropic(
@@ -39,14 +38,16 @@ def _stretch_axis(data: NDArray[np.float32], axis: int, factor: float) -> NDArra
     source = columns.reshape(length, -1)
     out = np.empty((count, source.shape[1]), np.float32)
     low, high = np.fmin.reduce(source, axis=None), np.fmax.reduce(source, axis=None)
-    # A cubic spline would carry a gap along its whole column.
-    spline: dict[str, Any] = {"k": 1} if np.isnan(source.min()) else {"k": 3, "bc_type": "natural"}
-    width = max(1, _PIECE // length)
-
-    def interpolate(start: int) -> None:
-        piece = source[:, start : start + width]
-        curve = make_interp_spline(np.arange(length), piece, check_finite=False, **spline)
-        out[:, start : start + width] = np.clip(curve(positions), low, high)
-
-    map_threads(interpolate, range(0, source.shape[1], width), "Resampling")
+    has_gaps = np.isnan(source.min())
+    for start in track(range(0, count, _RUN), "Resampling"):
+        wanted, target = positions[start : start + _RUN], out[start : start + _RUN]
+        if has_gaps:  # a spline would spread them
+            for k, position in enumerate(wanted):
+                below = min(max(int(position), 0), length - 2)
+                target[k] = source[below] + (position - below) * (source[below + 1] - source[below])
+        else:
+            knots = np.arange(max(int(wanted[0]) - _RIM, 0), min(int(wanted[-1]) + _RIM, length))
+            weights = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(wanted)
+            np.matmul(weights.astype(np.float32), source[knots[0] : knots[-1] + 1], out=target)
+        np.clip(target, low, high, out=target)
     return np.moveaxis(out.reshape(count, *columns.shape[1:]), 0, axis)

@@ -15,8 +15,6 @@ from fiji_st.corrections._blur import blur_radius, blur_slices
 
 Volume = NDArray[np.float32]
 
-_MEDIAN_PIECE = 1 << 19  # voxels
-
 
 class Step(Protocol):
     @property
@@ -63,44 +61,6 @@ class FlatField:
         if self.floor is None:
             return np.subtract(volume, light, out=light)
         return np.divide(volume, np.maximum(light, self.floor, out=light), out=light)
-
-
-@dataclass(frozen=True, eq=False)
-class Median:
-    footprint: NDArray[np.bool_]
-
-    @classmethod
-    def ball(cls, radius: float, sides: tuple[float, ...]) -> "Median":
-        """A ball in the tissue, or a disc for (y, x). As in ImageJ, radius 1 is 3 × 3."""
-        limit = np.sqrt(radius**2 + 1) * (1 + 1e-6)
-        axes = [side * np.arange(-(limit // side), limit // side + 1) for side in sides]
-        inside = sum(axis**2 for axis in np.ix_(*axes)) <= limit**2
-        return cls(np.array(inside, ndmin=3))
-
-    @property
-    def reach(self) -> tuple[int, ...]:
-        return tuple(n // 2 for n in self.footprint.shape)
-
-    def __call__(self, volume: Volume, first_slice: int) -> Volume:
-        from scipy import ndimage
-
-        out = np.empty(volume.shape, np.float32)
-        axis = int(len(volume) < volume.shape[1] and (self.reach[0] > 0 or len(volume) == 1))
-        length, rim = volume.shape[axis], self.reach[axis]
-        size = max(_MEDIAN_PIECE * length // volume.size, 16 * rim, 1)
-        before = (slice(None),) * axis
-
-        def filter_piece(start: int) -> None:
-            first = max(start - rim, 0)
-            piece = volume[*before, first : start + size + rim]
-            median = ndimage.median_filter(piece, footprint=self.footprint, mode="nearest")
-            if (gaps := np.isnan(piece)).any():
-                near_gap = ndimage.maximum_filter(gaps, footprint=self.footprint, mode="nearest")
-                median[near_gap] = piece[near_gap]
-            out[*before, start : start + size] = median[*before, start - first :][*before, :size]
-
-        map_threads(filter_piece, range(0, length, size), "Median filter")
-        return out
 
 
 @dataclass(frozen=True)
