@@ -46,7 +46,8 @@ def test_stacks_saved_by_imagej(run_macro, tmp_path):
         for name, (edit, _) in EDITS.items()
     )
     macro += (
-        f'{prepare} run("Image Sequence... ", "dir=[" + folder + "slices/] format=TIFF digits=2");'
+        f'{prepare} for (z = 1; z <= 24; z++) {{ setSlice(z); run("Duplicate...", "title=plane");'
+        'saveAs("Tiff", folder + "slices/s" + z + ".tif"); close(); }'
         f'{prepare} Stack.setDimensions(2, 4, 3); saveAs("Tiff", folder + "hyper.tif");'
     )
     run_macro(_START + macro, str(tmp_path))
