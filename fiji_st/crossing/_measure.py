@@ -1,0 +1,214 @@
+"""Correct a scene, and find the populations of its regions and blocks."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Region, Scene
+from fiji_st._core.progress import listening, track
+from fiji_st.corrections._pipeline import correct
+from fiji_st.crossing._moments import Box, Moments, block_moments
+from fiji_st.crossing._probe import Floats, Probe
+from fiji_st.crossing._settings import DirectionSettings
+from fiji_st.crossing._solve import Fits, fit_all
+from fiji_st.crossing._survey import survey
+
+_FEWEST_SLICES = 3
+_FEWEST_RELIABLE_SLICES = 7
+_SURVEYED_SLICES = 5
+_UNDERSAMPLED = 3.0
+_POOR_FIT = 0.5
+_BLOCK_SIGMAS = {2: 32, 3: 24}
+_MOST_BLOCKS_ACROSS = 32
+_FEWEST_BLOCK_SLICES = 8
+_MOST_BLOCKS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Populations:
+    """The fiber populations of an image, or of each of its blocks. `fiber_populations` makes it.
+
+    For blocks, every array starts with the axes of the grid of blocks.
+
+    Attributes
+    ----------
+    count
+        The number of populations: 0, 1 or 2.
+    directions
+        (2, ndim) unit vectors as (y, x) or (z, y, x), the stronger first. NaN beyond `count`.
+    shares
+        (2,) shares of the contrast, which add up to 1. NaN beyond `count`.
+    unexplained
+        The share of the image's fine detail that the directions leave unexplained: 0 for straight,
+        noise-free fibers, and near 1 for noise.
+    voxels
+        The number of voxels that were measured.
+    blocks
+        If `block_size` was given, the populations of the blocks; else None.
+    """
+
+    count: NDArray[np.int64]
+    directions: Floats
+    shares: Floats
+    unexplained: Floats
+    voxels: NDArray[np.int64]
+    blocks: "Populations | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Slice:
+    """One slice of a stack that may not be in memory, with its gain applied."""
+
+    stack: Any
+    z: int
+    gain: float = 1.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stack.shape[1:])
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        pixels = np.asarray(self.stack[slice(self.z, self.z + 1), *box])[0]
+        return pixels if self.gain == 1 else pixels * self.gain
+
+
+class Finder:
+    """A scene after its corrections and the first pass. `spacing` is the tissue's."""
+
+    def __init__(self, scene: Scene, settings: DirectionSettings) -> None:
+        slices = scene.shape[0] if len(scene.shape) == 3 else 0
+        if slices and not settings.per_slice:
+            if slices < _FEWEST_SLICES:
+                warn(f"{slices} slices are too few for 3D, so each was measured in 2D.")
+                settings = dataclasses.replace(settings, per_slice=True)
+            elif slices < _FEWEST_RELIABLE_SLICES:
+                warn(
+                    f"The stack is thin, with only {slices} slices, so elevations are rough. "
+                    "Switch on per_slice to measure in 2D."
+                )
+        corrected = correct(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
+        self._scene, self._settings, self._data = scene, settings, corrected.data
+        self._gains = corrected.gains
+        self.spacing = corrected.spacing
+        self.per_slice = bool(slices and settings.per_slice)
+        self.probe = self._survey()
+        if self.probe.sharpness > _UNDERSAMPLED:
+            warn(
+                "The image has its strongest detail from one row, column or slice to the next. It "
+                "is undersampled, striped or flickering, and the directions may be false."
+            )
+
+    def region(self, region: Region) -> Populations:
+        """The region's populations, with a warning if they are doubtful."""
+        fits = fit_all(self._moments(region.box, None, region.inside))
+        if reason := _doubt(fits, self._settings.count):
+            warn(f"In {'the image' if region.name == 'all' else f'region {region.name}'}, {reason}")
+        return _choose(fits, self._settings.count, ())
+
+    def blocks(
+        self, block: tuple[int, ...], inside: NDArray[np.bool_] | None = None
+    ) -> Populations:
+        moments = self._moments(Region.whole(self._scene.shape).box, block, inside)
+        return _choose(fit_all(moments), self._settings.count, moments.values.shape[:-1])
+
+    def block(self, size: tuple[float, ...] | None) -> tuple[int, ...]:
+        """A block of the tissue's lengths `size` in whole voxels; with None, a fitting one."""
+        shape, sides = self._scene.shape, self.probe.spacing
+        if size is None:
+            widest = max(np.multiply(shape, self.spacing)[-2:])
+            side = max(_BLOCK_SIGMAS[len(sides)] * self.probe.sigma, widest / _MOST_BLOCKS_ACROSS)
+            # Blocks of equal size leave no sliver at the far edges.
+            wanted = np.maximum(np.divide(side, sides), _FEWEST_BLOCK_SLICES)
+            lengths = np.array(self.probe.shape)
+            voxels = np.ceil(lengths / np.maximum(1, np.round(lengths / wanted)))
+        elif len(size) in (1, len(sides), len(shape)):
+            voxels = np.round(np.divide(size, self.spacing if len(size) > len(sides) else sides))
+        else:
+            axes = ",".join("zyx"[-len(sides) :])
+            raise InputError(f"block_size has {len(size)} numbers. Give one, or {axes}.")
+        block = tuple(np.clip((1, *voxels)[-len(shape) :], 1, shape).astype(int).tolist())
+        if min(block[-2:]) < min(4, *shape[-2:]) or np.prod(np.divide(shape, block)) > _MOST_BLOCKS:
+            raise InputError(
+                f"block_size gives blocks of {' × '.join(map(str, block))} voxels. Choose blocks at "
+                f"least 4 pixels wide, and no more than {_MOST_BLOCKS:,} of them. The size is in "
+                "µm on a calibrated image."
+            )
+        return block
+
+    def _survey(self) -> Probe:
+        sigma, mixing, mask = self._settings.sigma, self._settings.mixing, self._scene.mask
+        if not self.per_slice:
+            return survey(
+                self._data, self.spacing, sigma=sigma, mixing=mixing, gains=self._gains, mask=mask
+            )
+        probes = [
+            survey(self._slice(z), self.spacing[1:], sigma=sigma, mixing=mixing, mask=self._mask(z))
+            for z in np.unique(
+                np.linspace(0, self._scene.shape[0] - 1, _SURVEYED_SLICES, dtype=int)
+            )
+        ]
+        return min(probes, key=lambda probe: probe.clutter if probe.energy else np.inf)
+
+    def _slice(self, z: int) -> _Slice:
+        return _Slice(self._data, z, 1.0 if self._gains is None else float(self._gains[z]))
+
+    def _mask(self, z: int) -> Any:
+        return None if self._scene.mask is None else _Slice(self._scene.mask, z)
+
+    def _moments(
+        self, box: Box, block: tuple[int, ...] | None, inside: NDArray[np.bool_] | None
+    ) -> Moments:
+        if not self.per_slice:
+            return block_moments(self._data, self.probe, box, block, inside, self._scene.mask)
+        layers: dict[int, Floats] = {}
+        for k, z in enumerate(track(range(box[0].start, box[0].stop), "Second derivatives")):
+            plane = None if inside is None else inside[k]
+            with listening(None):
+                values = block_moments(
+                    self._slice(z), self.probe, box[1:], block and block[1:], plane, self._mask(z)
+                ).values
+            layer = k // block[0] if block else 0
+            layers[layer] = layers.get(layer, 0) + values
+        return Moments(self.probe, np.array([*layers.values()]))
+
+
+def _choose(fits: Fits, wanted: str, grid: tuple[int, ...]) -> Populations:
+    has_data = np.isfinite(fits.single[:, 0])
+    count = fits.found if wanted == "auto" else int(wanted) * has_data
+    one, two = count == 1, count == 2
+    directions, shares = np.full_like(fits.pair, np.nan), np.full_like(fits.shares, np.nan)
+    directions[one, 0], shares[one, 0] = fits.single[one], 1.0
+    directions[two], shares[two] = fits.pair[two], fits.shares[two]
+    unexplained = np.where(one, *fits.unexplained.T)
+    arrays = (count, directions, shares, unexplained, fits.voxels)
+    return Populations(*(array.reshape(grid + array.shape[1:])[()] for array in arrays))
+
+
+def _doubt(fits: Fits, wanted: str) -> str | None:
+    found = int(fits.found[0])
+    if not np.isfinite(fits.single[0, 0]):
+        return "nothing can be measured: it is flat or masked, or lies on the image's very edge."
+    if not found:
+        return "no direction stands out from noise" + (
+            "." if wanted == "auto" else ", so the fitted angles mean nothing."
+        )
+    if fits.is_layered[0]:
+        return (
+            "the structure is layered rather than fibrous, so directions within the layers are "
+            "uncertain. The slices may be too far apart to resolve the fibers."
+        )
+    if (wanted, found) == ("1", 2):
+        return "there are two populations, and one direction describes neither. Set count to 2."
+    if (wanted, found) == ("2", 1):
+        return "only one population stands out, so the two directions may be noise or its scatter."
+    left = fits.unexplained[0, found - 1] - fits.noise[0]
+    if left > _POOR_FIT * (1 - fits.noise[0]):
+        return (
+            "the directions explain less than half of the structure, so there may be more "
+            "populations. See the blocks, or the orientation distribution."
+        )
+    return None

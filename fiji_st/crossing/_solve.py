@@ -1,0 +1,112 @@
+"""From moments to directions and their shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core import angles
+from fiji_st._core.progress import track
+from fiji_st.crossing._counting import count_populations
+from fiji_st.crossing._fit import (
+    fit_pair,
+    pair_misfit,
+    quadratic,
+    refine_pair,
+    structure_tensor,
+    weakest,
+)
+from fiji_st.crossing._moments import ROUNDING, Moments, Sums, misfit_and_energy
+from fiji_st.crossing._probe import Floats, Probe
+
+_REGIONS_AT_ONCE = 4096
+_LAYERED = 0.01
+# The ranges over which third derivatives take over: degrees apart, and misfit that is not noise.
+_WIDE = (55.0, 65.0)
+_SCATTERED = (0.01, 0.04)
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """Both models for each of several regions, in the tissue's space. NaN where there is no data.
+
+    `pair` and `shares` have the stronger population first. `found` is the number of populations
+    that the data supports. `unexplained` is the share of the energy that one direction and that two
+    leave, and `noise` is the part of it that white noise accounts for.
+    """
+
+    single: Floats
+    pair: Floats
+    shares: Floats
+    unexplained: Floats
+    noise: Floats
+    found: NDArray[np.int64]
+    is_layered: NDArray[np.bool_]
+    voxels: NDArray[np.int64]
+
+
+def fit_all(moments: Moments) -> Fits:
+    probe, values = moments.probe, moments.values.reshape(-1, moments.values.shape[-1])
+    n, ndim = len(values), probe.ndim
+    fits = Fits(
+        np.full((n, ndim), np.nan),
+        np.full((n, 2, ndim), np.nan),
+        np.full((n, 2), np.nan),
+        np.full((n, 2), np.nan),
+        noise=np.full(n, np.nan),
+        found=np.zeros(n, np.int64),
+        is_layered=np.zeros(n, bool),
+        voxels=np.zeros(n, np.int64),
+    )
+    for start in track(range(0, n, _REGIONS_AT_ONCE), "Directions"):
+        part = slice(start, start + _REGIONS_AT_ONCE)
+        _, energy, fits.voxels[part] = misfit_and_energy(Moments(probe, values[part]).plain, probe)
+        alive = start + np.flatnonzero(energy > ROUNDING)
+        if len(alive):
+            _fill(fits, alive, Moments(probe, values[alive]))
+    return fits
+
+
+def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
+    probe, sums, white = moments.probe, moments.weighted, moments.probe.white_noise
+    alike = np.ones(probe.ndim)
+    slopes, single = weakest(*(structure_tensor(s, alike) for s in (sums.second, white.second)))
+    pair = fit_pair(sums.second, white.second, single)
+    shares = _shares(moments.plain, pair, probe)
+    order = np.argsort(-shares, axis=1, kind="stable")
+    pair = np.take_along_axis(pair, order[..., None], axis=1)
+    fits.shares[part] = np.take_along_axis(shares, order, axis=1)
+    apart = angles.angle_between(*_in_tissue(pair, probe).swapaxes(0, 1))
+
+    energy = weakest(sums.second, white.second)[0].mean(axis=1)
+    misfit = pair_misfit(sums.second, white.second, pair[:, 0], pair[:, 1])
+    left = np.stack([slopes[:, 0] / slopes.mean(axis=1), misfit / energy], axis=1)
+    fits.unexplained[part] = np.clip(left, 0, 1)
+    lesser_share = fits.shares[part, 1]
+    fits.found[part] = count_populations(moments, single, pair, apart, lesser_share, 1 - left)
+    fits.noise[part] = np.minimum(sums.noise, misfit) / energy
+    if probe.has_third:
+        trust = np.interp(apart, _WIDE, (0, 1)) * (fits.found[part] == 2)
+        trust *= np.interp((misfit - sums.noise) / energy, _SCATTERED, (0, 1))
+        wide = trust > 0
+        refined = refine_pair(sums.third[wide], white.third, pair[wide])
+        pair[wide] += trust[wide, None, None] * (refined - pair[wide])
+    fits.single[part], fits.pair[part] = _in_tissue(single, probe), _in_tissue(pair, probe)
+    if probe.ndim == 3:
+        lowest, middle, highest = slopes.T
+        fits.is_layered[part] = middle - lowest < _LAYERED * (highest - lowest)
+
+
+def _in_tissue(directions: Floats, probe: Probe) -> Floats:
+    stretched = directions * np.array(probe.spacing)
+    return angles.canonical(stretched / np.linalg.norm(stretched, axis=-1, keepdims=True))
+
+
+def _shares(plain: Sums, pair: Floats, probe: Probe) -> Floats:
+    """A derivative along v is blind to family v, so its energy above the noise is family u's."""
+    sides, white = np.array(probe.spacing), probe.white_noise.second
+    noise = np.minimum(plain.noise, weakest(plain.second, white)[0][:, 0])
+    signal = structure_tensor(plain.second - noise[:, None, None] * white, sides**-2.0)
+    per_length = pair / np.linalg.norm(pair * sides, axis=-1, keepdims=True)
+    energies = np.maximum(quadratic(signal[:, None], per_length[:, ::-1]), 1e-300)
+    return energies / energies.sum(axis=1, keepdims=True)

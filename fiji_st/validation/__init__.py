@@ -1,0 +1,5 @@
+"""Phantoms with known directions, and the error of the structure tensor on them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
