@@ -31,7 +31,8 @@ class Trend:
 
 def find_trend(stack: Any, mask: Any = None, method: str = "mean", dark: float = 0.0) -> Trend:
     """Gains that bring every slice to a brightness of 1. Empty slices follow their neighbours."""
-    profile = depth_profile(stack, mask, dark)
+    # The mean is exact, and needs a sample only to check it.
+    profile = depth_profile(stack, mask, dark, samples=2048 if method == "mean" else 8192)
     offsets = np.full(len(profile.mean), dark)
     if np.nansum(profile.mean) < 0.8 * np.nansum(profile.magnitude):
         warn(
@@ -129,7 +130,7 @@ def _fill_in(
 
 
 def _check_fill(profile: Profile, levels: NDArray[np.float64], filled: NDArray[np.bool_]) -> None:
-    """Warn if the means follow the amount of tissue. Neither test answers to fading or flicker."""
+    """Warn if the means follow the amount of tissue, rather than fading or flicker."""
     mean, level, floor = profile.mean[filled], levels[filled], profile.quantiles[filled, -4]
 
     def varies(part: NDArray[np.float64], whole: NDArray[np.float64]) -> bool:
@@ -137,7 +138,12 @@ def _check_fill(profile: Profile, levels: NDArray[np.float64], filled: NDArray[n
         low, high = np.percentile(share, (5, 95))
         return bool(high > _UNEVEN_FILL * low)
 
-    if varies(mean, level) and varies(mean - floor, level - floor):
+    if _is_sparse(profile.quantiles[filled], level):
+        # The levels are unreliable then, and all that shows is how rough the means are.
+        is_uneven = varies(mean, _fit_fading(np.flatnonzero(filled), mean, may_bend=False))
+    else:
+        is_uneven = varies(mean, level) and varies(mean - floor, level - floor)
+    if is_uneven:
         warn(
             "The tissue fills the slices unevenly, so dividing by their means adds gradients along "
             "z and can bend elevations. Set detrend_method to smooth, or give a mask of the tissue."

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fiji_st._core.threads import map_threads
 
-_SAMPLES = 8192  # per slice
 _BAND = 1 << 22  # pixels read at a time
 _FEWEST_PIXELS = 16
 _SMALLEST_MASK_SHARE = 0.02  # of the mask's largest slice
@@ -34,23 +33,25 @@ class Profile:
     quantiles: NDArray[np.float64]
 
 
-def depth_profile(stack: Any, mask: Any, dark: float, *, thorough: bool = False) -> Profile:
+def depth_profile(
+    stack: Any, mask: Any, dark: float, *, samples: int = 2048, thorough: bool = False
+) -> Profile:
     slices, height, width = stack.shape
     rows = max(1, _BAND // width)
     bands = [slice(y, min(y + rows, height)) for y in range(0, height, rows)]
-    picks = [_pick(band.stop - band.start, width, height) for band in bands]
+    picks = [_pick(band.stop - band.start, width, samples / height) for band in bands]
     mask_slice = None if mask is None else _mask_slices(mask)
 
     def measure(z: int) -> NDArray[np.float64]:
-        moments, samples = [], []
+        moments, picked = [], []
         for band, pick in zip(bands, picks, strict=True):
             pixels = np.ascontiguousarray(stack[z, band])
             inside = None if mask_slice is None else np.asarray(mask[int(mask_slice[z]), band])
             moments.append(_moments(pixels, inside, thorough))
             if inside is not None:
                 pick = _pick_inside(inside, len(pick))
-            samples.append(_with_neighbours(pixels, pick))
-        return _describe(np.array(moments), np.concatenate(samples, axis=1), dark)
+            picked.append(_with_neighbours(pixels, pick))
+        return _describe(np.array(moments), np.concatenate(picked, axis=1), dark)
 
     table = np.array(map_threads(measure, range(slices), "Depth profile"))
     return Profile(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4], table[:, 5:])
@@ -77,9 +78,9 @@ def descending_quantiles(values: NDArray[Any], count: int = _QUANTILES) -> NDArr
     return np.sort(values)[ranks.astype(int)].astype(np.float64)
 
 
-def _pick(rows: int, width: int, height: int) -> NDArray[np.int64]:
+def _pick(rows: int, width: int, per_row: float) -> NDArray[np.int64]:
     """Scattered positions in a band. A regular grid would beat with regular fibers."""
-    count = math.ceil(_SAMPLES * rows / height)
+    count = math.ceil(per_row * rows)
     if rows * width <= count:
         return np.arange(rows * width)
     return np.sort(np.random.default_rng(0).integers(0, rows * width, count))

@@ -37,6 +37,8 @@ _SWITCHES = (
 
 @dataclass(frozen=True, kw_only=True)
 class DepthSettings(Settings):
+    topic = "Corrections"
+
     top_depth: float = option(
         0.0,
         "Depth of the top slice",
@@ -54,6 +56,8 @@ class DepthSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class _Steps(Settings):
+    topic = "Corrections"
+
     preset: Literal["none", "confocal", "cleared", "oct", "brightfield"] = option(
         "none",
         "Preset",

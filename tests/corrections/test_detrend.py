@@ -144,3 +144,10 @@ def test_a_sparse_neuron_is_warned_of_and_spared_by_the_smooth_fit(shared_data):
     raw, smooth = fs.analyze(neuron), fs.analyze(neuron, detrend_method="smooth")
     cosines = np.abs((raw.vectors * smooth.vectors).sum(axis=-1))
     assert np.nanmedian(cosines) > np.cos(np.radians(0.5))
+
+
+def test_a_lone_fiber_in_a_wide_field_is_warned_of():
+    stack = np.zeros((24, 600, 600), np.float32)
+    z, y, x = np.indices((24, 20, 20))
+    stack[:, :20, :20] = np.exp(-((z - 12 - (x - 10) / 4) ** 2 + (y - 10) ** 2) / 4).round(3)
+    assert says(preprocess(stack, 1, detrend=True), "unevenly")
