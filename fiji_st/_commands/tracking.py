@@ -67,7 +67,11 @@ class FilterSettings(FitSettings, TractogramSettings, TrackSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluateSettings(TractogramSettings, EvaluationSettings):
-    pass
+    candidates: Path | None = option(
+        None,
+        "Candidates file",
+        "A .tck or .trk file to filter, in place of tracking the synthetic image.",
+    )
 
 
 COMMANDS = (

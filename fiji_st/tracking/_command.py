@@ -24,7 +24,7 @@ from fiji_st.tracking._draw import length_plot, overlay_lines, three_views
 from fiji_st.tracking._evaluate import evaluate
 from fiji_st.tracking._filter import values_to_fit
 from fiji_st.tracking._gates import chosen_regions, holds
-from fiji_st.tracking._read import find_tractogram, load
+from fiji_st.tracking._read import find_tractogram, grid_of, load
 from fiji_st.tracking._track import Gates, gates_of, select, track_scene
 from fiji_st.tracking._tracks import Grid, Tracks
 from fiji_st.tracking._write import LONGEST_TRK_SIDE, WRITERS, write_weights
@@ -60,8 +60,8 @@ def preview(scene: Scene, settings: TrackSettings) -> Bundle:
 
 
 def filter_tracks(scene: Scene, settings: FilterSettings) -> Bundle:
-    values, grid = values_to_fit(scene, settings)
-    given, chosen, source, used = _tractogram(scene, settings, grid)
+    given, chosen, source, used = _tractogram(scene, settings, grid_of(scene, settings))
+    values = values_to_fit(scene, settings)
     found = fit(values, given if len(chosen) == len(given) else given[chosen], settings)
     weights = np.zeros(len(given))
     weights[chosen] = found.weights
@@ -96,8 +96,12 @@ def filter_tracks(scene: Scene, settings: FilterSettings) -> Bundle:
 
 
 def evaluate_filtering(scene: Scene, settings: EvaluateSettings) -> Bundle:
-    truth, chosen, source, used = _tractogram(scene, settings, values_to_fit(scene, settings)[1])
-    found = evaluate(truth[chosen], None, settings)
+    grid = grid_of(scene, settings)
+    truth, chosen, source, used = _tractogram(scene, settings, grid)
+    candidates = None
+    if settings.candidates is not None:
+        candidates = load(settings.candidates, grid, settings.tracks_reference)
+    found = evaluate(truth[chosen], candidates, settings)
     rows: list[Row] = [
         {"tractogram": name, **scores, "unit": scene.unit} for name, scores in found.scores.items()
     ]

@@ -14,7 +14,9 @@ from fiji_st.tracking._settings import FitSettings
 from fiji_st.tracking._tracks import Tracks
 
 _ROUGH = 1e-2  # the tolerance of a fit that only measures the misfit
-_FINEST_MISFIT = 1e-4  # of the signal; .tck files hold places no better
+_MODEL_ERROR = 0.02  # of the typical weight; with no noise at all, a weight is still this unsure
+_WIDTH_ROUNDS, _SAME_WIDTH = 2, 0.02
+_FEWEST_DARK = 30
 _MOST_ENTRIES = 120e6  # 2 GB while the matrix is joined
 _TRIAL_SIGMAS = 0.5 * 2 ** (np.arange(13) / 4)  # pixels
 _TRIAL_SIDE = {2: 1024, 3: 96}
@@ -51,25 +53,28 @@ def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> T
     """`values` has the shape of the tracks' image, and is NaN where it is not to be fitted."""
     flat, usable = values.reshape(-1), np.isfinite(values).reshape(-1)
     rows, voxels = design(tracks, usable)
-    background = settings.background
-    if background is None:
-        background = _background(values.reshape(tracks._grid.shape_3d), voxels)
+    volume, is_automatic = values.reshape(tracks._grid.shape_3d), settings.background is None
+    background = _background(volume, voxels, 0.0) if is_automatic else settings.background or 0.0
     weights = _weights(rows, flat[voxels].astype(np.float64) - background, settings)
     _check_match(flat, rows, voxels, weights, background)
 
     # Widened streamlines need some 30 times the entries, so only the survivors are widened.
-    fitted, sigma = np.arange(len(tracks)), settings.fiber_sigma
-    if sigma is None:
-        sigma = _best_sigma(values, _painted(rows, voxels, weights, tracks.shape), tracks)
-    if sigma and weights.any():
-        survivors = tracks[weights > 0]
-        if spread_entries(survivors, sigma) <= _MOST_ENTRIES:
-            fitted = np.flatnonzero(weights)
-            del rows
-            rows, voxels = design(survivors, usable, sigma)
-            weights[fitted] = _weights(rows, flat[voxels].astype(np.float64) - background, settings)
-        else:
-            sigma = _too_wide(len(survivors), sigma, tracks.unit, settings)
+    fitted, sigma = np.arange(len(tracks)), 0.0
+    for _ in range(_WIDTH_ROUNDS if weights.any() else 0):
+        survivors, wanted = tracks[weights > 0], settings.fiber_sigma
+        if wanted is None:  # False streamlines on the flanks narrow this, until they are gone.
+            wanted = _best_sigma(values, survivors.density(weights[weights > 0]), tracks)
+        if not wanted or abs(wanted - sigma) < _SAME_WIDTH * wanted:
+            break
+        if spread_entries(survivors, wanted) > _MOST_ENTRIES:
+            if not sigma:
+                _tell_too_wide(len(survivors), wanted, tracks.unit, settings)
+            break
+        fitted, sigma, rows = np.flatnonzero(weights), wanted, None
+        rows, voxels = design(survivors, usable, sigma)
+        if is_automatic:  # The fibers' flanks lifted the first estimate.
+            background = min(background, _background(volume, voxels, background))
+        weights[fitted] = _weights(rows, flat[voxels].astype(np.float64) - background, settings)
 
     most = max(1, round(len(tracks) * settings.keep_percent / 100))
     weights[np.argsort(-weights, kind="stable")[most:]] = 0
@@ -84,14 +89,19 @@ def _weights(rows: Any, signal: Vector, settings: FitSettings) -> Vector:
     weights, residual = solve(rows, signal, tolerance=_ROUGH)
     if not weights.any():
         return weights
-    misfit = max(residual.std(), _FINEST_MISFIT * np.abs(signal).mean())
-    costs = settings.significance * misfit * np.sqrt(row_squares(rows))
+    squares, along = row_squares(rows), rows @ signal.astype(np.float32)
+    shares = weights * (rows @ np.ones(len(signal), np.float32))
+    least_doubt = _MODEL_ERROR * np.average(weights, weights=shares)
+    doubts = np.maximum(residual.std() * np.sqrt(squares), least_doubt * squares)
+    costs = settings.significance * doubts
     # Every unit of weight costs the same, and a long streamline explains more with it.
-    along = rows @ signal.astype(np.float32)
-    lengths = rows @ np.ones(len(signal), np.float32)
-    costs += settings.short_penalty * max(np.average(along, weights=weights * lengths), 0)
+    costs += settings.short_penalty * max(np.average(along, weights=shares), 0)
     weights = solve(rows, signal, costs, weights)[0]
-    # The costs have chosen the streamlines, and must not also shrink their weights.
+    # Costs also shrink the true weights, and false streamlines live on what that leaves. So the
+    # well supported are let off, and in the end all that remain.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        eased = costs / (1 + (weights * squares / costs) ** 2)
+    weights = solve(rows, signal, np.where(weights > 0, eased, np.inf), weights)[0]
     return solve(rows, signal, np.where(weights > 0, 0.0, np.inf), weights)[0]
 
 
@@ -103,11 +113,11 @@ def _painted(
     return image
 
 
-def _background(volume: NDArray[np.float32], crossed: NDArray[np.int64]) -> float:
-    """The median of the voxels that are dark and have no streamline; 0 if there is none."""
+def _background(volume: NDArray[np.float32], crossed: NDArray[np.int64], otherwise: float) -> float:
+    """The median of the voxels that are dark and have no streamline, if there are enough."""
     free = volume <= find_levels(sample(volume), smoothed_noise(volume, np.zeros(3))).seed
     free.reshape(-1)[crossed] = False
-    return float(np.median(sample(volume, free))) if free.any() else 0.0
+    return float(np.median(sample(volume, free))) if free.sum() >= _FEWEST_DARK else otherwise
 
 
 def _best_sigma(values: NDArray[np.float32], thin: NDArray[np.float32], tracks: Tracks) -> float:
@@ -129,20 +139,26 @@ def _best_sigma(values: NDArray[np.float32], thin: NDArray[np.float32], tracks: 
         model = blurred.reshape(thin.shape)[usable].astype(np.float64)
         return float((model * target).sum() / (model.std() or np.inf))
 
-    best, score = 0.0, likeness(0.0)
+    scores = [likeness(0.0)]
     for pixels in _TRIAL_SIGMAS:
-        if (trial := likeness(pixels)) <= score:
+        scores.append(likeness(pixels))
+        if scores[-1] <= scores[-2]:
             break
-        best, score = float(pixels), trial
-    return best * min(tracks.spacing)
+    best = int(np.argmax(scores))
+    if best == 0:
+        return 0.0
+    shift = 0.0
+    if 1 < best < len(scores) - 1:  # the top of a parabola through the last three
+        before, top, after = scores[-3:]
+        shift = (after - before) / (2 * (2 * top - before - after))
+    return float(_TRIAL_SIGMAS[best - 1] * 2 ** (shift / 4)) * min(tracks.spacing)
 
 
-def _too_wide(count: int, sigma: float, unit: str, settings: FitSettings) -> float:
+def _tell_too_wide(count: int, sigma: float, unit: str, settings: FitSettings) -> None:
     reason = f"{count:,} streamlines are too many to widen to a sigma of {sigma:.3g} {unit}"
     if settings.fiber_sigma is not None:
         raise InputError(f"{reason}. Lower fiber_sigma, or filter a crop or fewer streamlines.")
     warn(f"{reason}, so they were fitted as thin lines. That removes fewer of the false ones.")
-    return 0.0
 
 
 def _check_match(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._core.settings import takes_options
@@ -18,7 +18,7 @@ from fiji_st.tracking._track import Gates, track_scene
 from fiji_st.tracking._tracks import Tracks
 
 _NODES = 7
-_ERRORS = ("fiber_distance", "binary_error", "weighted_error", "density_error")
+_ERRORS = ("fiber_distance", "truth_distance", "binary_error", "weighted_error", "density_error")
 #: Options about the real image, which do not hold for the synthetic one.
 _OF_THE_REAL = {*PreparationSettings.options(), "seed_intensity", "stop_intensity"}
 
@@ -40,6 +40,8 @@ def compare_tracks(tracks: Tracks, truth: Tracks, weights: ArrayLike | None = No
     fiber_distance
         The mean over `tracks` of the distance to the nearest true streamline, which is the mean
         over 7 evenly spaced nodes, taken whichever way round is nearer.
+    truth_distance
+        The same from each true streamline to the nearest of `tracks`, so missed fibers count.
     binary_error
         The number of voxels that only one of the two crosses.
     weighted_error
@@ -106,7 +108,10 @@ def evaluate(truth: Tracks, candidates: Tracks | None, settings: EvaluationSetti
         scene = Scene(image, truth.spacing, unit, (Region.whole(truth.shape),))
         names = TrackingSettings.options().keys() - _OF_THE_REAL
         tracking = TrackingSettings(**{name: getattr(settings, name) for name in names})
-        candidates = track_scene(scene, tracking, Gates()).tracks
+        with collect_warnings() as doubts:
+            candidates = track_scene(scene, tracking, Gates()).tracks
+        for doubt in doubts:
+            warn(f"Of the synthetic image: {doubt}")
     judge = _Judge(candidates, truth)
     weights = fit(image, candidates, settings).weights
     kept = np.flatnonzero(weights)
@@ -162,7 +167,8 @@ class _Judge:
         if not np.allclose(tracks.spacing, truth.spacing, rtol=1e-3, atol=0):
             raise InputError(f"The voxel sizes differ: {tracks.spacing} and {truth.spacing}.")
         self._tracks = tracks
-        self._distances = nearest_distances(_nodes(tracks), _nodes(truth))
+        self._nodes, self._true_nodes = _nodes(tracks), _nodes(truth)
+        self._distances = nearest_distances(self._nodes, self._true_nodes)
         self._counts, self._density = _shares(truth.density(count=True)), _shares(truth.density())
 
     def score(self, chosen: NDArray[np.int64], weights: NDArray[Any] | None = None) -> Scores:
@@ -174,6 +180,9 @@ class _Judge:
             "streamlines": len(tracks),
             "length_mean": float(tracks.lengths.mean()),
             "fiber_distance": float(self._distances[chosen].mean()),
+            "truth_distance": float(
+                nearest_distances(self._true_nodes, self._nodes[chosen]).mean()
+            ),
             "binary_error": int(np.count_nonzero((counts > 0) != (self._counts > 0))),
             "weighted_error": float(np.abs(counts - self._counts).sum()),
             "density_error": float(np.abs(_shares(tracks.density(weights)) - self._density).sum()),

@@ -15,9 +15,9 @@ from fiji_st._core.settings import takes_options
 from fiji_st.corrections._pipeline import correct
 from fiji_st.tracking._commit import TrackFit, fit
 from fiji_st.tracking._levels import intensities
-from fiji_st.tracking._read import load
+from fiji_st.tracking._read import grid_of, load
 from fiji_st.tracking._settings import ImageFitSettings, PreparationSettings
-from fiji_st.tracking._tracks import Grid, Tracks
+from fiji_st.tracking._tracks import Tracks
 
 
 @takes_options(ImageFitSettings)
@@ -61,28 +61,27 @@ def filter_tracks(
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
     scene, settings = prepare(image, ImageFitSettings, arguments)
-    values, grid = values_to_fit(scene, settings)
     if isinstance(tracks, str | os.PathLike):
-        tracks = load(Path(tracks).expanduser(), grid)
+        tracks = load(Path(tracks).expanduser(), grid_of(scene, settings))
     elif not isinstance(tracks, Tracks):
         raise InputError("tracks must be a file or Tracks. Make them with Tracks(lines, shape).")
     elif tracks.shape != scene.shape:
         raise InputError(
             f"The tracks lie in an image of {tracks.shape}, but this has {scene.shape}."
         )
-    return fit(values, tracks, settings)
+    return fit(values_to_fit(scene, settings), tracks, settings)
 
 
-def values_to_fit(scene: Scene, settings: PreparationSettings) -> tuple[NDArray[np.float32], Grid]:
-    """The corrected image, NaN outside the mask, and its grid."""
+def values_to_fit(scene: Scene, settings: PreparationSettings) -> NDArray[np.float32]:
+    """The corrected image, NaN outside the mask."""
     data = scene.data
     if settings.filters.strip():
         from fiji_st.imagej._filters import filter_scene
 
         data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
-    corrected = correct(data, scene.spacing, settings, scene.mask)
+    corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)
     values = intensities(corrected.data, corrected.gains)
     values[~np.isfinite(values)] = np.nan
     if scene.mask is not None:
         values[~scene.mask] = np.nan
-    return values, Grid(scene.shape, corrected.spacing, scene.unit)
+    return values

@@ -28,6 +28,17 @@ def gather(points: Points, starts: Offsets, stops: Offsets) -> tuple[Points, Off
     return points[np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(stops - starts)], offsets
 
 
+@kernel
+def transform(points: Points, affine: NDArray[np.float64]) -> Points:
+    """In double precision, but with no double-precision copy."""
+    out = np.empty_like(points)
+    for k in range(len(points)):
+        for axis in range(3):
+            a, b, c, shift = affine[axis, 0], affine[axis, 1], affine[axis, 2], affine[axis, 3]
+            out[k, axis] = a * points[k, 0] + b * points[k, 1] + c * points[k, 2] + shift
+    return out
+
+
 @inline
 def _segment_length(points: Points, end: int, sides: Sides) -> float:
     dz = (points[end, 0] - points[end - 1, 0]) * sides[0]

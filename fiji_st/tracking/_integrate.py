@@ -83,7 +83,13 @@ def trace(
         return _trace(field.cells, mask, starts[first : first + _SEEDS_AT_A_TIME], rules)
 
     parts = map_threads(work, range(0, max(len(seeds), 1), _SEEDS_AT_A_TIME), "Tracking")
-    points, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
+    counts, bounds = np.concatenate([c for _, c in parts]), offsets_of([len(p) for p, _ in parts])
+    points = np.empty((bounds[-1], 3), np.float32)
+
+    def join(k: int) -> None:
+        points[bounds[k] : bounds[k + 1]] = parts[k][0]
+
+    map_threads(join, range(len(parts)), "Collecting")
     return points, offsets_of(counts[counts > 0]), np.flatnonzero(counts)
 
 
@@ -281,7 +287,7 @@ def _trace(
                 place = back[-row, axis] if row < 0 else onward[row, axis]
                 points[filled, axis] = place * rules.cell[axis] - 0.5
             filled += 1
-    return points[:filled].copy(), counts
+    return points[:filled], counts
 
 
 @kernel

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from fiji_st._core.threads import map_threads
 
-_SAMPLE = 2_000_000
+_SAMPLE = 500_000
 _SLAB = 32
 _SEED_NOISE, _STOP_NOISE = 5.0, 3.0  # standard deviations above the background
 _SD_PER_MAD = 1.4826

@@ -14,9 +14,8 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.frame import world_affine
 from fiji_st._core.image import Scene
 from fiji_st._core.settings import refuse_unknown
-from fiji_st.corrections._pipeline import correct
 from fiji_st.corrections._settings import CorrectionSettings
-from fiji_st.tracking._geometry import offsets_of
+from fiji_st.tracking._geometry import offsets_of, transform
 from fiji_st.tracking._tracks import Grid, Tracks
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
 
@@ -56,9 +55,13 @@ def read_tracks(
     if image is None:
         refuse_unknown(options, ["image"])
     else:
-        scene, settings = prepare(image, CorrectionSettings, dict(options, spacing=spacing))
-        grid = Grid(scene.shape, correct(scene.data, scene.spacing, settings).spacing, scene.unit)
+        grid = grid_of(*prepare(image, CorrectionSettings, dict(options, spacing=spacing)))
     return load(Path(path).expanduser(), grid, None if reference is None else Path(reference))
+
+
+def grid_of(scene: Scene, settings: CorrectionSettings) -> Grid:
+    tissue = np.divide(scene.spacing, settings.shrinkage[-len(scene.shape) :])
+    return Grid(scene.shape, tuple(tissue.tolist()), scene.unit)
 
 
 def find_tractogram(folder: Path, scene: Scene) -> Path:
@@ -104,11 +107,7 @@ def load(path: Path, grid: Grid | None, reference: Path | None = None) -> Tracks
     world = file.streamlines.get_data().reshape(-1, 3)
     if not np.isfinite(world).all():
         raise InputError(f"{path.name} is damaged: some of its points are not finite.")
-    inverse = np.linalg.inv(affine)[2::-1]
-    points = np.empty((len(world), 3), np.float32)
-    for first in range(0, len(world), 1 << 20):
-        part = slice(first, first + (1 << 20))
-        points[part] = world[part] @ inverse[:, :3].T + inverse[:, 3]
+    points = transform(world.astype(np.float32, copy=False), np.linalg.inv(affine)[2::-1].copy())
     _check_placement(points, grid, path)
     if len(grid.shape) == 2:
         points[:, 0] = 0
@@ -120,8 +119,10 @@ def _open(path: Path) -> Any:
 
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
-    kinds = (streamlines.TckFile, streamlines.TrkFile)
-    kind: Any = next((kind for kind in kinds if kind.is_correct_format(str(path))), None)
+    with path.open("rb") as opened:
+        start = opened.read(16)
+    kinds: Any = (streamlines.TckFile, streamlines.TrkFile)
+    kind = next((kind for kind in kinds if start.startswith(kind.MAGIC_NUMBER)), None)
     if kind is None:
         raise InputError(f"{path.name} is no .tck or .trk file. MRtrix's tckconvert makes those.")
     try:

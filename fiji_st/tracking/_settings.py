@@ -27,7 +27,8 @@ class TrackingSettings(PreparationSettings, TensorSettings):
         "rk2",
         "Algorithm",
         "Second-order Runge-Kutta, which holds curves best; FACT, which takes each voxel's own "
-        "direction; the interpolated streamline; or tensorlines, which coast through crossings.",
+        "direction; the interpolated streamline; or tensorlines, which keep some of their "
+        "heading where the tensor is unsure.",
     )
     per_slice: bool = option(False, "Slice by slice (2D)", "Track within each slice of a stack.")
     block_size: tuple[float, ...] | None = option(
@@ -99,7 +100,7 @@ class TrackingSettings(PreparationSettings, TensorSettings):
     max_angle: float | None = option(
         None,
         "Maximum turn",
-        "Stop at a sharper turn than this within the length of one voxel or block. Auto is 15, "
+        "Stop at a sharper turn than this within the length of one voxel or block. Auto is 10, "
         "or 45 for FACT and on blocks, whose directions jump.",
         unit="degrees",
         positive=True,
@@ -172,8 +173,8 @@ class FitSettings(Settings):
     significance: float = option(
         3.0,
         "Significance",
-        "A streamline gets a weight only if the signal that it alone explains stands this far "
-        "above the misfit. 0 is the plain model, in which noise gives small weights to false ones.",
+        "A weight must be this many times its uncertainty, which follows from the misfit and is at "
+        "least 2% of the typical weight. 0 is the plain model, where noise keeps false ones alive.",
         unit="SD",
         minimum=0,
     )

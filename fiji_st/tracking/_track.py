@@ -178,7 +178,7 @@ def _limits(
     jumps = settings.algorithm == "fact" or block > pixel
     return {
         "step": step,
-        "max_angle": settings.max_angle or (45.0 if jumps else 15.0),
+        "max_angle": settings.max_angle or (45.0 if jumps else 10.0),
         "min_length": min(max(10 * pixel, 2 * block), longest / 2)
         if shortest is None
         else shortest,

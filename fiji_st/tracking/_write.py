@@ -25,10 +25,9 @@ def write_tck(path: Path, tracks: Tracks) -> None:
     grid = [",".join(map(repr, numbers)) for numbers in (tracks.shape, tracks.spacing)]
     fields: dict[str, Any] = {"datatype": "Float32LE", "fiji_st_version": __version__}
     fields[GRID_KEY] = " ".join([str(GRID_VERSION), tracks.unit.replace("µ", "u"), *grid])
-    steps = np.diff(tracks._offsets) - 1
-    if steps.any() and np.allclose(
-        paces := (tracks.lengths[steps > 0] / steps[steps > 0]), paces[0]
-    ):
+    some = tracks[:: len(tracks) // 1000 + 1]
+    steps = np.diff(some._offsets) - 1
+    if steps.any() and np.allclose(paces := (some.lengths[steps > 0] / steps[steps > 0]), paces[0]):
         fields["step_size"] = f"{paces[0] * scale[0] / tracks.spacing[-1]:.7g}"
     fields["count"] = len(tracks)
     header = "mrtrix tracks\n" + "".join(f"{key}: {value}\n" for key, value in fields.items())

@@ -1,0 +1,31 @@
+"""MRtrix, run on our files."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from fiji_st._analysis.inputs import prepare
+from fiji_st._analysis.measure import prepare_scene
+from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.frame import world_affine, write_nifti
+from fiji_st.tracking._field import survey
+from fiji_st.tracking._settings import TrackingSettings
+
+needs_mrtrix = pytest.mark.skipif(not shutil.which("tckgen"), reason="MRtrix3 is not installed")
+
+
+def mrtrix(*words):
+    command = [*map(str, words), "-quiet", "-force"]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def write_field(folder, image, spacing):
+    """The directions that default tracking follows, and its seed voxels, as tckgen takes them."""
+    scene, settings = prepare(image, TrackingSettings, {"spacing": spacing})
+    terrain = survey(prepare_scene(scene, AnalysisSettings.part_of(settings)), settings)
+    cells, affine = terrain.field.cells, world_affine(scene.spacing, scene.unit)
+    directions = cells[..., 2::-1] * (cells[..., 3:] > terrain.stop_intensity)
+    write_nifti(folder / "field.nii", directions, affine, scene.unit)
+    write_nifti(folder / "seeds.nii", terrain.seedable.astype(np.uint8), affine, scene.unit)

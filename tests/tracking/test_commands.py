@@ -1,0 +1,204 @@
+"""The three commands from the shell, and the overlay that they hand to ImageJ."""
+
+import csv
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from roifile import ROI_TYPE, ImagejRoi, roiwrite
+
+from fiji_st._cli.main import main
+from fiji_st.tracking import Tracks, read_tracks
+from fiji_st.tracking._draw import overlay_lines
+from tests.tracking.peers import mrtrix, needs_mrtrix
+from tests.tracking.shapes import arcs, with_noise
+
+
+def save(path, *rows, axes="ZYX"):
+    """Fibers along x in slice 6 of 12, at 0.5 µm; with channels, one fiber in each."""
+    z, y, _ = np.mgrid[:12, :48, :40]
+    fibers = [np.exp(-((z - 6) ** 2 + (y - row) ** 2) / 4) for row in rows]
+    image = with_noise(np.stack(fibers, axis=1) if "C" in axes else sum(fibers), 0.02)
+    metadata = {"axes": axes, "unit": "um", "spacing": 0.5}
+    tifffile.imwrite(path, image, imagej=True, resolution=(2, 2), metadata=metadata)
+    return path
+
+
+def run(*words):
+    return main([*map(str, words), "--quiet"])
+
+
+def table(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def rows_of(path):
+    return sorted({round(float(line[:, 1].mean())) for line in read_tracks(path)})
+
+
+def box(name, top, bottom):
+    return ImagejRoi(roitype=ROI_TYPE.RECT, name=name, left=15, right=20, top=top, bottom=bottom)
+
+
+@pytest.fixture
+def image(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return save(tmp_path / "a.tif", 10, 24, 38)
+
+
+def test_track_writes_everything_in_one_frame(image, tmp_path):
+    assert run("track", image, "-o", "out", "--seeds", 90) == 0
+    out = tmp_path / "out"
+    assert rows_of(out / "a.tck") == rows_of(out / "a.trk") == [10, 24, 38]
+    (summary,), lines = table(out / "tracks.csv"), table(out / "streamlines.csv")
+    assert (summary["streamlines"], summary["unit"], len(lines)) == ("90", "µm", 90)
+    assert float(summary["length_median"]) == pytest.approx(20, abs=0.5)
+    assert float(summary["tortuosity_median"]) == pytest.approx(1, abs=0.01)
+
+    nifti, density = nibabel.load(out / "a_density.nii.gz"), tifffile.imread(out / "a_density.tif")
+    np.testing.assert_array_equal(nifti.get_fdata().T, density)
+    assert density.sum() == pytest.approx(sum(float(row["length"]) for row in lines), rel=1e-4)
+    world = nibabel.streamlines.load(out / "a.tck").streamlines.get_data()
+    voxels = np.round(nibabel.affines.apply_affine(np.linalg.inv(nifti.affine), world)).astype(int)
+    assert tifffile.imread(image).T[tuple(voxels.T)].min() > 1200
+    with tifffile.TiffFile(out / "a_overlay.tif") as file:
+        overlay = ImagejRoi.frombytes(file.imagej_metadata["Overlays"])
+    assert (overlay.position, overlay.stroke_color[1:]) == (7, b"\xff\0\0")
+    assert (out / "a_views.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize(
+    ("words", "rows"),
+    [
+        (["--regions", "two.zip"], [10, 38]),
+        (["--regions", "one.roi", "--use-regions", "include"], [24]),
+        (["--regions", "two.zip", "--use-regions", "exclude"], [24]),
+        (["--regions", "points.roi"], [10, 24]),
+        (["--seed-mask", "mask.tif", "--exclude", "one.roi"], [38]),
+        (["--include", "line.roi"], [24, 38]),
+    ],
+)
+def test_regions_seed_and_select(image, tmp_path, words, rows):
+    roiwrite("two.zip", [box("top", 6, 14), box("bottom", 34, 42)])
+    box("middle", 20, 28).tofile("one.roi")
+    for name, kind, places in (
+        ("points", ROI_TYPE.POINT, [(5, 10), (30, 24)]),
+        ("line", ROI_TYPE.POLYLINE, [(5, 20), (9, 45)]),
+    ):
+        roi = ImagejRoi.frompoints(places)
+        roi.roitype = kind
+        roi.tofile(f"{name}.roi")
+    tifffile.imwrite("mask.tif", (np.mgrid[:48, :40][0] > 18).astype(np.uint8))
+    assert run("track", image, "-o", "out", "--seeds", 40, "--track-overlay", "none", *words) == 0
+    assert rows_of("out/a.tck") == rows
+    if words == ["--regions", "two.zip"]:
+        found = table(tmp_path / "out" / "tracks.csv")
+        assert [row["region"] for row in found] == ["top", "bottom"]
+        assert sum(int(row["streamlines"]) for row in found) == 40
+
+
+def test_an_empty_image_gives_empty_files_and_a_warning(tmp_path, capsys):
+    tifffile.imwrite(tmp_path / "flat.tif", np.zeros((32, 32), np.uint8))
+    assert run("track", tmp_path / "flat.tif", "-o", tmp_path / "out") == 0
+    assert not read_tracks(tmp_path / "out" / "flat.tck")
+    assert table(tmp_path / "out" / "tracks.csv")[0]["length_mean"] == "NaN"
+    assert "no fiber to seed on" in capsys.readouterr().err
+    assert run("filter-tracks", tmp_path / "flat.tif", "-o", tmp_path / "kept") == 0
+    assert run("evaluate-filtering", tmp_path / "flat.tif", "-o", tmp_path / "test") == 1
+
+
+def test_a_batch_pairs_each_image_with_its_tractogram(image, tmp_path, capsys):
+    other = save(tmp_path / "b.tif", 16, 30, axes="ZCYX")
+    assert run("track", image, other, "-o", "tracks", "--seeds", 30) == 0
+    lone = save(tmp_path / "c.tif", 20)
+    assert run("filter-tracks", image, other, lone, "--tracks-folder", "tracks", "-o", "out") == 1
+    assert "holds no c.tck" in capsys.readouterr().err
+    assert [row["tracks"] for row in table(tmp_path / "out" / "filtering.csv")] == [
+        *("a.tck", "b_c1.tck", "b_c2.tck")
+    ]
+    kept = [rows_of(f"out/{name}_filtered.tck") for name in ("a", "b_c1", "b_c2")]
+    assert kept == [[10, 24, 38], [16], [30]]
+
+
+def test_filter_tracks_first_when_given_no_file(image, tmp_path):
+    assert run("filter-tracks", image, "-o", "out", "--seeds", 60) == 0
+    weights = np.loadtxt("out/a_weights.txt")
+    assert len(weights) == len(read_tracks("out/a_unfiltered.tck")) == 60
+    assert 3 <= np.count_nonzero(weights) == len(read_tracks("out/a_filtered.trk")) < 30
+    assert float(table(tmp_path / "out" / "filtering.csv")[0]["explained"]) > 0.9
+    both = tifffile.imread("out/a_predicted.tif") + tifffile.imread("out/a_residual.tif")
+    np.testing.assert_allclose(both, tifffile.imread(image), rtol=1e-5)
+
+
+@needs_mrtrix
+def test_mrtrix_reads_the_weights(image):
+    lines = [[(6, y, x) for x in range(40)] for y in (3, 10, 17, 24, 38)]
+    Tracks(lines, (12, 48, 40), 0.5).save("given.tck")
+    gate = ["--exclude-spheres", "3,12,5,1"]
+    assert run("filter-tracks", image, "--tracks", "given.tck", "-o", "out", *gate) == 0
+    mrtrix("tckedit", "given.tck", "b.tck", "-tck_weights_in", "out/a_weights.txt", "-minweight", 1)
+    assert rows_of("b.tck") == rows_of("out/a_filtered.tck") == [10, 38]
+    template = "out/a_filtered_density.nii.gz"
+    mrtrix(
+        *("tckmap", "out/a_filtered.tck", "map.nii", "-precise", "-template", template),
+        *("-tck_weights_in", "out/a_filtered_weights.txt"),
+    )
+    theirs, ours = (nibabel.load(name).get_fdata() for name in ("map.nii", template))
+    assert np.abs(1000 * theirs - ours).sum() < 0.02 * ours.sum()
+
+
+def test_evaluation_from_the_shell(image, tmp_path):
+    shape = (12, 48, 40)
+    lines = Tracks(arcs(20, shape, seed=0), shape, 0.5)
+    lines.save("all.tck")
+    lines[:10].save("true.tck")
+    words = ["--tracks", "true.tck", "--candidates", "all.tck"]
+    assert run("evaluate-filtering", image, "-o", "given", *words) == 0
+    rows = {row["tractogram"]: row for row in table(tmp_path / "given" / "evaluation.csv")}
+    assert float(rows["filtered"]["binary_error"]) == 0 < float(rows["random_best"]["binary_error"])
+    assert run("evaluate-filtering", image, "-o", "own", "--seeds", 50) == 0
+    rows = {row["tractogram"]: row for row in table(tmp_path / "own" / "evaluation.csv")}
+    assert float(rows["filtered"]["fiber_distance"]) < 0.5
+
+
+def test_the_overlay_puts_each_piece_on_its_slice():
+    ramp = Tracks([[(0, 5, 0), (9, 5, 90)]], (10, 12, 91))
+    lines = overlay_lines(ramp, projected=False)
+    assert [each.z for each in lines] == list(range(10))
+    for each in lines:
+        assert each.starts.tolist() == [0]
+        assert np.abs(each.points[:, 1] - 10 * each.z).max() <= 6
+    (whole,) = overlay_lines(ramp, projected=True)
+    assert whole.z is None
+    assert whole.points[[0, -1]].tolist() == [[5, 0], [5, 90]]
+
+
+def test_the_overlay_has_the_hue_of_the_azimuth_and_stays_light():
+    (rising,) = overlay_lines(Tracks([[(17.32, 0), (0, 10)]], (20, 20)), projected=False)
+    assert rising.colour == (0, 255, 0)
+    shape = (600, 200, 200)
+    ends = np.random.default_rng(0).random((20_000, 2, 3)) * shape
+    lines = overlay_lines(Tracks(ends, shape), projected=False)
+    assert len(lines) <= 4000
+    assert 250_000 < sum(len(each.points) for each in lines) <= 600_000
+
+
+def test_a_macro_goes_from_the_open_stack_to_filtered_tracks(image, tmp_path, run_macro):
+    printed = run_macro(
+        """
+        folder = getArgument();
+        open(folder + "/a.tif");
+        makeRectangle(0, 4, 40, 26);
+        run("Track Fibers", "seeds=40 output=[" + folder + "/all]");
+        drawn = Overlay.size;
+        print(getResult("streamlines", 0), drawn > 0);
+        run("Select None");
+        run("Filter Tracks", "tracks_folder=[" + folder + "/all] output=[" + folder + "/kept]");
+        print(getResult("given", nResults - 1));
+        """,
+        str(tmp_path),
+    )
+    assert printed.split() == ["40", "1", "40"]
+    assert rows_of("kept/a_filtered.tck") == [10, 24]
