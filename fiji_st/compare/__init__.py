@@ -1,0 +1,5 @@
+"""Tensors for diffusion MRI tools, and comparison with measured fiber directions."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,66 @@
+"""Export Tensors and Compare: their results as bundles."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from fiji_st._commands.compare import CompareCommandSettings, ExportCommandSettings
+from fiji_st._core.bundle import Bundle, Map, Row
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.frame import write_nifti
+from fiji_st._core.image import Scene
+from fiji_st.compare._against_angles import against_angles
+from fiji_st.compare._against_mri import against_mri
+from fiji_st.compare._export import export
+from fiji_st.compare._mri_input import read_affine, read_mri
+from fiji_st.compare._plots import angle_picture, angle_plots, mri_plots
+from fiji_st.compare._settings import AngleSettings, MriSettings
+
+
+def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:
+    exported = export(scene, settings)
+    fa = exported.fa[exported.directions.any(axis=-1)]
+    row: Row = {f"size_{axis}": n for axis, n in zip("xyz", exported.fa.shape[::-1], strict=True)}
+    row |= {f"voxel_{a}": side for a, side in zip("xyz", exported.voxel_size[::-1], strict=True)}
+    row |= {"voxels": fa.size, "fa_mean": float(fa.mean()) if fa.size else math.nan}
+    row |= exported.used | {"unit": scene.unit}
+    return Bundle(tables={"export": [row]}, files=exported.writers(), used=exported.used)
+
+
+def run_compare(scene: Scene, settings: CompareCommandSettings) -> Bundle:
+    if settings.mri is None and settings.angle_map is None:
+        raise InputError("There is nothing to compare with. Give mri or angle_map.")
+    with_mri = {*MriSettings.options(), "affine", "mri_fa"}
+    with_angles = {*AngleSettings.options(), "intensity_map"}
+    idle = with_mri - with_angles if settings.mri is None else with_angles - with_mri
+    options = settings.options()
+    if changed := sorted(name for name in idle if getattr(settings, name) != options[name].default):
+        kind = "an angle map" if settings.mri is None else "a dMRI image"
+        warn(f"These options do not apply to {kind}: {', '.join(changed)}.")
+    return _with_angles(scene, settings) if settings.mri is None else _with_mri(scene, settings)
+
+
+def _with_mri(scene: Scene, settings: CompareCommandSettings) -> Bundle:
+    to_mri = read_affine(settings.affine, settings.invert_affine)
+    mri = read_mri(settings.mri, settings.mri_fa, settings)
+    found = against_mri(scene, mri, to_mri, settings)
+    bundle = Bundle(tables=found.tables, plots=mri_plots(found))
+    bundle.used = {"mri_layout": mri.layout, "mri_frame": mri.frame, "affine": to_mri}
+    for name, values in found.maps.items():
+        # The dMRI's world is in mm whether or not our image is calibrated.
+        write = partial(write_nifti, data=np.swapaxes(values, 0, 2), affine=mri.affine, unit="µm")
+        bundle.files[f"_compare_{name}.nii.gz"] = write
+    return bundle
+
+
+def _with_angles(scene: Scene, settings: CompareCommandSettings) -> Bundle:
+    found = against_angles(scene, settings.angle_map, settings.intensity_map, settings)
+    bundle = Bundle(tables=found.tables, plots=angle_plots(found))
+    spacing = scene.spacing[-2:]
+    if (difference := found.maps["difference"]).ndim == 3:
+        spacing = (scene.spacing[0] * scene.shape[0] / len(difference), *spacing)
+    for name in ("difference", "azimuth"):
+        bundle.maps[f"compare_{name}"] = Map(found.maps[name], spacing, limits=(-90, 90))
+    bundle.pictures["compare"] = angle_picture(found, spacing[-2] / spacing[-1])
+    return bundle
