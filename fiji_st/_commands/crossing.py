@@ -1,6 +1,8 @@
 from dataclasses import dataclass
 
+from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.command import Command
+from fiji_st._core.errors import InputError
 from fiji_st._core.options import LENGTH, option
 from fiji_st._io.settings import InputSettings
 from fiji_st.crossing._settings import DirectionSettings
@@ -19,6 +21,40 @@ class CrossingSettings(InputSettings, DirectionSettings):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class DistributionSettings(InputSettings, AnalysisSettings):
+    block_size: tuple[float, ...] | None = option(
+        None,
+        "Block size",
+        "Also make a distribution for each box of this size: one side, or z,y,x.",
+        unit=LENGTH,
+        positive=True,
+        unset="none",
+        basic=True,
+    )
+    peak_smoothing: float = option(
+        6.0,
+        "Peak smoothing",
+        "Sigma of the smoothing before peaks are sought. Peaks must be three sigmas apart.",
+        unit="degrees",
+        minimum=2,
+        maximum=30,
+    )
+    max_peaks: int = option(3, "Most peaks", "How many peaks to list.", minimum=1, maximum=8)
+    sh_order: int = option(
+        8,
+        "Harmonic order",
+        "The highest degree of the spherical harmonics, an even number: MRtrix's lmax.",
+        minimum=2,
+        maximum=16,
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.sh_order % 2:
+            raise InputError(f"sh_order must be even, but it is {self.sh_order}.")
+
+
 COMMANDS = (
     Command(
         name="crossing",
@@ -28,5 +64,13 @@ COMMANDS = (
         settings=CrossingSettings,
         run="fiji_st.crossing._command:run",
         preview="fiji_st.crossing._command:preview",
+    ),
+    Command(
+        name="distribution",
+        title="Orientation Distribution",
+        summary="Make histograms of fiber directions, with their peaks and spherical harmonics.",
+        order=35,
+        settings=DistributionSettings,
+        run="fiji_st.distributions._command:run",
     ),
 )

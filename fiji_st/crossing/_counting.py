@@ -12,7 +12,8 @@ from fiji_st.crossing._fit import across, fit_double, operator_of, quadratic, we
 from fiji_st.crossing._moments import Moments
 from fiji_st.crossing._probe import Floats
 
-_BAR, _CHANCE = 0.15, 6.0
+_BAR = 0.15
+_CHANCE = {2: 4.6, 3: 5.8}  # which noise passes in about one block of a thousand
 # Shares of the energy: what aliasing alone can make of sharp parallel lines, and what the filters'
 # own error can. Aliases point many ways, so between the two only an almost perfect fit counts.
 _ALIASING, _FILTER_ERROR, _ALMOST_PERFECT = 6e-4, 1e-6, 500.0
@@ -56,7 +57,7 @@ def count_populations(
         ]
     )
     chance = 1 / np.sqrt(_independent_samples(moments, energy))
-    bar = np.exp(np.hypot(_BAR, _CHANCE * chance))
+    bar = np.exp(np.hypot(_BAR, _CHANCE[probe.ndim] * chance))
 
     def stands_out(operator: Floats) -> NDArray[np.bool_]:
         return quadratic(hessian, operator) > bar * quadratic(backgrounds, operator).max(axis=0)

@@ -30,7 +30,7 @@ def axis_taps(length: int, sigma: float) -> NDArray[np.float64]:
         sigma = min(sigma, radius / 3)
     taps = np.zeros((5, 2 * radius + 1))
     taps[:4] = _fit(max(sigma, _NARROWEST), radius)
-    high = [1, -2, 1] if radius == 1 else [1, -4, 6, -4, 1]
+    high = np.array([1, -2, 1] if radius == 1 else [1, -4, 6, -4, 1])
     taps[HIGH_PASS] = np.pad(high / np.linalg.norm(high), radius - len(high) // 2)
     return taps
 

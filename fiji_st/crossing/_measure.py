@@ -133,8 +133,8 @@ class Finder:
         block = tuple(np.clip((1, *voxels)[-len(shape) :], 1, shape).astype(int).tolist())
         if min(block[-2:]) < min(4, *shape[-2:]) or np.prod(np.divide(shape, block)) > _MOST_BLOCKS:
             raise InputError(
-                f"block_size gives blocks of {' × '.join(map(str, block))} voxels. Choose blocks at "
-                f"least 4 pixels wide, and no more than {_MOST_BLOCKS:,} of them. The size is in "
+                f"block_size gives blocks of {' × '.join(map(str, block))} voxels. Choose blocks "
+                f"at least 4 pixels wide, and no more than {_MOST_BLOCKS:,} of them. The size is in "
                 "µm on a calibrated image."
             )
         return block
@@ -184,7 +184,7 @@ def _choose(fits: Fits, wanted: str, grid: tuple[int, ...]) -> Populations:
     directions[one, 0], shares[one, 0] = fits.single[one], 1.0
     directions[two], shares[two] = fits.pair[two], fits.shares[two]
     unexplained = np.where(one, *fits.unexplained.T)
-    arrays = (count, directions, shares, unexplained, fits.voxels)
+    arrays: list[Any] = [count, directions, shares, unexplained, fits.voxels]
     return Populations(*(array.reshape(grid + array.shape[1:])[()] for array in arrays))
 
 

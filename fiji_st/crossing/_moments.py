@@ -128,7 +128,7 @@ def cell_sums(
         spoilt = ~np.isfinite(features).all(axis=0)
         features[:, spoilt] = 0
         rows = np.zeros(counted.shape[:1] + pixels.shape[1:], bool)
-        rows.reshape(-1)[: len(spoilt)] = spoilt
+        rows.reshape(-1)[: features.shape[1]] = spoilt
         counted = counted & ~rows[*(slice(n) for n in counted.shape)]
     z, y, x = [np.arange(2), *(e - e[0] for e in edges)][-3:]
     sums = np.zeros((len(z) - 1, len(y) - 1, len(x) - 1, len(probe.pairs) + 1))

@@ -36,7 +36,7 @@ class Covariances(NamedTuple):
 
 @dataclass(frozen=True)
 class Levels:
-    """Tiles see ``(pixels - offset) / scale``, or its logarithm above `log_floor` if that is set."""
+    """Tiles see ``(pixels - offset) / scale``, or with `log_floor` its logarithm above that."""
 
     offset: float = 0.0
     scale: float = 1.0

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -58,7 +59,9 @@ def survey(
     _check_sizes(shape, spacing, sigma)
     widest = max(min(spacing), min(np.multiply(shape, spacing)[-2:]) / _SIGMAS_ACROSS)
     scales = [sigma] if sigma else [s * min(spacing) for s in _SCALES if s * min(spacing) <= widest]
-    windows = _liveliest_windows(volume, spacing, sigma, gains, mask)
+    sizes = [max(_WINDOWS[len(shape)], round(16 * (sigma or 0) / side)) for side in spacing]
+    boxes = liveliest_boxes(volume, sizes, mask, _KEPT[len(shape)])
+    windows = [_window(volume, box, gains, mask) for box in boxes]
     values = np.concatenate([window.values for window in windows])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:
@@ -129,35 +132,28 @@ def _logarithms(low: float, high: float) -> list[Levels]:
     return [*true_zero, shifted, inverted]
 
 
-def _liveliest_windows(
-    volume: Any,
-    spacing: tuple[float, ...],
-    sigma: float | None,
-    gains: Floats | None,
-    mask: NDArray[np.bool_] | None,
-) -> list[_Window]:
-    ndim, along = len(spacing), []
-    for length, side in zip(volume.shape, spacing, strict=True):
-        size = max(_WINDOWS[ndim], round(16 * (sigma or 0) / side))
-        size = length if length < 1.4 * size else size
+def liveliest_boxes(volume: Any, sizes: Sequence[int], mask: Any, count: int) -> list[Box]:
+    """Of a few boxes of about `sizes` spread over the image, those with the most contrast."""
+    along = []
+    for length, wanted in zip(volume.shape, sizes, strict=True):
+        size = length if length < 1.4 * wanted else wanted
         places = np.linspace(0, length - size, min(_PLACES, -(-length // size))).astype(int)
         along.append([slice(start, start + size) for start in places.tolist()])
 
-    def read(box: Box) -> _Window:
-        pixels = np.array(volume[box], np.float64)
-        if gains is not None:
-            pixels *= gains[box[0], None, None]
-        return _Window(pixels, np.ones(pixels.shape, bool) if mask is None else np.array(mask[box]))
-
     def liveliness(box: Box) -> float:
-        values = read(box).values
+        values = _window(volume, box, None, mask).values
         with np.errstate(over="ignore"):
             return float(values.std() * values.size) if values.size else 0.0
 
     boxes = list(itertools.product(*along))
-    if len(boxes) > _KEPT[ndim]:
-        boxes = sorted(boxes, key=liveliness)[-_KEPT[ndim] :]
-    return [read(box) for box in boxes]
+    return boxes if len(boxes) <= count else sorted(boxes, key=liveliness)[-count:]
+
+
+def _window(volume: Any, box: Box, gains: Floats | None, mask: Any) -> _Window:
+    pixels = np.array(volume[box], np.float64)
+    if gains is not None:
+        pixels *= gains[box[0], None, None]
+    return _Window(pixels, np.ones(pixels.shape, bool) if mask is None else np.array(mask[box]))
 
 
 def _try(probe: Probe, windows: list[_Window]) -> tuple[Probe, float]:

@@ -1,0 +1,124 @@
+"""Suggest Settings, and the Suggest button of Analyze Fibers."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fiji_st._commands.validation import SuggestSettings
+from fiji_st._core.bundle import Bundle, Picture, Row
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Scene
+from fiji_st._core.settings import Settings
+from fiji_st._run.settings_file import settings_text
+from fiji_st.validation._settings import SuggestionSettings
+from fiji_st.validation._suggest import Suggestion, suggest_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRIAL_COLUMNS = ("sigma_gradient", "sigma_window", "voxel_error_deg", "population_error_deg")
+_POOR = 5.0  # degrees
+
+
+def run(scene: Scene, settings: SuggestSettings) -> Bundle:
+    found = {}
+    for region in scene.regions:
+        try:
+            found[region.name] = suggest_for(scene, region, settings)
+        except InputError as error:
+            if region is scene.regions[-1] and not found:
+                raise
+            warn(f"Region {region.name} was left out. {error}")
+    first = next(iter(found.values()))
+    if advice := _advice(first):
+        warn(advice)
+    # The sigmas hold for the image as these options correct it, so the file carries them too.
+    chosen, defaults = (
+        SuggestionSettings.part_of(settings).to_json(),
+        SuggestionSettings().to_json(),
+    )
+    changed = {n: v for n, v in chosen.items() if v != defaults[n] or settings.preset != "none"}
+    text = settings_text(changed | _sigmas(first))
+    return Bundle(
+        tables={
+            "suggest": [{"region": name, **_row(suggestion)} for name, suggestion in found.items()],
+            "suggest_trials": [
+                {
+                    "region": name,
+                    **dict(zip(_TRIAL_COLUMNS, trial, strict=True)),
+                    "unit": scene.unit,
+                }
+                for name, suggestion in found.items()
+                for trial in suggestion.trials.tolist()
+            ],
+        },
+        pictures={"errors": Picture(partial(draw_trials, suggestion=first), (900, 380))},
+        files={"_settings.json": partial(_write, text=text)},
+        used={"fiber_width": first.fiber_width},
+    )
+
+
+def suggest(scene: Scene, settings: Settings) -> tuple[dict[str, float], str]:
+    """The sigmas for a dialog that has Analyze's options, and what to tell the user."""
+    try:
+        found = suggest_for(scene, scene.regions[0], SuggestionSettings.part_of(settings))
+    except InputError:
+        return {}, "No fibers stand out from the noise. Select a region with clear fibers."
+    kind = "parallel" if found.populations == 1 else "crossing"
+    message = (
+        f"The fibers are about {found.fiber_width:.2g} {found.unit} wide. On straight {kind} "
+        f"fibers like these, expect an error of {found.voxel_error:.1f}° in a voxel and "
+        f"{found.population_error:.1f}° in a population's direction. {_advice(found)}"
+    )
+    return _sigmas(found), message.strip()
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, "utf-8")
+
+
+def _sigmas(found: Suggestion) -> dict[str, float]:
+    return {"sigma_gradient": found.sigma_gradient, "sigma_window": found.sigma_window}
+
+
+def _row(found: Suggestion) -> Row:
+    return {
+        **_sigmas(found),
+        "voxel_error_deg": found.voxel_error,
+        "population_error_deg": found.population_error,
+        "fiber_width": found.fiber_width,
+        "unit": found.unit,
+        "populations": found.populations,
+        "noise": found.noise,
+    }
+
+
+def _advice(found: Suggestion) -> str:
+    if max(found.voxel_error, found.population_error) < _POOR:
+        return ""
+    if found.populations == 2:
+        return "No sigmas part these crossing fibers well. Crossing Fibers is made for them."
+    return "No sigmas measure single voxels well here. Rely on the means of regions or blocks."
+
+
+def draw_trials(figure: "Figure", suggestion: Suggestion) -> None:
+    gradients, windows = (np.unique(column) for column in suggestion.trials.T[:2])
+    chosen = (
+        np.abs(windows - suggestion.sigma_window).argmin(),
+        np.abs(gradients - suggestion.sigma_gradient).argmin(),
+    )
+    titles = ("Error in a voxel (degrees)", "Error in a population (degrees)")
+    for axes, title, column in zip(
+        figure.subplots(1, 2), titles, suggestion.trials.T[2:], strict=True
+    ):
+        errors = column.reshape(len(gradients), len(windows))
+        axes.imshow(np.log10(errors.clip(0.1, 30)), origin="lower", vmin=-1, vmax=2, cmap="YlOrRd")
+        for (row, place), error in np.ndenumerate(errors):
+            axes.text(place, row, f"{error:.1f}", ha="center", va="center")
+        axes.plot(*chosen, "ks", markersize=34, fillstyle="none")
+        axes.set_xticks(range(len(windows)), [f"{sigma:.2g}" for sigma in windows])
+        axes.set_yticks(range(len(gradients)), [f"{sigma:.2g}" for sigma in gradients])
+        axes.set(title=title, xlabel=f"sigma_window ({suggestion.unit})")
+        axes.set_ylabel(f"sigma_gradient ({suggestion.unit})")
