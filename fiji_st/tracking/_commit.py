@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
 from fiji_st.tracking._design import design, spread_entries
-from fiji_st.tracking._levels import find_levels, sample, smooth, smoothed_noise
+from fiji_st.tracking._levels import find_levels, outside_padding, sample, smooth, smoothed_noise
 from fiji_st.tracking._nnls import Vector, row_squares, solve
 from fiji_st.tracking._settings import FitSettings
 from fiji_st.tracking._tracks import Tracks
@@ -115,7 +115,10 @@ def _painted(
 
 def _background(volume: NDArray[np.float32], crossed: NDArray[np.int64], otherwise: float) -> float:
     """The median of the voxels that are dark and have no streamline, if there are enough."""
-    free = volume <= find_levels(sample(volume), smoothed_noise(volume, np.zeros(3))).seed
+    real = outside_padding(volume)
+    free = volume <= find_levels(sample(volume, real), smoothed_noise(volume, np.zeros(3))).seed
+    if real is not None:
+        free &= real
     free.reshape(-1)[crossed] = False
     return float(np.median(sample(volume, free))) if free.sum() >= _FEWEST_DARK else otherwise
 

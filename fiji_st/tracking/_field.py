@@ -13,7 +13,14 @@ from fiji_st._tensor.blocks import block_tensors, solve_tensors
 from fiji_st._tensor.field import direction_field, tensor_field
 from fiji_st._tensor.measures import scalar_map
 from fiji_st.tracking._integrate import Field
-from fiji_st.tracking._levels import find_levels, intensities, sample, smooth, smoothed_noise
+from fiji_st.tracking._levels import (
+    find_levels,
+    intensities,
+    outside_padding,
+    sample,
+    smooth,
+    smoothed_noise,
+)
 from fiji_st.tracking._settings import TrackingSettings
 
 _FIBER_SHARE = 0.05  # a block with fewer bright voxels is background
@@ -77,9 +84,10 @@ def _brightness(
     seed, stop = settings.seed_intensity, settings.stop_intensity
     if seed is None or stop is None:
         # A mask drawn tightly around the fibers holds no background, so the whole image counts.
-        found = find_levels(sample(level), smoothed_noise(values, sigmas))
+        noise = smoothed_noise(values, sigmas)
+        found = find_levels(sample(level, outside_padding(values)), noise)
         if mask is not None:
-            within = find_levels(sample(level, mask), smoothed_noise(values, sigmas))
+            within = find_levels(sample(level, mask), noise)
             found = within if within.seed < found.seed else found
         if found.looks_inverted:
             warn(

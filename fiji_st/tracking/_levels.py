@@ -69,6 +69,16 @@ def smoothed_noise(values: NDArray[np.float32], sigmas: NDArray[np.float64]) -> 
     return float(noise)
 
 
+def outside_padding(values: NDArray[np.float32]) -> NDArray[np.bool_] | None:
+    """Stitching and rotating fill gaps with one value, far below the true background."""
+    some = sample(values)
+    rest = some[some > some.min(initial=np.inf)]
+    if not len(some) / 4 < len(rest) < 0.99 * len(some):
+        return None
+    noise = smoothed_noise(values, np.zeros(3))
+    return values > some.min() if 0 < 3 * noise < np.percentile(rest, 1) - some.min() else None
+
+
 def find_levels(values: NDArray[np.float64], noise: float) -> Levels:
     """Otsu's split of a `sample`, raised where it would only cut the noise in two."""
     from skimage.filters import threshold_otsu

@@ -149,6 +149,21 @@ def test_mrtrix_reads_the_weights(image):
     assert np.abs(1000 * theirs - ours).sum() < 0.02 * ours.sum()
 
 
+@needs_mrtrix
+def test_streamlines_and_exported_maps_share_their_frame(image):
+    shrunk = ["--shrink-z", 0.625, "--shrink-xy", 0.9]
+    assert run("export", image, "-o", "maps", *shrunk) == 0
+    assert run("track", image, "-o", "ours", "--seeds", 30, *shrunk) == 0
+    mrtrix("tckmap", "ours/a.tck", "map.nii", "-template", "maps/a_fa.nii.gz")
+    assert tifffile.imread(image)[nibabel.load("map.nii").get_fdata().T > 0].min() > 1200
+    mrtrix(
+        *("tckgen", "maps/a_v1_mrtrix.nii.gz", "theirs.tck", "-algorithm", "FACT"),
+        *("-seed_image", "map.nii", "-select", 30),
+    )
+    assert run("filter-tracks", image, "--tracks", "theirs.tck", "-o", "kept", *shrunk) == 0
+    assert rows_of("kept/a_filtered.tck") == [10, 24, 38]
+
+
 def test_evaluation_from_the_shell(image, tmp_path):
     shape = (12, 48, 40)
     lines = Tracks(arcs(20, shape, seed=0), shape, 0.5)

@@ -8,7 +8,7 @@ import tifffile
 from scipy import ndimage
 
 from fiji_st import FiberWarning, InputError
-from fiji_st.tracking import track_fibers
+from fiji_st.tracking import filter_tracks, track_fibers
 from fiji_st.tracking._integrate import ALGORITHMS, Field, trace
 from tests.phantoms import degrees_between, thin_lines
 from tests.tracking.shapes import half_turns, helix, tubes, with_noise
@@ -133,6 +133,14 @@ def test_nothing_is_tracked_in_an_empty_image(noise, shape):
         assert not track_fibers(with_noise(np.zeros(shape), 0.05 * noise))
 
 
+def test_the_padding_of_a_stitched_image_is_not_taken_for_background():
+    image = with_noise(0.4 * bars(10, 30, shape=(96, 64)), 0.02)
+    image[60:] = 0
+    tracks = track_fibers(image, seeds=100)
+    assert rows_of(tracks) == [10, 30]
+    assert filter_tracks(image, tracks).background == pytest.approx(500, abs=5)
+
+
 def test_intensity_thresholds():
     image = bars(10, 30, level=[1, 0.6])
     assert rows_of(track_fibers(image, seeds=50)) == [10, 30]
@@ -189,10 +197,11 @@ def test_dark_fibers():
     assert rows_of(track_fibers(image, seeds=20, dark_fibers=True)) == [10, 30]
 
 
+@pytest.mark.parametrize("algorithm", ["rk2", "tensorline"])
 @pytest.mark.parametrize("slices", [2, 8])
-def test_slice_by_slice_stays_in_its_slice(slices):
+def test_slice_by_slice_stays_in_its_slice(slices, algorithm):
     stack = np.stack([bars(10 + 3 * z) for z in range(slices)])
-    tracks = track_fibers(stack, 1, seeds=100, per_slice=slices > 2)
+    tracks = track_fibers(stack, 1, seeds=100, per_slice=slices > 2, algorithm=algorithm)
     assert rows_of(tracks) == [10 + 3 * z for z in range(slices)]
     assert all(np.allclose(line[:, 1], 10 + 3 * line[:, 0], atol=0.3) for line in tracks)
 
