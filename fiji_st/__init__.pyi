@@ -1,5 +1,11 @@
+from . import compare as compare
 from . import corrections as corrections
+from . import crossing as crossing
+from . import distributions as distributions
+from . import histology as histology
 from . import imagej as imagej
+from . import tracking as tracking
+from . import validation as validation
 from ._analysis.analyze import analyze as analyze
 from ._analysis.result import Result as Result
 from ._core.errors import FiberWarning as FiberWarning
@@ -7,3 +13,4 @@ from ._core.errors import InputError as InputError
 from ._core.image import Image as Image
 from ._io.read import read_image as read_image
 from ._version import __version__ as __version__
+from .crossing._directions import fiber_directions as fiber_directions

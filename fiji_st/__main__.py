@@ -1,3 +1,3 @@
-from fiji_st._cli.main import main
+from fiji_st._cli.main import run
 
-raise SystemExit(main())
+run()

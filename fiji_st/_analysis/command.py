@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import measure
+from fiji_st._analysis.measure import measure, measure_prepared, prepare_scene
 from fiji_st._analysis.result import Result, shares_of
 from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._commands.analyze import AnalyzeSettings
@@ -23,7 +23,11 @@ _BLOCK_MAPS = ("azimuth", "elevation", "anisotropy", "colour")
 
 
 def run(scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    return bundle_of(measure(scene, AnalysisSettings.part_of(settings)), scene, settings)
+    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
+    bundle = bundle_of(measure_prepared(prepared), scene, settings)
+    if prepared.profile is not None:
+        bundle.plots["depth_profile"] = prepared.profile
+    return bundle
 
 
 def bundle_of(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.bundle import Plot
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._tensor.blocks import block_tensors, solve_tensors
@@ -33,6 +34,7 @@ class Prepared:
     volume: NDArray[Any]
     spacing: tuple[float, ...]
     gains: NDArray[np.float64] | None
+    profile: Plot | None = None
 
     def plan(self, *, windowed: bool = True) -> Plan:
         settings = self.settings
@@ -83,7 +85,7 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
         from fiji_st.imagej._filters import filter_scene
 
         data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
-    corrected = correct(data, scene.spacing, settings, scene.mask)
+    corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)
     finest = min(corrected.spacing[-2:] if settings.per_slice else corrected.spacing)
     settings = dataclasses.replace(
         settings,
@@ -97,7 +99,7 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
             f"{scene.unit}), so it averages almost nothing and the anisotropy is meaningless."
         )
     volume = corrected.data if corrected.data.ndim == 3 else corrected.data[None]
-    return Prepared(scene, settings, volume, corrected.spacing, corrected.gains)
+    return Prepared(scene, settings, volume, corrected.spacing, corrected.gains, corrected.profile)
 
 
 def measure(scene: Scene, settings: AnalysisSettings) -> Result:

@@ -4,10 +4,23 @@ import contextlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from fiji_st._cli.parser import build_parser
 from fiji_st._commands import all_commands
 from fiji_st._core.errors import Cancelled, InputError, explain
+
+
+def run() -> NoReturn:
+    """The program."""
+    status = main()
+    jpype = sys.modules.get("jpype")
+    if jpype is not None and jpype.isJVMStarted():
+        # An orderly end would wait for every thread that a macro or a plugin left running.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

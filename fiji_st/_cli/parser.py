@@ -71,14 +71,13 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
         help="take options from a file; an earlier run's record repeats that run",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-    groups = {
-        True: parser.add_argument_group("main options"),
-        False: parser.add_argument_group("more options"),
-    }
-    for option in command.settings.options().values():
+    options = sorted(command.settings.options().values(), key=lambda option: not option.basic)
+    topics = {o.name: "main options" if o.basic else o.topic.lower() for o in options}
+    groups = {topic: parser.add_argument_group(topic) for topic in dict.fromkeys(topics.values())}
+    for option in options:
         flag, dest = "--" + option.name.replace("_", "-"), OPTION + option.name
         default = option.parse(command.file_defaults.get(option.name, option.default))
-        group, text = groups[option.basic], _describe(option, default).replace("%", "%%")
+        group, text = groups[topics[option.name]], _describe(option, default).replace("%", "%%")
         if option.type is bool:
             action = argparse.BooleanOptionalAction
             group.add_argument(flag, dest=dest, action=action, default=argparse.SUPPRESS, help=text)

@@ -14,6 +14,8 @@ MapName = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class AnalyzeSettings(InputSettings, OverlaySettings, AnalysisSettings):
+    topic = "Output"
+
     maps: tuple[MapName, ...] = option(
         (), "Maps", "The calibrated maps to make. A 2D analysis has no elevation.", basic=True
     )
@@ -28,6 +30,7 @@ COMMANDS = (
         settings=AnalyzeSettings,
         run="fiji_st._analysis.command:run",
         preview="fiji_st._analysis.command:preview",
+        suggest="fiji_st.validation._suggest_command:suggest",
         file_defaults={"maps": ("azimuth", "elevation", "anisotropy", "energy")},
     ),
 )

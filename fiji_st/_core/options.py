@@ -40,12 +40,13 @@ class Option:
     folder: bool = False
     # The rest comes from the field's name and annotation.
     name: str = ""
+    topic: str = ""
     type: type = str
     choices: tuple[str, ...] = ()
     many: bool = False
     optional: bool = False
 
-    def bound(self, name: str, annotation: Any) -> "Option":
+    def bound(self, name: str, annotation: Any, topic: str) -> "Option":
         """Complete the declaration from its field."""
         optional = typing.get_origin(annotation) in (typing.Union, types.UnionType)
         if optional:
@@ -60,7 +61,7 @@ class Option:
         if kind is bool and self.default is not False:
             raise TypeError(f"flag {name} must default to False: a macro omits an unticked box")
         return dataclasses.replace(
-            self, name=name, type=kind, choices=choices, many=many, optional=optional
+            self, name=name, topic=topic, type=kind, choices=choices, many=many, optional=optional
         )
 
     def parse(self, value: Any) -> Any:
@@ -91,7 +92,7 @@ class Option:
         return _format_one(value)
 
     def describe_values(self) -> str:
-        """The accepted values in words, such as "a number above 0 and at most 10"."""
+        """The accepted values in words, such as "a number above 0 up to 10"."""
         if self.choices:
             return ("any of " if self.many else "one of ") + ", ".join(self.choices)
         if self.type is Path:
@@ -101,12 +102,10 @@ class Option:
         noun = "whole number" if self.type is int else "number"
         limits = ["above 0"] if self.positive else []
         if self.minimum is not None:
-            limits.append(f"at least {self.minimum:g}")
+            limits.append(f"from {self.minimum:g}")
         if self.maximum is not None:
-            limits.append(f"at most {self.maximum:g}")
-        return ", ".join(
-            filter(None, [f"{noun}s" if self.many else f"a {noun}", " and ".join(limits)])
-        )
+            limits.append(f"up to {self.maximum:g}")
+        return " ".join(filter(None, [f"{noun}s" if self.many else f"a {noun}", *limits]))
 
     def _split(self, text: str) -> list[str]:
         text = text.strip().strip("()[]")

@@ -8,7 +8,7 @@ import textwrap
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.options import Option
@@ -19,6 +19,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     """Subclass as a frozen, keyword-only dataclass whose fields are made by `option`."""
+
+    #: The page of the dialog, and the part of the help, for the options that this class declares.
+    topic: ClassVar[str] = "Measurement"
 
     def __post_init__(self) -> None:
         for name, declared in self.options().items():
@@ -62,9 +65,14 @@ class Settings:
 @functools.cache
 def _options_of(settings: Any) -> dict[str, Option]:
     annotations = typing.get_type_hints(settings)
+    topics = {
+        name: vars(base).get("topic", Settings.topic)
+        for base in settings.__mro__
+        for name in inspect.get_annotations(base)
+    }
     return {
-        field.name: field.metadata["option"].bound(field.name, annotations[field.name])
-        for field in dataclasses.fields(settings)
+        f.name: f.metadata["option"].bound(f.name, annotations[f.name], topics[f.name])
+        for f in dataclasses.fields(settings)
     }
 
 

@@ -11,6 +11,8 @@ from fiji_st._core.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(Settings):
+    topic = "Input"
+
     channels: tuple[int, ...] | None = option(
         None,
         "Channels",

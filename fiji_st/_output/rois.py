@@ -10,7 +10,8 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 from fiji_st._core.bundle import Lines
 from fiji_st._present.colours import unpack
 
-#: The name of every overlay element of ours, so that a new run can replace them.
+#: A property of all that we draw or open, so that a new run can replace it. A name would not do,
+#: because ImageJ drops those of image ROIs when it reads them.
 MARK = "fiji-st"
 
 Position = tuple[int, int, int]  # channel, slice, frame, from 1; 0 is every one
@@ -45,7 +46,7 @@ def encode_colours(
 
 
 def _encode(roi: ImagejRoi, position: Position, sizes: Position) -> bytes:
-    roi.name = MARK
+    roi.name, roi.props = MARK, f"{MARK}: overlay\n"
     if (page := page_number(position, sizes)) is None:
         roi.c_position, roi.z_position, roi.t_position = position
     else:

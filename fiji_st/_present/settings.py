@@ -9,6 +9,8 @@ from fiji_st._core.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class OverlaySettings(Settings):
+    topic = "Output"
+
     overlay: Literal["both", "colour", "vectors", "none"] = option(
         "both", "Overlay", "Colour each voxel, draw a grid of short lines, or both.", basic=True
     )

@@ -125,7 +125,7 @@ def run_on_image(
     stem = stem or stem_of(name)
     parts: list[Part] = []
     tables: dict[str, list[Row]] = {}
-    warnings: list[str] = []
+    places: dict[str, list[str]] = {}
     with collect_warnings() as about_image:
         layout = scene_layout(image, settings)
         for scene in scenes(image, settings, rois=rois, keep_rgb=command.takes == "colour"):
@@ -137,11 +137,18 @@ def run_on_image(
                 notes: Row = {"warnings": " ".join(about_image + about_scene)}
                 extra = notes if key == "summary" else {}
                 tables.setdefault(key, []).extend({**place, **row, **extra} for row in rows)
-            warnings += about_scene
+            where = f"Channel {scene.channel}, frame {scene.frame}: "
+            for message in about_scene:
+                places.setdefault(message, []).append(where)
     if not parts:
         raise InputError(f"No channel and frame of {name} has a region to measure.")
-    unique = list(dict.fromkeys(about_image + warnings))
-    return Outcome(stem, layout, parts, tables, unique)
+    # What holds for every scene is said once.
+    warnings = [
+        where + message
+        for message, scenes_named in places.items()
+        for where in ([""] if len(scenes_named) == len(parts) else scenes_named)
+    ]
+    return Outcome(stem, layout, parts, tables, about_image + warnings)
 
 
 def run_alone(command: Command, settings: Settings, output: Path | None) -> Outcome:

@@ -114,6 +114,7 @@ def _parse_lines(text: str, path: Path) -> dict[str, Any]:
 def _once_each(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in pairs:
-        if values.setdefault(name, value) != value:
+        if name in values and values[name] != value:
             raise InputError(f"{path.name} gives two values for {name}. Keep one.")
+        values[name] = value
     return values

@@ -26,6 +26,8 @@ def bundled(name: str) -> Path:
 
 @dataclass(frozen=True, kw_only=True)
 class SavingSettings(Settings):
+    topic = "Output"
+
     output: Path | None = option(
         None, "Save to folder", "Write the files that the command line writes.", folder=True
     )
@@ -42,6 +44,8 @@ class SavingSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class OpenImageSettings(SavingSettings):
+    topic = "Input"
+
     rois: Literal["auto", "selection", "manager", "overlay", "none"] = option(
         "auto",
         "Regions from",
@@ -52,6 +56,8 @@ class OpenImageSettings(SavingSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class BatchSettings(SavingSettings):
+    topic = "Input"
+
     input: Path | None = option(
         None, "Folder of images", "Every image in it is measured.", folder=True, basic=True
     )

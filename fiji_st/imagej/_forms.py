@@ -4,14 +4,12 @@ import html
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.options import LENGTH, Option
 
-MORE, SUGGEST, RESET = "More options...", "Suggest sigmas", "Reset to defaults"
-_MOST_ROWS = 14
+SUGGEST, RESET, BACK = "Suggest sigmas", "Reset to defaults", "Back"
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,6 @@ class Field:
     option: Option
     label: str
     text: str
-    beside: bool = False  # in the row of the field before
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,10 @@ class Form:
             f"<p><b>{html.escape(f.label)}</b> (<tt>{f.option.name}</tt>)<br>"
             f"{html.escape(f.option.help)}</p>"
             for f in self.fields
+            if f.option.help
         )
-        return f"<html><body width=480>{''.join(entries)}</body></html>"
+        text = "".join(entries)
+        return text and f"<html><body width=480>{text}</body></html>"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Answer:
 
 @dataclass
 class Interview:
-    """Asks for a command's options: a simple first screen, and the rest behind a button.
+    """Asks for a command's options: a simple first screen, and the rest behind buttons.
 
     `values` holds, as text, only what differs from the defaults, so that a preset or a settings
     file can fill in the others.
@@ -75,18 +74,17 @@ class Interview:
             self.values = self._merged(answer.texts)
             problem = note = ""
             try:
-                if answer.action == MORE:
-                    self._ask_the_rest(ask)
+                if answer.action in self._pages():
+                    self._ask_page(ask, answer.action)
+                elif answer.action == RESET:
+                    self.values = {}
                 elif answer.action == SUGGEST and self.suggest:
                     suggested, note = self.suggest(self.values)
-                    texts = {
-                        n: self.options[n].format(self.options[n].parse(v))
-                        for n, v in suggested.items()
-                    }
+                    texts = {name: self._tidied(name, v) for name, v in suggested.items()}
                     self.values = self._merged(texts)
-                else:
+                elif answer.action is None:
                     self.check(self.values)
-                    return self.values
+                    return {name: self._tidied(name, text) for name, text in self.values.items()}
             except InputError as error:
                 problem = str(error)
         return None
@@ -101,48 +99,39 @@ class Interview:
             wrapped(self.heading),
             wrapped("\n".join(footing)),
             wrapped(problem),
-            (MORE, SUGGEST) if self.suggest else (MORE,),
+            (*self._pages(), *[SUGGEST] * bool(self.suggest), RESET),
             self._preview(),
         )
 
-    def _ask_the_rest(self, ask: Callable[[Form], Answer | None]) -> None:
-        rest = [o for o in self.options.values() if not o.basic and o.name not in self.hidden]
-        # Two columns of like controls; ImageJ can put only such side by side.
-        kinds: list[list[Option]] = [[], [], []]
-        for option in rest:
-            wide = option.type is Path or (option.many and option.choices)
-            kinds[2 if wide else int(option.type is bool)].append(option)
-        rows = [kind[k : k + 2] for kind in kinds[:2] for k in range(0, len(kind), 2)]
-        rows += [[option] for option in kinds[2]]
-        count = 1 if len(rows) <= 1.5 * _MOST_ROWS else -(-len(rows) // _MOST_ROWS)
-        size = -(-len(rows) // count)
-        for page in range(count):
-            fields = [
-                self._field(option, beside=bool(column))
-                for row in rows[page * size : (page + 1) * size]
-                for column, option in enumerate(row)
-            ]
-            title = f"{self.title}: more options" + f" ({page + 1} of {count})" * (count > 1)
-            answer = ask(Form(title, fields, actions=(RESET,), preview=self._preview()))
-            if answer is None:
-                return
-            if answer.action == RESET:
-                self.values = {}
-                return
+    def _pages(self) -> dict[str, list[Option]]:
+        """The options that are not on the first screen, by the button that leads to them."""
+        pages: dict[str, list[Option]] = {}
+        for option in self.options.values():
+            if not option.basic and option.name not in self.hidden:
+                pages.setdefault(f"{option.topic}...", []).append(option)
+        return pages
+
+    def _ask_page(self, ask: Callable[[Form], Answer | None], page: str) -> None:
+        fields = [self._field(option) for option in self._pages()[page]]
+        answer = ask(Form(f"{self.title}: {page.rstrip('.')}", fields, preview=self._preview()))
+        if answer is not None:
             self.values = self._merged(answer.texts)
 
     def _preview(self) -> Callable[[Mapping[str, str], Any], Any] | None:
         preview = self.preview
         return preview and (lambda texts, view: preview(self._merged(texts), view))
 
-    def _field(self, option: Option, beside: bool = False) -> Field:
+    def _field(self, option: Option) -> Field:
         unit = self.unit if option.unit == LENGTH else option.unit
         text = self.values.get(option.name, option.format(option.default))
-        return Field(option, f"{option.label} ({unit})" if unit else option.label, text, beside)
+        return Field(option, f"{option.label} ({unit})" if unit else option.label, text)
 
     def _merged(self, texts: Mapping[str, str]) -> dict[str, str]:
         values = {**self.values, **texts}
         return {name: text for name, text in values.items() if not self._is_default(name, text)}
+
+    def _tidied(self, name: str, value: Any) -> str:
+        return self.options[name].format(self.options[name].parse(value))
 
     def _is_default(self, name: str, text: str) -> bool:
         option = self.options[name]

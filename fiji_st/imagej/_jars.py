@@ -95,8 +95,8 @@ def imagej_jar() -> Path:
     jar = local_imagej() or obtain(IMAGEJ) or next(filter(Path.is_file, SYSTEM_JARS), None)
     if jar is None:
         raise InputError(
-            "There is no Fiji here, and plain ImageJ could not be fetched. Install Fiji and name it "
-            "with --fiji or FIJI_DIR, set FIJI_ST_IJ_JAR to an ij.jar, or install your system's "
+            "There is no Fiji here, and plain ImageJ could not be fetched. Install Fiji and give "
+            "--fiji or FIJI_DIR, set FIJI_ST_IJ_JAR to an ij.jar, or install your system's "
             "ImageJ package (libij-java on Debian)."
         )
     return jar

@@ -13,7 +13,7 @@ _PACKAGES = {
     "ij.plugin.frame": "Recorder RoiManager",
     "ij.process": "ColorProcessor",
     "ij.util": "ThreadUtil",
-    "java.awt": "Button Checkbox Color GraphicsEnvironment Menu MenuItem Panel",
+    "java.awt": "Button Color GridLayout Menu MenuItem Panel",
     "java.awt.image": "DirectColorModel",
     "java.lang": "Runnable RuntimeException System Thread Throwable",
     "java.nio": "ByteOrder",

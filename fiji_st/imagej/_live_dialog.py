@@ -29,18 +29,23 @@ def ask(form: Form, imp: Any) -> Answer | None:
     if form.problem:
         dialog.addMessage(form.problem, None, java.Color.RED)
     pressed: list[str] = []
-    panel = java.Panel()
-    for action in form.actions:
-        button = java.Button(action)
-        button.addActionListener(lambda _, a=action: (pressed.append(a), dialog.dispose()) and None)
-        panel.add(button)
+
+    def press(action: str) -> None:
+        pressed.append(action)
+        dialog.windowClosing(None)
+
     previewer = None
     if form.preview is not None and imp is not None:
-        switch = java.Checkbox("Preview")
-        panel.add(switch)
+        dialog.addCheckbox("Preview", False)
+        switch = dialog.getCheckboxes().lastElement()
         previewer = _Previewer(form, imp, lambda: _read(readers) if switch.getState() else None)
-    if panel.getComponentCount():
+    if form.actions:
+        panel = java.Panel(java.GridLayout(0, 3, 4, 4))
+        for action in form.actions:
+            button = panel.add(java.Button(action))
+            button.addActionListener(lambda event: press(str(event.getActionCommand())))
         dialog.addPanel(panel)
+    if form.help:
         dialog.addHelp(form.help)
     try:
         dialog.showDialog()
@@ -57,10 +62,8 @@ def _read(readers: dict[str, Callable[[], str]]) -> dict[str, str]:
 
 
 def _add_field(dialog: Any, field: Field) -> Callable[[], str]:
-    """Add a control, and return what reads it. The dialog's own getters would write to the Recorder."""
+    """Add a control and return its reader. The dialog's getters would write to the Recorder."""
     option = field.option
-    if field.beside:
-        dialog.addToSameRow()
     if option.type is bool:
         dialog.addCheckbox(field.label, field.text == "true")
         box = dialog.getCheckboxes().lastElement()

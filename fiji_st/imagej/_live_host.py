@@ -61,7 +61,7 @@ class LiveHost:
         java.Prefs.set(key, text)
 
     def record(self, title: str, options: str) -> None:
-        if java.Recorder.record:
+        if _recording().getBoolean(None):
             java.Recorder.recordString(recorded_line(title, options, java.Recorder.scriptMode()))
 
     def progress(self, stage: str, fraction: float) -> None:
@@ -80,6 +80,17 @@ class LiveHost:
         java.IJ.openImage(str(path)).show()
 
     def show(self, display: Display) -> None:
+        # The Recorder would take each new window for one that the user has selected.
+        was_recording = _recording().getBoolean(None)
+        _recording().setBoolean(None, False)
+        try:
+            self._show(display)
+            if was_recording:
+                java.IJ.wait(300)
+        finally:
+            _recording().setBoolean(None, was_recording)
+
+    def _show(self, display: Display) -> None:
         if display.planes or display.lines:
             replace_ours(self._imp, colour_rois(display.planes, display.sizes), display.lines)
         for title, plot in display.plots.items():
@@ -97,6 +108,10 @@ class LiveHost:
             _append(java.ResultsTable.getResultsTable(), display.results).show("Results")
         if self._imp is not None and java.WindowManager.getImage(self._imp.getID()) is not None:
             java.IJ.selectWindow(self._imp.getID())
+
+
+def _recording() -> Any:
+    return java.private_field(java.Recorder, "record")  # a method of that name hides the field
 
 
 def _close_ours(title: str) -> None:

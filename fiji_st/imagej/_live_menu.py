@@ -1,5 +1,6 @@
 """Serve the menu's commands from this process."""
 
+import functools
 import threading
 import traceback
 from typing import Any
@@ -12,10 +13,16 @@ from fiji_st.imagej._entries import MENU, titles
 from fiji_st.imagej._forms import wrapped
 
 
+@functools.cache
+def listener() -> Any:
+    return jpype.JObject(
+        jpype.JProxy(java.CommandListener, {"commandExecuting": _intercept}), java.CommandListener
+    )
+
+
 def serve_commands() -> None:
     """Take over the commands, and list those that the installed scripts have not listed."""
-    listener = jpype.JProxy(java.CommandListener, {"commandExecuting": _intercept})
-    java.Executer.addCommandListener(listener)
+    java.Executer.addCommandListener(listener())
     java.System.setProperty("fiji_st.inProcess", "true")  # for bridge.txt
     commands, window = java.Menus.getCommands(), java.IJ.getInstance()
     for title in titles():

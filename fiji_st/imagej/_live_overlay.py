@@ -46,6 +46,7 @@ def colour_rois(
             flag.setBoolean(roi, True)
             roi.setOpacity(plane.opacity)
             roi.setName(MARK)
+            roi.setProperty(MARK, "overlay")
             page = page_number(plane.position, sizes)
             roi.setPosition(*(plane.position if page is None else (page,)))
             rois.append(roi)
@@ -57,7 +58,7 @@ def colour_rois(
 
 
 def users_rois(overlay: Any) -> list[Any]:
-    return [roi for roi in (overlay.toArray() if overlay else ()) if roi.getName() != MARK]
+    return [roi for roi in (overlay.toArray() if overlay else ()) if not roi.getProperty(MARK)]
 
 
 def replace_ours(imp: Any, colours: Sequence[Any], lines: Sequence[bytes]) -> None:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import jpype
-import jpype.config
 import scyjava
 
 from fiji_st._core.errors import InputError
@@ -81,7 +80,6 @@ def _launch(fiji: Choice, headless: bool, when_open: Callable[[], None] | None) 
     scyjava.config.add_option("-Dimagej.updater.disableAutocheck=true")
     if not any(option.startswith("-Xmx") for option in scyjava.config.get_options()):
         scyjava.config.add_option("-XX:MaxRAMPercentage=50")
-    jpype.config.destroy_jvm = False
     try:
         if download:
             print("Fetching Fiji through pyimagej; the first time takes minutes.", file=sys.stderr)
@@ -146,7 +144,7 @@ def _launch_plain(
         return
 
     def open_window() -> None:
-        java.ImageJ(None, java.ImageJ.STANDALONE).exitWhenQuitting(when_open is not None)
+        java.ImageJ(None, java.ImageJ.STANDALONE).exitWhenQuitting(sys.platform == "darwin")
         if when_open is not None:
             when_open()
 
@@ -154,8 +152,8 @@ def _launch_plain(
         jpype.setupGuiEnvironment(open_window)  # windows need the main thread there
         return
     open_window()
-    while when_open is not None and java.IJ.getInstance() is not None:
-        time.sleep(0.5)
+    while when_open is not None and scyjava.jvm_started() and java.IJ.getInstance() is not None:
+        time.sleep(0.2)
 
 
 def _has_display() -> bool:

@@ -3,33 +3,37 @@
 from pathlib import Path
 
 from fiji_st.imagej._channel import Channel
-from fiji_st.imagej._forms import Answer, Field, Form, ticked_choices
+from fiji_st.imagej._forms import BACK, Answer, Field, Form, ticked_choices
 from fiji_st.imagej._macro_text import literal
+
+# An older ImageJ has no third button, and gets a box to tick.
+_SHOW_WITH_MORE = """
+version = IJ.getFullVersion(); button = "";
+if (version >= "1.54p") {
+  Dialog.enableYesNoCancel("  OK  ", "More..."); Dialog.show(); button = Dialog.getYesNoCancel();
+} else {
+  Dialog.addCheckbox("More...", false); Dialog.show();
+}"""
 
 
 def ask(channel: Channel, form: Form) -> Answer | None:
-    """Such a dialog has room for one more button, so further actions are boxes to tick."""
+    """Such a dialog has room for one more button, which leads to a choice of the actions."""
     code = ["showProgress(1);", f"Dialog.create({literal(form.title)});"]
     code += [f"Dialog.addMessage({literal(form.heading)});"] * bool(form.heading)
     getters: list[str] = []
     for field in form.fields:
         adding, getter = _control(field)
-        code += ["Dialog.addToSameRow();"] * field.beside + adding
+        code += adding
         getters += [getter] * (len(field.option.choices) if _is_group(field) else 1)
-    boxes = form.actions[1:]
-    code += [
-        f"Dialog.addCheckbox({literal(action + ', then come back here')}, false);"
-        for action in boxes
-    ]
-    getters += ["getCheckbox"] * len(boxes)
     code += [f"Dialog.addMessage({literal(form.footing)});"] * bool(form.footing)
     code += [f'Dialog.addMessage({literal(form.problem)}, 12, "red");'] * bool(form.problem)
-    if form.actions:
-        code.append(f"Dialog.addHelp({literal(form.help)});")
-        code.append(f'Dialog.enableYesNoCancel("  OK  ", {literal(form.actions[0])});')
-    code += ["Dialog.show();", "answers =  + codes(Dialog.getYesNoCancel());"]
-    code += [f"answers = answers + codes(Dialog.{getter}());" for getter in getters]
-    button, *values = channel.evaluate("\n".join([*code, "return answers;"]))
+    code += [f"Dialog.addHelp({literal(form.help)});"] * bool(form.help)
+    code.append(_SHOW_WITH_MORE if form.actions else 'Dialog.show(); button = "yes";')
+    code.append('answers = "";')
+    for getter in getters:
+        code.append(f"value = Dialog.{getter}(); answers = answers + codes(value);")
+    code.append('if (button == "") { button = "yes"; if (Dialog.getCheckbox()) button = "no"; }')
+    *values, button = channel.evaluate("\n".join([*code, "return answers + codes(button);"]))
 
     answers, texts = iter(values), {}
     for field in form.fields:
@@ -41,8 +45,21 @@ def ask(channel: Channel, form: Form) -> Answer | None:
             texts[option.name] = "true" if next(answers) == "1" else "false"
         else:
             texts[option.name] = next(answers)
-    ticked = [action for action in boxes if next(answers) == "1"]
-    return Answer(texts, form.actions[0] if button == "no" else next(iter(ticked), None))
+    return Answer(texts, _choose_action(channel, form) if button == "no" else None)
+
+
+def _choose_action(channel: Channel, form: Form) -> str:
+    names = ",".join(map(literal, form.actions))
+    code = (
+        f"Dialog.create({literal(form.title)});"
+        f'Dialog.addRadioButtonGroup("More", newArray({names}), {len(form.actions)}, 1,'
+        f" {literal(form.actions[0])});"
+        'Dialog.show(); value = Dialog.getRadioButton(); return "" + codes(value);'
+    )
+    try:
+        return channel.evaluate(code)[0]
+    except Cancelled:
+        return BACK
 
 
 def _is_group(field: Field) -> bool:

@@ -13,7 +13,7 @@ from fiji_st._run.outcome import Stack
 from fiji_st.imagej._display import CURVE_COLOURS, MOST_LEGEND_ENTRIES, Display, plot_limits
 from fiji_st.imagej._macro_text import literal
 
-HAS_WINDOWS = 'call("java.awt.GraphicsEnvironment.isHeadless") == "false"'
+_HAS_WINDOWS = 'call("java.awt.GraphicsEnvironment.isHeadless") == "false"'
 
 _FUNCTIONS = f"""function closeOurs(title) {{
   if (!isOpen(title)) return;
@@ -44,8 +44,9 @@ def overlay_macro(display: Display, users_rois: Sequence[bytes], image: str, fol
     carrier = folder / "overlay.tif"
     one_pixel = Stack(np.zeros((1,) * 5, np.uint8), (1.0, 1.0), "pixel")
     write_stack(carrier, one_pixel, [*colours, *display.lines, *users_rois])
-    fetch = f"open({literal(str(carrier))}); Overlay.copy; Overlay.remove; close(); selectImage({image});"
-    return hidden(fetch) + f"selectImage({image}); Overlay.paste; Overlay.show;"
+    fetch = f"open({literal(str(carrier))}); Overlay.copy; Overlay.remove; close();"
+    select = f"selectImage({image});"
+    return f"{hidden(fetch + select)}{select} Overlay.paste; Overlay.show;"
 
 
 def windows_macro(display: Display, folder: Path) -> str:
@@ -66,7 +67,7 @@ def windows_macro(display: Display, folder: Path) -> str:
         cells = "\n".join(
             f"Table.setColumn({c}, {values}, {name});" for c, values in _columns(rows)
         )
-        code.append(f"if ({HAS_WINDOWS}) {{")
+        code.append(f"if ({_HAS_WINDOWS}) {{")
         code.append(f"Table.create({name});\n{cells}\nTable.update({name}); }}")
     if display.results:
         code.append("first = nResults;")

@@ -24,7 +24,7 @@ from fiji_st.imagej._forms import Answer, Form, wrapped
 from fiji_st.imagej._host import Description, Rois
 from fiji_st.imagej._macro_text import literal, recorded_line
 from fiji_st.imagej._session import run_entry
-from fiji_st.imagej._stock_display import HAS_WINDOWS, hidden, overlay_macro, windows_macro
+from fiji_st.imagej._stock_display import hidden, overlay_macro, windows_macro
 
 _PROGRESS_SECONDS = 0.2
 _PIXELS_AT_ONCE = 1 << 28  # the most that ImageJ is asked to copy
@@ -143,8 +143,9 @@ class StockHost:
             f"{self._select} selected = selectionType() >= 0; drawn = Overlay.size > 0;"
             "side = selected; if (selected) Roi.copy; if (drawn) Overlay.copy;"
             f"if (selected || drawn) {{ {carry} }}"
-            f"if ({HAS_WINDOWS})"  # with no display, even asking for the ROI Manager fails
-            f'if (RoiManager.size > 0) roiManager("save", {literal(str(archive))});'
+            'manager = "" + call("ij.plugin.frame.RoiManager.getRawInstance");'
+            'if (indexOf(manager, "RoiManager") >= 0) if (roiManager("count") > 0)'
+            f'  roiManager("save", {literal(str(archive))});'
         )
         stored: dict[str, Any] = {}
         manager = []
@@ -158,7 +159,9 @@ class StockHost:
             [found] if isinstance(found, bytes) else list(found)
             for found in (stored.get("ROI", ()), stored.get("Overlays", ()))
         )
-        return Rois(selection, manager, [r for r in overlay if ImagejRoi.frombytes(r).name != MARK])
+        return Rois(
+            selection, manager, [r for r in overlay if MARK not in ImagejRoi.frombytes(r).props]
+        )
 
     def ask(self, form: Form) -> Answer | None:
         try:
@@ -175,7 +178,8 @@ class StockHost:
     def record(self, title: str, options: str) -> None:
         macro, script = (literal(recorded_line(title, options, kind)) for kind in (False, True))
         self._channel.evaluate(
-            f'line = {macro}; if (call("ij.plugin.frame.Recorder.scriptMode") == "true") line = {script};'
+            f'line = {macro}; mode = call("ij.plugin.frame.Recorder.scriptMode");'
+            f'if (mode == "true") line = {script};'
             'call("ij.plugin.frame.Recorder.recordString", line);'
         )
 

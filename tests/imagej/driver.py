@@ -1,0 +1,175 @@
+"""Work ImageJ's menus and dialogs as a user does, and read its windows."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scyjava import jimport
+
+from fiji_st import imagej
+from fiji_st.imagej import _java as java
+from tests.conftest import ROOT
+
+STACK = ROOT / "sample_data" / "three_bundles_3d.tif"
+PLANE = ROOT / "sample_data" / "wavy_fibers_2d.tif"
+
+
+def wait_for(condition, seconds=25):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        titles = [str(w.getTitle()) for w in _windows() if hasattr(w, "getTitle")]
+        assert time.monotonic() < deadline, f"gave up; windows: {titles}; log: {java.IJ.getLog()}"
+        time.sleep(0.05)
+    return found
+
+
+def _windows():
+    return [window for window in jimport("java.awt.Window").getWindows() if window.isShowing()]
+
+
+def _components(container):
+    for component in container.getComponents():
+        yield component
+        if hasattr(component, "getComponents"):
+            yield from _components(component)
+
+
+def _fire(source, command):
+    event = jimport("java.awt.event.ActionEvent")
+    queue = jimport("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue()
+    queue.postEvent(event(source, event.ACTION_PERFORMED, command))
+
+
+def _items(menu):
+    return [menu.getItem(index) for index in range(menu.getItemCount())]
+
+
+def menu_items():
+    (menu,) = (
+        m
+        for m in _items(java.Menus.getImageJMenu("Plugins"))
+        if m.getLabel() == "Fiber Orientation"
+    )
+    return _items(menu)
+
+
+def choose(title):
+    (item,) = (item for item in menu_items() if item.getLabel() == title)
+    _fire(item, item.getActionCommand())
+
+
+class Dialog:
+    def __init__(self, title):
+        kind = jimport("java.awt.Dialog")
+        (self.window,) = wait_for(
+            lambda: [w for w in _windows() if isinstance(w, kind) and w.getTitle() == title]
+        )
+
+    def _control(self, label):
+        parts = list(_components(self.window))
+        for index, part in enumerate(parts):
+            if hasattr(part, "getLabel") and str(part.getLabel()).strip() == label:
+                return part
+            if isinstance(part, jimport("java.awt.Label")) and str(part.getText()).strip() == label:
+                return parts[index + 1]
+        raise KeyError(label)
+
+    def __getitem__(self, label):
+        control = self._control(label)
+        return control.getState() if hasattr(control, "getState") else str(control.getText())
+
+    def __setitem__(self, label, value):
+        control = self._control(label)
+        (control.setState if isinstance(value, bool) else control.setText)(value)
+
+    def press(self, label):
+        _fire(self._control(label), self._control(label).getActionCommand())
+        wait_for(lambda: not self.window.isShowing())
+
+    @property
+    def text(self):
+        label = jimport("ij.gui.MultiLineLabel")
+        lines = java.private_field(label, "lines")
+        parts = [part for part in _components(self.window) if isinstance(part, label)]
+        plain = [p for p in _components(self.window) if isinstance(p, jimport("java.awt.Label"))]
+        return " ".join(
+            [str(t) for p in parts for t in lines.get(p)] + [str(p.getText()) for p in plain]
+        )
+
+
+def show(path):
+    imp = java.IJ.openImage(str(path))
+    imp.show()
+    java.IJ.selectWindow(imp.getID())
+    return imp
+
+
+def macro(code, argument=""):
+    """On a thread of its own, so that an error's dialog fails the test instead of blocking it."""
+    future = ThreadPoolExecutor(1).submit(_as_daemon, code, argument)
+    wait_for(lambda: future.done() or _fail_on_dialog())
+    return future.result()
+
+
+def _as_daemon(code, argument):
+    java.Thread.attachAsDaemon()
+    try:
+        return imagej.run_macro(code, argument)
+    finally:
+        java.Thread.detach()
+
+
+def _fail_on_dialog():
+    for window in _windows():
+        if isinstance(window, jimport("java.awt.Dialog")):
+            raise AssertionError(Dialog(window.getTitle()).text)
+
+
+def run(options, title="Analyze Fibers"):
+    macro(f'run("{title}", getArgument());', options)
+    return results()
+
+
+def results(count=None):
+    table = java.ResultsTable.getResultsTable
+    if count is not None:
+        wait_for(lambda: table().size() == count and java.WindowManager.getWindow("Results"))
+        time.sleep(0.5)
+    texts = {"image", "region", "unit", "warnings"}
+    return [
+        {
+            str(name): str(table().getStringValue(name, row))
+            if name in texts
+            else table().getValue(name, row)
+            for name in table().getHeadings()
+        }
+        for row in range(table().size())
+    ]
+
+
+def as_displayed(imp, z=1):
+    """One slice with its overlay, as (y, x, 3)."""
+    imp.setZ(z)
+    packed = np.asarray(imp.flatten().getProcessor().getPixels()).reshape(imp.getHeight(), -1)
+    return np.stack([packed >> shift & 255 for shift in (16, 8, 0)], axis=-1)
+
+
+def reset():
+    closing = jimport("java.awt.event.WindowEvent")
+    for window in _windows():
+        if isinstance(window, jimport("java.awt.Dialog")):
+            window.dispatchEvent(closing(window, closing.WINDOW_CLOSING))
+    for identifier in java.WindowManager.getIDList() or ():
+        imp = java.WindowManager.getImage(identifier)
+        imp.changes = False
+        imp.close()
+    if (manager := java.RoiManager.getRawInstance()) is not None:
+        manager.reset()
+        manager.close()
+    if (recorder := java.Recorder.getInstance()) is not None:
+        recorder.close()
+    java.ResultsTable.getResultsTable().reset()
+    for window in java.WindowManager.getNonImageWindows():
+        if isinstance(window, jimport("ij.text.TextWindow")):
+            window.close(False)
+    java.Prefs.set("fiji_st.1.analyze", "")
