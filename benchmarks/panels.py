@@ -39,7 +39,7 @@ def memory_for(tile, across, folder):
         slide[row * side : (row + 1) * side] = np.tile(tile, (1, across, 1))
     del slide
     tracemalloc.start()
-    histology.panels(path)
+    histology.panels(tifffile.memmap(path, mode="r"))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -54,6 +54,13 @@ def main():
         targets.at_most(
             f"RMS error of {column}, {len(errors)} panels", np.sqrt(np.mean(errors**2)), 3
         )
+
+    isotropic = [histology.panels(stained_panel(None, seed)) for seed in range(100, 164)]
+    level = 180 * np.mean([result.histograms[0] for result in isotropic], axis=0)
+    on_axes = level[np.isin(isotropic[0].azimuths, (-45, 0, 45, 90))]
+    with_peak = sum(result["peaks"][0] > 0 for result in isotropic)
+    print(f"64 isotropic panels: {on_axes.round(2)} at -45°, 0°, 45°, 90°; {with_peak} have a peak")
+    targets.at_most("the highest of those, over the mean level", on_axes.max(), 1.1)
 
     slide = np.tile(tile, (6, 6, 1))
     times = best_times({"ours": lambda: histology.panels(slide), "book": lambda: by_the_book(tile)})

@@ -60,7 +60,13 @@ def mean_orientation(azimuths: ArrayLike, weights: ArrayLike) -> tuple[float, fl
     means = shares @ angles + 180 * moved
     variances = shares @ angles**2 + 360 * moved_sum + 180**2 * moved - means**2
     best = np.argmin(variances)
-    return float(wrap(round(means[best], 9))), math.sqrt(max(variances[best], 0))
+    return as_azimuth(means[best]), math.sqrt(max(variances[best], 0))
+
+
+def as_azimuth(degrees: float) -> float:
+    """In (-90, 90]. Rounding in the transform must not turn 90 into -89.99999."""
+    azimuth = round(float(wrap(degrees)), 9)
+    return 90.0 if azimuth < -89.999 else azimuth
 
 
 def certainty(uncertainty: ArrayLike) -> NDArray[np.float64]:
@@ -104,7 +110,7 @@ def find_peaks(
     for top, start, stop in zip(kept, valleys, valleys[1:], strict=False):
         crest = np.maximum(curve[start:stop] - (curve[top] - rises[top] / 2), 0)
         centre = azimuths[order[0]] + step * np.average(np.arange(start, stop), weights=crest)
-        peaks.append((float(wrap(round(centre, 9))), float(curve[start:stop].sum())))
+        peaks.append((as_azimuth(centre), float(curve[start:stop].sum())))
     return sorted(peaks, key=lambda peak: -peak[1])
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core import angles
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening
@@ -15,7 +14,7 @@ from fiji_st._core.threads import map_threads
 from fiji_st._tensor.plan import make_plan
 from fiji_st._tensor.tiles import TileMeasurer, cut
 from fiji_st.histology import _fourier
-from fiji_st.histology._estimate import find_peaks, mean_orientation
+from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
 from fiji_st.histology._layout import Panel, inside_of, lay_panels
 from fiji_st.histology._segment import Thresholds, segment, without_small_objects
 from fiji_st.histology._settings import NARROWEST, PanelSettings
@@ -113,8 +112,8 @@ def _by_tensor(
     yy, xx, yx = _sum_where(products.reshape(3, -1), mask.ravel())
     if not yy + xx > 0:
         return math.nan, math.nan
-    azimuth = angles.wrap(round(math.degrees(math.atan2(2 * yx, yy - xx) / 2), 6))
-    return float(azimuth), math.hypot(yy - xx, 2 * yx) / (yy + xx)
+    azimuth = as_azimuth(math.degrees(math.atan2(2 * yx, yy - xx) / 2))
+    return azimuth, math.hypot(yy - xx, 2 * yx) / (yy + xx)
 
 
 @kernel

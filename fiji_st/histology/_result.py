@@ -1,7 +1,7 @@
 """The panels of a scene, as tables and histograms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,9 @@ class Panels:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.table)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         return np.array([row[column] for row in self.table])

@@ -64,7 +64,7 @@ def find_thresholds(scene: Scene, settings: MaskSettings) -> Thresholds:
     if given.finds_nothing:
         found = dataclasses.replace(found, **_lightness_limit(lab, lively, few))
     if found.finds_nothing:
-        warn("No stained fibers were found: the image is blank there. Else set a lightness limit.")
+        warn("No stained fibers were found. If the image is not blank, set a lightness limit.")
     if found.finds_nothing or has_colour_limit or not scene.is_rgb:
         return found
     colour = _colour_limit(few, found.select(few))
