@@ -207,8 +207,7 @@ def test_a_macro_goes_from_the_open_stack_to_filtered_tracks(image, tmp_path, ru
         open(folder + "/a.tif");
         makeRectangle(0, 4, 40, 26);
         run("Track Fibers", "seeds=40 output=[" + folder + "/all]");
-        drawn = Overlay.size;
-        print(getResult("streamlines", 0), drawn > 0);
+        print(getResult("streamlines", 0), minOf(Overlay.size, 1));
         run("Select None");
         run("Filter Tracks", "tracks_folder=[" + folder + "/all] output=[" + folder + "/kept]");
         print(getResult("given", nResults - 1));
