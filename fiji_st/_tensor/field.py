@@ -24,12 +24,12 @@ def direction_field(
     volume: NDArray[Any], plan: Plan, tile: tuple[int, ...] | None = None
 ) -> NDArray[np.float32]:
     """The components of the fiber direction, then the eigenvalues from the largest down."""
-    return _measure(volume, plan, 2 * plan.ndim, True, tile)
+    return measure_box(volume, plan, solve=True, tile=tile)
 
 
 def tensor_field(volume: NDArray[Any], plan: Plan) -> NDArray[np.float32]:
     """The windowed structure tensor, in the order of `COMPONENTS`."""
-    return _measure(volume, plan, len(COMPONENTS[plan.ndim]), False, None)
+    return measure_box(volume, plan, solve=False)
 
 
 def as_matrices(components: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -41,14 +41,23 @@ def as_matrices(components: NDArray[np.floating]) -> NDArray[np.floating]:
     return matrices
 
 
-def _measure(
-    volume: NDArray[Any], plan: Plan, values: int, solve: bool, tile: tuple[int, ...] | None
+def measure_box(
+    volume: NDArray[Any],
+    plan: Plan,
+    box: Box | None = None,
+    *,
+    solve: bool,
+    tile: tuple[int, ...] | None = None,
 ) -> NDArray[np.float32]:
-    out = aligned_empty((values, *plan.shape))
+    """Directions if `solve`, else tensors, for a box that has samples off the margins."""
+    box = box or tuple(slice(0, length) for length in plan.shape)
+    values = 2 * plan.ndim if solve else len(COMPONENTS[plan.ndim])
+    out = aligned_empty((values, *(part.stop - part.start for part in box)))
     measurer = TileMeasurer(volume, plan)
 
-    def measure(box: Box) -> None:
-        measurer.measure(box, out, tuple(part.start for part in box), solve=solve)
+    def measure(piece: Box) -> None:
+        corner = tuple(own.start - whole.start for own, whole in zip(piece, box, strict=True))
+        measurer.measure(piece, out, corner, solve=solve)
 
-    map_threads(measure, cut(plan, tile), "Structure tensor")
+    map_threads(measure, cut(plan, tile, box), "Structure tensor")
     return out

@@ -48,6 +48,11 @@ class AxisFilters:
     def window_radius(self) -> int:
         return len(self.window) // 2
 
+    @property
+    def reach(self) -> int:
+        """How far away a pixel can affect an output."""
+        return self.gradient_radius + self.window_radius
+
     def pairs(self, start: int, stop: int) -> NDArray[np.int64]:
         """The row of `smooth` and `derive` for each of these positions."""
         position = np.arange(start, stop)

@@ -11,6 +11,8 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.threads import map_threads
 from fiji_st._tensor.filters import AxisFilters, axis_filters, single_sample
 
+Axes = tuple[AxisFilters, AxisFilters, AxisFilters]
+
 # Squared gradients, of pixels scaled to about 1, whose products would leave float32's range.
 _UNDERFLOW = 1e-28
 # What rounding alone makes of flat slices that were scaled to a mean of 1.
@@ -22,10 +24,10 @@ class Plan:
     """How to measure an image, always seen as (z, y, x) with `ndim` axes in the tensor.
 
     The kernel sees ``(pixels - offset) * factors[z]``; `gain` takes its tensors back to the image's
-    units. `has_gaps` says that some pixel is not finite.
+    units. `has_gaps` says that some pixel is not finite. The pixels at hand start at `origin`.
     """
 
-    axes: tuple[AxisFilters, AxisFilters, AxisFilters]
+    axes: Axes
     ndim: int
     normalize: bool
     offset: float
@@ -33,6 +35,7 @@ class Plan:
     floor: float
     gain: float
     has_gaps: bool
+    origin: tuple[int, ...] = (0, 0, 0)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,10 +55,17 @@ def make_plan(
 
     Sigmas are in the unit of `spacing`; a window of 0 averages nothing. `gains` scales each slice.
     """
+    axes = plan_axes(volume.shape, spacing, sigma_gradient, sigma_window)
+    return plan_values(volume, axes, spacing, normalize=normalize, gains=gains)
+
+
+def plan_axes(
+    shape: tuple[int, ...], spacing: tuple[float, ...], sigma_gradient: float, sigma_window: float
+) -> Axes:
     ndim, finest = len(spacing), min(spacing)
-    lengths = volume.shape[-ndim:]
+    lengths = shape[-ndim:]
     _check_sizes(lengths, spacing, sigma_gradient, sigma_window)
-    axes = [single_sample(len(volume))] * (3 - ndim)
+    axes = [single_sample(shape[0])] * (3 - ndim)
     for name, length, side in zip("zyx"[-ndim:], lengths, spacing, strict=True):
         axes.append(axis_filters(length, sigma_gradient / side, sigma_window / side, finest / side))
         if axes[-1].sigma_gradient < sigma_gradient / side:
@@ -64,7 +74,20 @@ def make_plan(
                 f"to {axes[-1].sigma_gradient * side:.3g} along it. Directions may lean away from "
                 f"{name}; a smaller sigma_gradient avoids that."
             )
+    return axes[0], axes[1], axes[2]
 
+
+def plan_values(
+    volume: NDArray[Any],
+    axes: Axes,
+    spacing: tuple[float, ...],
+    *,
+    normalize: bool,
+    gains: NDArray[np.float64] | None,
+    origin: tuple[int, ...] = (0, 0, 0),
+) -> Plan:
+    """The scale is a power of two, so parts of an image may each have their own."""
+    ndim, finest = len(spacing), min(spacing)
     low, high, has_gaps = _value_ranges(volume)
     if gains is None:
         # Only types wider than float32 lose a faint pattern on a high level when converted.
@@ -82,9 +105,7 @@ def make_plan(
         )
     floor = _UNDERFLOW if gains is None else max(_UNDERFLOW, _ROUNDING / scale**2)
     gain = 1.0 if normalize else (scale / finest) ** 2
-    return Plan(
-        (axes[0], axes[1], axes[2]), ndim, normalize, offset, factors / scale, floor, gain, has_gaps
-    )
+    return Plan(axes, ndim, normalize, offset, factors / scale, floor, gain, has_gaps, origin)
 
 
 def _check_sizes(

@@ -31,19 +31,26 @@ def default_tile(plan: Plan) -> tuple[int, ...]:
     return max(256, 8 * z), max(32, 2 * y), max(256, 4 * x)
 
 
-def cut(plan: Plan, tile: tuple[int, ...] | None = None) -> list[Box]:
-    """Boxes of about the size `tile` that cover the image. Each has samples off the margins."""
+def cut(plan: Plan, tile: tuple[int, ...] | None = None, within: Box | None = None) -> list[Box]:
+    """Boxes of about the size `tile` that cover the image, or the box `within`.
+
+    Each has samples off the margins, if `within` has.
+    """
     sizes = tile or default_tile(plan)
-    inner = [axis.length - 2 * axis.margin for axis in plan.axes]
-    counts = [-(-length // size) for length, size in zip(inner, sizes, strict=True)]
+    within = within or tuple(slice(0, length) for length in plan.shape)
+    inner = [
+        range(max(part.start, axis.margin), min(part.stop, axis.length - axis.margin))
+        for axis, part in zip(plan.axes, within, strict=True)
+    ]
+    counts = [-(-len(span) // size) for span, size in zip(inner, sizes, strict=True)]
     if tile is None:
         across = counts[0] * counts[2]
-        counts[1] = max(counts[1], min(-(-thread_count() // across), inner[1] // 16))
+        counts[1] = max(counts[1], min(-(-thread_count() // across), len(inner[1]) // 16))
     pieces = []
-    for axis, length, count in zip(plan.axes, inner, counts, strict=True):
-        size = -(-length // count)
+    for part, span, count in zip(within, inner, counts, strict=True):
+        size = -(-len(span) // count)
         size += -size % GROUP if size > GROUP else 0
-        edges = [0, *range(axis.margin + size, axis.margin + length, size), axis.length]
+        edges = [part.start, *span[size::size], part.stop]
         pieces.append([slice(*pair) for pair in itertools.pairwise(edges)])
     return list(itertools.product(*pieces))
 
@@ -96,7 +103,7 @@ class TileMeasurer:
         source, inside = [], []
         for axis, (wanted, length) in enumerate(zip(reach, plan.shape, strict=True)):
             start, stop = max(wanted.start, 0), min(wanted.stop, length)
-            source.append(slice(start, stop))
+            source.append(slice(start - plan.origin[axis], stop - plan.origin[axis]))
             inside.append(slice(start - wanted.start, stop - wanted.start))
             view = np.moveaxis(pixels, axis, 0)
             view[: inside[-1].start] = view[inside[-1].stop : len(wanted)] = 0

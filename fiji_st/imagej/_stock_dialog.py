@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from fiji_st._core.errors import Cancelled
 from fiji_st.imagej._channel import Channel
 from fiji_st.imagej._forms import BACK, Answer, Field, Form, ticked_choices
 from fiji_st.imagej._macro_text import literal
