@@ -1,6 +1,6 @@
 """What a command returns. ImageJ shows a bundle; the file side writes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,21 +19,26 @@ class Map:
     """An output image: (y, x) or (z, y, x), and (..., 3) uint8 if `is_rgb`.
 
     `spacing` and `unit` default to the input's; a command that takes no image gives them.
-    `limits` is the display range.
+    `limits` is the display range. `data` is an ndarray, or from `Workspace.array`. The coarser levels
+    of an OME-Zarr pick voxels, which is right for angles too, unless the map `averages`.
     """
 
-    data: NDArray[Any]
+    data: Any
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
     limits: tuple[float, float] | None = None
     is_rgb: bool = False
+    averages: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Colours:
-    """A colour for each voxel of the input, as uint32 0xRRGGBB. Black is transparent."""
+    """A colour for each voxel of the input, as uint32 0xRRGGBB. Black is transparent.
 
-    packed: NDArray[np.uint32]
+    `packed` is an ndarray, or from `Workspace.array`.
+    """
+
+    packed: Any
     opacity: float = 1.0
 
 
@@ -83,7 +88,7 @@ class Bundle:
     values that the command worked out, such as automatic thresholds, for the run's record.
     """
 
-    tables: dict[str, list[Row]] = field(default_factory=dict)
+    tables: dict[str, Sequence[Row]] = field(default_factory=dict)
     maps: dict[str, Map] = field(default_factory=dict)
     colours: Colours | None = None
     lines: list[Lines] = field(default_factory=list)

@@ -31,6 +31,8 @@ class Command:
         ``suggest(scene, settings) -> (values, message)``, behind the dialog's Suggest button.
     writes_files
         Its main output is files, so the dialog asks for a folder on its first screen.
+    streams
+        `run` takes scenes whose pixels are lazy, and keeps to the memory of the workspace.
     file_defaults
         Other defaults for runs that write files instead of opening windows.
     """
@@ -45,6 +47,7 @@ class Command:
     preview: str | None = None
     suggest: str | None = None
     writes_files: bool = False
+    streams: bool = False
     file_defaults: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -1,0 +1,1 @@
+"""Images beyond memory: boxes, arrays on disk, a journal to resume from, and clusters."""

@@ -1,0 +1,101 @@
+"""Run tasks on a dask.distributed cluster."""
+
+import contextlib
+import itertools
+import queue
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from fiji_st._core.errors import InputError
+from fiji_st._core.progress import report
+from fiji_st._large.extra import require
+from fiji_st._version import __version__
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POLL = 0.5  # seconds between chances to cancel
+_MOST_WAITING = 2000
+_SHARE_OF_A_WORKER = 0.6
+
+
+class Cluster:
+    """A connection to a scheduler. Dask repeats the tasks of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        self._distributed = require("distributed", "The scheduler option")
+        try:
+            self._client = self._distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Give the address that "
+                "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
+            ) from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def memory_per_task(self) -> int | None:
+        """What the smallest of the present workers can give each of its threads."""
+        workers = self._client.sync(self._client.scheduler.identity)["workers"].values()
+        shares = [w["memory_limit"] / w["nthreads"] for w in workers if w.get("memory_limit")]
+        return int(_SHARE_OF_A_WORKER * min(shares)) if shares else None
+
+    def run(self, job: Callable[[T], R], items: Sequence[T], stage: str) -> Iterator[tuple[int, R]]:
+        """Each item's position and result, as they finish."""
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        waiting: dict[Any, int] = {}
+        left, parcel = enumerate(items), _Parcel(job)
+        try:
+            for count in range(len(items)):
+                for position, item in itertools.islice(left, _MOST_WAITING - len(waiting)):
+                    future = self._client.submit(parcel, _Parcel(item), pure=False)
+                    waiting[future] = position
+                    future.add_done_callback(finished.put)
+                future = None
+                while future is None:
+                    report(stage, count / len(items))
+                    with contextlib.suppress(queue.Empty):
+                        future = finished.get(timeout=_POLL)
+                yield waiting.pop(future), self._result(future)
+                future.release()
+            report(stage, 1.0)
+        finally:
+            if waiting and self._client.status == "running":
+                self._client.cancel(list(waiting))
+
+    def _result(self, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        try:
+            return future.result()
+        except self._distributed.KilledWorker:
+            raise InputError(
+                "Several workers died on the same box, most likely for lack of memory. Run the "
+                "command again with a smaller --memory: it goes on from the finished boxes."
+            ) from None
+        except FileNotFoundError as error:
+            raise InputError(
+                f"A worker cannot find {error.filename}. Every worker must see the input and the "
+                "output folder under the same paths as this machine."
+            ) from None
+        except CancelledError:
+            raise InputError(
+                "The connection to the scheduler was lost. Run the command again: it goes on from "
+                "the finished boxes."
+            ) from None
+
+
+class _Parcel:
+    """Keeps Dask from looking into a task or an item, and workers of another version from it."""
+
+    def __init__(self, content: Any) -> None:
+        self.content, self.version = content, __version__
+
+    def __call__(self, item: "_Parcel") -> Any:
+        if self.version != __version__:
+            raise InputError(
+                f"A worker has fiji-st {__version__}, and this machine {self.version}. "
+                "Install one version everywhere."
+            )
+        return self.content(item.content)
