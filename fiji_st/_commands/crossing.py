@@ -14,7 +14,8 @@ class CrossingSettings(InputSettings, DirectionSettings):
         None,
         "Block size",
         "The boxes of the maps and the overlay: one side, or z,y,x. A block should hold a few "
-        "fibers of each population. Auto is about 32 sigmas in 2D and 24 in 3D.",
+        "fibers of each population. Auto is 32 pixels in 2D and 24 in 3D, or more for thick "
+        "fibers and large images.",
         unit=LENGTH,
         positive=True,
         basic=True,

@@ -18,6 +18,7 @@ _CHANCE = {2: 4.6, 3: 5.8}  # which noise passes in about one block of a thousan
 # own error can. Aliases point many ways, so between the two only an almost perfect fit counts.
 _ALIASING, _FILTER_ERROR, _ALMOST_PERFECT = 6e-4, 1e-6, 500.0
 _ALIASING_PER_SHARPNESS, _MOST_ALIASING = 0.02, 0.2
+_ALL_ALIAS = 100.0  # the sharpness of lines that are closer than the grid can show
 _MOST_STRETCH = 16.0
 # One population with a normal scatter, of any width, is fitted as two at most 45 degrees apart.
 _PLAINLY_APART = 50.0
@@ -80,7 +81,8 @@ def count_populations(
     )
     is_wide = explained[:, 0] < _POOR_SINGLE * explained[:, 1]
     aliasing = np.clip(_ALIASING_PER_SHARPNESS * probe.sharpness, _ALIASING, _MOST_ALIASING)
-    least_gain = np.where(of_one > _ALMOST_PERFECT * of_two, _FILTER_ERROR, aliasing) * energy
+    is_perfect = (of_one > _ALMOST_PERFECT * of_two) & (probe.sharpness < _ALL_ALIAS)
+    least_gain = np.where(is_perfect, _FILTER_ERROR, aliasing) * energy
     has_two = (is_plain | is_likely | is_wide) & (of_one - of_two > least_gain)
     return has_any * (1 + has_two)
 

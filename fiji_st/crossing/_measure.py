@@ -21,8 +21,8 @@ _FEWEST_SLICES = 3
 _FEWEST_RELIABLE_SLICES = 7
 _SURVEYED_SLICES = 5
 _UNDERSAMPLED = 3.0
-_POOR_FIT = 0.5
-_BLOCK_SIGMAS = {2: 32, 3: 24}
+_POOR_FIT = {2: 0.6, 3: 0.4}
+_BLOCK_PIXELS, _BLOCK_SIGMAS = {2: 32, 3: 24}, {2: 20, 3: 14}
 _MOST_BLOCKS_ACROSS = 32
 _FEWEST_BLOCK_SLICES = 8
 _MOST_BLOCKS = 1_000_000
@@ -113,14 +113,18 @@ class Finder:
         self, block: tuple[int, ...], inside: NDArray[np.bool_] | None = None
     ) -> Populations:
         moments = self._moments(Region.whole(self._scene.shape).box, block, inside)
-        return _choose(fit_all(moments), self._settings.count, moments.values.shape[:-1])
+        return _choose(fit_all(moments), self._settings.count, moments.values.shape[:-2])
 
     def block(self, size: tuple[float, ...] | None) -> tuple[int, ...]:
         """A block of the tissue's lengths `size` in whole voxels; with None, a fitting one."""
         shape, sides = self._scene.shape, self.probe.spacing
         if size is None:
             widest = max(np.multiply(shape, self.spacing)[-2:])
-            side = max(_BLOCK_SIGMAS[len(sides)] * self.probe.sigma, widest / _MOST_BLOCKS_ACROSS)
+            side = max(
+                _BLOCK_PIXELS[len(sides)] * min(sides),
+                _BLOCK_SIGMAS[len(sides)] * self.probe.sigma,
+                widest / _MOST_BLOCKS_ACROSS,
+            )
             # Blocks of equal size leave no sliver at the far edges.
             wanted = np.maximum(np.divide(side, sides), _FEWEST_BLOCK_SLICES)
             lengths = np.array(self.probe.shape)
@@ -134,8 +138,8 @@ class Finder:
         if min(block[-2:]) < min(4, *shape[-2:]) or np.prod(np.divide(shape, block)) > _MOST_BLOCKS:
             raise InputError(
                 f"block_size gives blocks of {' × '.join(map(str, block))} voxels. Choose blocks "
-                f"at least 4 pixels wide, and no more than {_MOST_BLOCKS:,} of them. The size is in "
-                "µm on a calibrated image."
+                f"at least 4 pixels wide, and no more than {_MOST_BLOCKS:,} of them. The size is "
+                "in µm on a calibrated image."
             )
         return block
 
@@ -205,10 +209,10 @@ def _doubt(fits: Fits, wanted: str) -> str | None:
         return "there are two populations, and one direction describes neither. Set count to 2."
     if (wanted, found) == ("2", 1):
         return "only one population stands out, so the two directions may be noise or its scatter."
-    left = fits.unexplained[0, found - 1] - fits.noise[0]
-    if left > _POOR_FIT * (1 - fits.noise[0]):
+    left = (fits.unexplained[0, found - 1] - fits.noise[0]) / (1 - fits.noise[0])
+    if left > _POOR_FIT[fits.single.shape[1]]:
         return (
-            "the directions explain less than half of the structure, so there may be more "
-            "populations. See the blocks, or the orientation distribution."
+            f"the directions leave {left:.0%} of the structure unexplained: the fibers scatter "
+            "widely, or there are more populations. See the blocks or the orientation distribution."
         )
     return None

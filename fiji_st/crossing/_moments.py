@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from fiji_st.crossing._probe import Floats, Probe
 Box = tuple[slice, ...]
 
 _TILES = {2: (256, 512), 3: (48, 64, 128)}
-_LEAST_MISFIT = 1e-4  # of a cell's energy
+_LEAST_MISFITS = (1e-4, 1e-6)  # of a cell's energy, in the two weightings
 _FAINT = 0.05  # of the image's mean energy: cells below it count in proportion to their own
+_PRECISION = 1e-8  # of the filters, as a share of the energy
+_CLEAR = 100.0  # more than the flanks of wavy fibers reach
 ROUNDING = 1e-12  # the energy that float32 rounding gives pixels near 1
 
 
@@ -29,10 +32,11 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Sums in which every voxel counts alike, and weighted ones, along the last axis of `values`.
+    """`values` is (..., 3, sums): plain sums, then those under two weightings of the cells.
 
-    Cells weigh alike, whether bright or faint, except those in which two directions explain less
-    than is usual in the image. So seams between populations, blobs and empty ground count little.
+    In the first, cells weigh alike, bright or faint, except where two directions explain less than
+    is usual in the image. So blobs, fiber ends and empty ground count little. But a seam between
+    populations can pass for a second direction, so the other favours cells that have only one.
     """
 
     probe: Probe
@@ -40,16 +44,26 @@ class Moments:
 
     @property
     def plain(self) -> Sums:
-        return unpack(self.values[..., : len(self.probe.pairs) + 1], self.probe)
+        return unpack(self.values[..., 0, :-1], self.probe)
 
     @property
     def weighted(self) -> Sums:
-        return unpack(self.values[..., len(self.probe.pairs) + 1 : -1], self.probe)
+        return unpack(self._clearer[..., :-1], self.probe)
 
     @property
     def telling_voxels(self) -> Floats:
         """How many voxels of equal energy the weighted sums are worth."""
-        return _energy(self.weighted.second, self.probe) ** 2 / self.values[..., -1]
+        total = spectrum(self.weighted, self.probe).mean(axis=-1) * self.weighted.voxels
+        return total**2 / self._clearer[..., -1]
+
+    @cached_property
+    def _clearer(self) -> Floats:
+        """The second weighting where it singles out a pair far more clearly, else the first."""
+        energies = spectrum(unpack(self.values[..., 1:, :-1], self.probe), self.probe)
+        least = energies[..., 0] + _PRECISION * energies[..., -1] + 1e-300
+        usual, pure = np.moveaxis(energies[..., 1] / least, -1, 0)
+        is_clearer = pure > np.maximum(2 * usual, _CLEAR)
+        return np.where(is_clearer[..., None], self.values[..., 2, :], self.values[..., 1, :])
 
 
 def block_moments(
@@ -94,7 +108,7 @@ def block_moments(
             reached.append(slice(owner[0], owner[-1] + 1))
         return tuple(reached), sums
 
-    values = np.zeros((*counts, 2 * len(probe.pairs) + 3))
+    values = np.zeros((*counts, 3, len(probe.pairs) + 2))
     tiles = list(itertools.product(*runs))
     for reached, sums in filter(None, map_threads(measure, tiles, "Second derivatives")):
         values[reached] += sums
@@ -172,24 +186,31 @@ def _features(pixels: NDArray[np.float32], probe: Probe) -> NDArray[np.float32]:
 
 def weigh(sums: Floats, probe: Probe) -> Floats:
     """From the sums of cells to the values of their `Moments`."""
-    least, mean, voxels = misfit_and_energy(unpack(sums, probe), probe)
+    cells = unpack(sums, probe)
+    energies = spectrum(cells, probe)
+    mean = energies.mean(axis=-1)
     # A few voxels fit any model, so a cell that is mostly cut off is not believed.
-    distrust = np.maximum(0, 1 - 4 * voxels / np.prod(probe.cell)) ** 2
-    usual = _LEAST_MISFIT + 2 * probe.clutter + distrust
-    misfit = np.maximum(least, usual * (mean + _FAINT * probe.energy)) + ROUNDING
-    spread = np.square(mean / misfit) * voxels
-    return np.concatenate([sums, sums / misfit[..., None], spread[..., None]], axis=-1)
+    usual = 3 * probe.clutter + np.maximum(0, 1 - 4 * cells.voxels / np.prod(probe.cell)) ** 2
+    # Two directions leave one operator without energy, and one direction leaves ndim of them.
+    misfits = [
+        np.maximum(energies[..., k], (least + usual) * (mean + _FAINT * probe.energy)) + ROUNDING
+        for k, least in zip((0, probe.ndim - 1), _LEAST_MISFITS, strict=True)
+    ]
+    weights = 1 / np.stack([np.ones_like(mean), *misfits], axis=-1)[..., None]
+    spread = np.square(weights * mean[..., None, None]) * cells.voxels[..., None, None]
+    return np.concatenate([weights * sums[..., None, :], spread], axis=-1)
 
 
-def misfit_and_energy(cells: Sums, probe: Probe) -> tuple[Floats, Floats, Floats]:
-    """The least and the mean energy per voxel over second-order operators, and the voxels."""
-    energies = np.linalg.eigvalsh(probe.whitener @ cells.second @ probe.whitener.T)
-    energies = np.maximum(energies, 0) / np.maximum(cells.voxels, 1e-300)[..., None]
-    return energies[..., 0], energies.mean(axis=-1), cells.voxels
+def spectrum(sums: Sums, probe: Probe) -> Floats:
+    """The energies per voxel of the second-order operators, ascending, in units of white noise."""
+    energies = np.linalg.eigvalsh(probe.whitener @ sums.second @ probe.whitener.T)
+    return np.maximum(energies, 0) / np.maximum(sums.voxels, 1e-300)[..., None]
 
 
-def _energy(second: Floats, probe: Probe) -> Floats:
-    return np.tensordot(second, probe.whitener.T @ probe.whitener, 2) / len(probe.whitener)
+def misfit_and_energy(sums: Sums, probe: Probe) -> tuple[Floats, Floats, Floats]:
+    """The least and the mean of the `spectrum`, and the voxels."""
+    energies = spectrum(sums, probe)
+    return energies[..., 0], energies.mean(axis=-1), sums.voxels
 
 
 def unpack(sums: Floats, probe: Probe) -> Sums:

@@ -48,7 +48,7 @@ class Probe:
     """All that is fixed for a whole image before any tile is measured.
 
     `gains` has a factor for each slice. `energy` is the image's mean energy of second derivatives,
-    and `clutter` the share of it that two directions usually leave unexplained in a cell.
+    and `clutter` the share of it that two directions leave unexplained in a clean cell.
     `sharpness` is the energy near the sampling limit, beyond that of noise, over `energy`.
     """
 

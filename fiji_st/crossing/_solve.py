@@ -20,7 +20,7 @@ from fiji_st.crossing._moments import ROUNDING, Moments, Sums, misfit_and_energy
 from fiji_st.crossing._probe import Floats, Probe
 
 _REGIONS_AT_ONCE = 4096
-_LAYERED = 0.01
+_LAYERED = 0.02
 # The ranges over which third derivatives take over: degrees apart, and misfit that is not noise.
 _WIDE = (55.0, 65.0)
 _SCATTERED = (0.01, 0.04)
@@ -46,7 +46,7 @@ class Fits:
 
 
 def fit_all(moments: Moments) -> Fits:
-    probe, values = moments.probe, moments.values.reshape(-1, moments.values.shape[-1])
+    probe, values = moments.probe, moments.values.reshape(-1, *moments.values.shape[-2:])
     n, ndim = len(values), probe.ndim
     fits = Fits(
         np.full((n, ndim), np.nan),
@@ -94,7 +94,9 @@ def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
     fits.single[part], fits.pair[part] = _in_tissue(single, probe), _in_tissue(pair, probe)
     if probe.ndim == 3:
         lowest, middle, highest = slopes.T
-        fits.is_layered[part] = middle - lowest < _LAYERED * (highest - lowest)
+        fits.is_layered[part] = (middle - lowest < _LAYERED * (highest - lowest)) & (
+            highest > 2 * lowest
+        )
 
 
 def _in_tissue(directions: Floats, probe: Probe) -> Floats:

@@ -174,7 +174,7 @@ def _try(probe: Probe, windows: list[_Window]) -> tuple[Probe, float]:
         return probe, 1.0
     # The square root keeps both empty ground and a few bright seams from setting the standard.
     shares, votes = least / np.maximum(mean, 1e-300), np.sqrt(mean) * voxels
-    clutter = float(np.quantile(shares, 0.5, weights=votes, method="inverted_cdf"))
+    clutter = float(np.quantile(shares, 0.25, weights=votes, method="inverted_cdf"))
     probe = dataclasses.replace(probe, energy=float(energy.sum() / voxels.sum()), clutter=clutter)
     # Each window may have directions of its own.
     pooled = Moments(probe, np.array([weigh(part, probe).sum(axis=0) for part in found]))

@@ -112,8 +112,8 @@ class Distribution:
     def peaks(self, smoothing: float = 6.0, most: int = 3) -> Peaks:
         """Up to `most` modes of the votes, smoothed with a sigma of `smoothing` degrees.
 
-        A peak is 1.25 times a uniform density or more, at least a tenth as high as the highest, and
-        parted from every higher one by a valley a quarter lower than itself.
+        The highest peak is over 1.25 times a uniform density. Any other is at least a tenth as
+        high, and parted from every higher one by a valley a quarter lower than itself.
         """
         if not 2 <= smoothing <= 30:
             raise InputError(f"smoothing must be from 2 to 30 degrees, but it is {smoothing}.")

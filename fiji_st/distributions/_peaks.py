@@ -45,7 +45,7 @@ def find_peaks(shares: Floats, centroids: Floats, smoothing: float, most: int) -
     ndim = centroids.shape[1]
     density, voted = smoothed(shares, ndim, smoothing), shares > 0
     axes, weights = centroids[voted], shares[voted]
-    lowest = max(_LEAST_OVER_UNIFORM, _LEAST_OF_HIGHEST * density.max())
+    lowest = _LEAST_OF_HIGHEST * density.max() if density.max() > _LEAST_OVER_UNIFORM else np.inf
     maxima = np.flatnonzero(
         (density >= density[_neighbours(ndim)].max(axis=1)) & (density > lowest)
     )

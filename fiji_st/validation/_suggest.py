@@ -38,6 +38,7 @@ _WINDOW_SIGMAS = (0.75, 1.0, 1.5, 2.0, 3.0, 4.5)
 _PERIODS = (7.0, 19.0)
 _GOOD_ENOUGH = 1.0  # degrees
 _NEAR_THE_BEST = 1.2
+_MANY_WAYS = 0.7  # what one direction may leave unexplained
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +139,7 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
             for pair in track(pairs.tolist(), "Matched phantoms")
         ]
     )
-    score = errors.max(axis=1)
+    score = errors.mean(axis=1)
     good = score <= max(_NEAR_THE_BEST * score.min(), _GOOD_ENOUGH)
     # Sigmas of 1 and 2 suit real fibers, so only an error that needs mending moves them.
     best = np.argmin(np.where(good, np.hypot(*np.log(pairs / (1.0, 2.0)).T), np.inf))
@@ -187,7 +188,7 @@ def _directions(sample: Scene) -> Floats:
     """The populations of the sample. Fibers that run every way count as crossing at 60 degrees."""
     with collect_warnings(), listening(None):
         found = Finder(sample, DirectionSettings()).region(sample.regions[0])
-    if found.count:
+    if found.count == 2 or (found.count and found.unexplained < _MANY_WAYS):
         return found.directions[: found.count]
     return angles.direction((15, 75), (20, 20) if len(sample.shape) == 3 else None)
 

@@ -13,7 +13,7 @@ FULL_WIDTH_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 _SCALES = 0.8 * 1.4 ** np.arange(10)  # pixels
 _TOP = 99.5  # the percentile of the ridge strength that stands for the fibers
-_NOISE_SIGMAS = 3.5
+_NOISE_SIGMAS = 5.0
 _PROFILE_SCALES = 5
 _MOST_PROFILES = 2000
 
@@ -57,15 +57,11 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
     if not sign:
         return None
     offsets, profile = _across_ridges(sign * planes, inside, scale)
-    # The ground is where the profile stops falling, or the next fiber would hide it.
-    rising = np.flatnonzero((np.diff(profile) > 0) & (offsets[1:] > scale))
-    falling = profile[: rising[0] + 1 if len(rising) else None]
+    falling = np.minimum.accumulate(profile)
     contrast = float(profile[0] - falling.min())
     if not contrast > 0:
         return None
-    half = np.interp(
-        -(profile[0] - contrast / 2), -np.minimum.accumulate(falling), offsets[: len(falling)]
-    )
+    half = np.interp(contrast / 2 - profile[0], -falling, offsets)
     fill = (sign * planes[inside].mean() - falling.min()) / contrast
     return Profile(2 * float(half), noise / contrast, float(fill))
 

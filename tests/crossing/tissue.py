@@ -1,0 +1,24 @@
+"""Fibers at random places and of unequal brightness, drawn apart from the package's phantoms."""
+
+import numpy as np
+from scipy import ndimage
+
+from sample_data.make_samples import draw_fibers
+
+_RIM = 8
+
+
+def scattered_fibers(axes, *, anisotropy=1, noise=0.0, scatter=0.0, width=1.0, fibers=None, seed=0):
+    """Returns the image and its voxel size. `fibers` is the number in each family."""
+    random, ndim = np.random.default_rng(seed), np.shape(axes)[1]
+    side = (128 if ndim == 2 else 56) + 2 * _RIM
+    along = np.arange(-1.5 * side, 1.5 * side, 0.5)[:, None]
+    curves = []
+    for axis in np.repeat(axes, fibers or (22 if ndim == 2 else 80), axis=0):
+        direction = axis + random.normal(0, np.radians(scatter), ndim)
+        curves.append(random.uniform(0, side, ndim) + along * direction / np.linalg.norm(direction))
+    spacing = (float(anisotropy), *(1.0,) * (ndim - 1))
+    image = draw_fibers((side,) * ndim, 1.0, curves, random.uniform(0.4, 1, len(curves)))
+    image = ndimage.gaussian_filter(image, width * np.array(spacing))
+    image = image[(slice(_RIM, -_RIM),) * ndim][::anisotropy]
+    return image + random.normal(0, noise * image.std(), image.shape), spacing

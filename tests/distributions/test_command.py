@@ -1,0 +1,77 @@
+import shutil
+import subprocess
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+
+from fiji_st._cli.main import main
+from tests.crossing.test_command import rows_of
+from tests.phantoms import axis_of, degrees_between, thin_lines
+
+TRUTH = np.array([axis_of(25, 35), axis_of(-50, -15)])
+
+
+def run(folder, image, *options):
+    axes = "ZYX"[-image.ndim :]
+    tifffile.imwrite(folder / "a.tif", image.astype("f4"), imagej=True, metadata={"axes": axes})
+    assert main(["distribution", str(folder / "a.tif"), "-o", str(folder / "out"), *options]) == 0
+    return folder / "out"
+
+
+def mrtrix_peaks(path, count):
+    if not shutil.which("sh2peaks"):
+        pytest.skip("MRtrix3 is not installed")
+    out = path.with_name("peaks.nii")
+    subprocess.run(["sh2peaks", "-quiet", "-num", str(count), path, out], check=True)
+    peaks = nibabel.load(out).get_fdata()
+    peaks = peaks.reshape(*peaks.shape[:3], count, 3)[..., ::-1]
+    return peaks / np.linalg.norm(peaks, axis=-1, keepdims=True)
+
+
+def test_mrtrix_finds_crossing_lines(tmp_path):
+    image = sum(thin_lines(axis, (48, 56, 56), period=15) for axis in TRUTH)
+    out = run(tmp_path, image, "--spacing", "1,1,1")
+    found = mrtrix_peaks(out / "a_sh.nii.gz", 2)[0, 0, 0]
+    assert degrees_between(found[:, None], TRUTH).min(axis=0).max() < 3
+    (row,) = rows_of(out / "distribution.csv")
+    assert row["peaks"] == "2"
+    assert sum(float(b["share"]) for b in rows_of(out / "distribution_bins.csv")) == pytest.approx(
+        1
+    )
+
+
+def test_mrtrix_finds_each_blocks_direction_in_its_place(tmp_path):
+    left, right = (thin_lines(axis, (16, 32, 64), (2, 1, 1)) for axis in TRUTH)
+    image = np.where(np.arange(64) < 32, left, right)
+    out = run(tmp_path, image, "--spacing", "2,1,1", "--block-size", "32")
+    assert degrees_between(mrtrix_peaks(out / "a_block_sh.nii.gz", 1)[:, 0, 0, 0], TRUTH).max() < 3
+    assert nibabel.load(out / "a_block_sh.nii.gz").header.get_zooms()[:3] == pytest.approx(
+        [0.032] * 3
+    )
+
+
+def test_blocks_in_2d(tmp_path):
+    left, right = (thin_lines(axis_of(angle), (40, 120)) for angle in (20, -55))
+    x = np.arange(120)
+    out = run(tmp_path, left * (x < 40) + right * (x >= 40) * (x < 70), "--block-size", "40")
+    blocks = rows_of(out / "distribution_blocks.csv")
+    assert [float(row["azimuth_1_deg"]) for row in blocks[:2]] == pytest.approx([20, -55], abs=1)
+    assert (blocks[2]["peaks"], blocks[2]["weight"]) == ("0", "0")
+    histograms = tifffile.imread(out / "a_block_histograms.tif").reshape(180, 3)
+    assert (histograms[:, :2].argmax(axis=0) - 89).tolist() == [20, -55]
+
+
+@pytest.mark.parametrize("shape", [(32, 32), (8, 32, 32)])
+def test_flat_image(tmp_path, shape, capsys):
+    out = run(tmp_path, np.ones(shape), "--block-size", "16")
+    assert rows_of(out / "distribution.csv")[0]["azimuth_1_deg"] == "NaN"
+    assert "no voxel has an orientation" in capsys.readouterr().err
+
+
+def test_slice_by_slice(tmp_path):
+    stack = np.array([thin_lines(axis_of(angle), (40, 40)) for angle in (20, -55, 20)])
+    out = run(tmp_path, stack, "--per-slice", "--block-size", "40")
+    found = [float(row["azimuth_1_deg"]) for row in rows_of(out / "distribution_blocks.csv")]
+    assert found == pytest.approx([20, -55, 20], abs=0.5)
