@@ -11,6 +11,8 @@ from fiji_st.tracking._settings import EvaluationSettings, FitSettings, Tracking
 
 @dataclass(frozen=True, kw_only=True)
 class SeedingSettings(InputSettings, TrackingSettings):
+    uses_marks = True
+
     use_regions: Literal["seeds", "include", "exclude"] = option(
         "seeds",
         "Use the ROIs as",

@@ -1,7 +1,9 @@
 """Images from what a Python caller holds: arrays, labelled arrays, paths and ImageJ's planes."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ from fiji_st._io.layout import (
     imagej_doubts,
     override,
 )
-from fiji_st._io.read import read_image
+from fiji_st._io.lazy import LazyArray
+from fiji_st._io.read import read_for
 from fiji_st._io.settings import InputSettings
 
 _LETTER_OF = {
@@ -36,16 +39,29 @@ _LETTER_OF = {
 
 
 def as_image(
-    obj: Any, *, spacing: float | Sequence[float] | None = None, axes: str | None = None
+    obj: Any,
+    *,
+    spacing: float | Sequence[float] | None = None,
+    axes: str | None = None,
+    lazy_above: int | None = None,
 ) -> Image:
     """An `Image` from an array, an xarray DataArray, a path or an `Image`, without copying.
 
     A bare array is (y, x) or (z, y, x) unless `axes` says otherwise. Masked values become NaN.
+    Dask and zarr arrays, and any pixels of more than `lazy_above` bytes, come as a `LazyArray`.
     """
-    if isinstance(obj, str | os.PathLike):
-        return read_image(obj, spacing=spacing, axes=axes)
     given = InputSettings.from_values({"spacing": spacing, "axes": axes})
+    if isinstance(obj, str | os.PathLike):
+        return read_for(obj, given, lazy_above=lazy_above)
+    image = _of_array(obj, given)
+    if lazy_above is not None and image.data.nbytes > lazy_above:
+        return replace(image, data=LazyArray.wrap(image.data))  # type: ignore[arg-type]
+    return image
+
+
+def _of_array(obj: Any, given: InputSettings) -> Image:
     if isinstance(obj, Image):
+        obj = replace(obj, data=_pixels(obj.data)) if is_chunked(obj.data) else obj
         return override(obj, given.spacing, given.axes)
     if hasattr(obj, "dims") and hasattr(obj, "coords"):
         stored, name = _labelled(obj, given.axes), str(getattr(obj, "name", None) or "image")
@@ -55,7 +71,7 @@ def as_image(
 
 
 def from_imagej(
-    data: NDArray[Any],
+    data: Any,
     axes: str,
     calibration: Calibration,
     *,
@@ -63,16 +79,27 @@ def from_imagej(
     frame_interval: float = 0.0,
     rois: Sequence[bytes] = (),
 ) -> Image:
-    """An image open in ImageJ, as its saved TIFF would be read. `axes` is TZCYX or TZCYXS."""
+    """An image open in ImageJ, as its saved TIFF would be read. `axes` is TZCYX or TZCYXS.
+
+    `data` is an ndarray, or a `LazyArray` for a virtual stack.
+    """
     doubts = imagej_doubts(data, axes, calibration, frame_interval)
     return build_image(Stored(data, axes, calibration, doubts, tuple(rois)), name)
 
 
+def is_chunked(obj: Any) -> bool:
+    """Whether `obj` is an array such as Dask's or zarr's, of which NumPy would read everything."""
+    return getattr(obj, "chunks", None) is not None and hasattr(obj, "dtype")
+
+
 def _pixels(obj: Any) -> NDArray[Any]:
+    if is_chunked(obj) and any(map(math.isnan, obj.shape)):
+        raise InputError("The Dask array has an unknown shape. Call its compute_chunk_sizes().")
     if np.ma.isMaskedArray(obj) and np.ma.is_masked(obj) and obj.dtype.kind in "buif":
         return np.ma.filled(obj.astype(np.result_type(obj.dtype, np.float32)), np.nan)
     try:
-        data = np.asarray(obj)
+        is_lazy = is_chunked(obj) or isinstance(obj, LazyArray)
+        data: Any = LazyArray.wrap(obj) if is_lazy else np.asarray(obj)
     except (TypeError, ValueError) as error:
         raise InputError(f"This {type(obj).__name__} is not an array of pixels: {error}") from None
     if data.ndim < 2:
@@ -101,7 +128,7 @@ def _bare(data: NDArray[Any], axes: str | None) -> Stored:
 
 
 def _labelled(array: Any, axes: str | None) -> Stored:
-    data, dims = _pixels(array.values), list(array.dims)
+    data, dims = _pixels(array.data if is_chunked(array) else array.values), list(array.dims)
     letters = "".join(_LETTER_OF.get(str(dim).lower(), "Q") for dim in dims)
     if all(str(dim).startswith("dim_") for dim in dims):  # xarray's names for unnamed dimensions
         return _bare(data, axes)

@@ -1,12 +1,14 @@
 """From palettes to values, and from colour to the one value in which fibers are measured."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError
+from fiji_st._io.lazy import pixelwise, scan, view
 
 _LUMINANCE = (0.299, 0.587, 0.114)
 _SAMPLES = ("red", "green", "blue")
@@ -27,16 +29,22 @@ def apply_palette(indices: NDArray[Any], palette: NDArray[np.uint8]) -> NDArray[
 
     Colours add a last axis of 3.
     """
-    used = palette[: int(indices.max()) + 1].astype(np.int16)
+    if (palette == np.arange(len(palette))[:, None]).all():
+        return indices
+    used = palette[: int(_brightest(indices)) + 1].astype(np.int16)
     if (used == used[:, :1]).all():
         is_ramp = np.abs(used - np.linspace(used[0], used[-1], len(used))).max() <= 1
-        return indices if is_ramp else palette[:, 0].take(indices, mode="clip")
+        return indices if is_ramp else pixelwise(indices, partial(_look_up, palette[:, 0]))
     if len(used) > 2:
         # A display table is made of gentle ramps. The palette of a photograph zigzags, if only by
         # a little in a pale section, and its indices would show edges that are not there.
         steps, bends = (np.abs(np.diff(used, n, axis=0)).max(axis=1) for n in (1, 2))
         if steps.mean() <= 16 and np.percentile(bends, 75) <= 1:
             return indices
+    return pixelwise(indices, partial(_look_up, palette))
+
+
+def _look_up(palette: NDArray[np.uint8], indices: NDArray[Any]) -> NDArray[np.uint8]:
     return palette.take(indices, axis=0, mode="clip")
 
 
@@ -45,12 +53,16 @@ def to_grey(rgb: NDArray[Any], method: str, stain_vectors: Sequence[float] | Non
     if stain_vectors is not None:
         return _stain(rgb, _unmixing(stain_vectors))
     if method in _SAMPLES:
-        return rgb[..., _SAMPLES.index(method)]
+        return view(rgb, (..., _SAMPLES.index(method)))
     if method in _STAINS:
         from skimage import color
 
         matrix, column = _STAINS[method]
         return _stain(rgb, getattr(color, matrix)[:, column])
+    return pixelwise(rgb, _luminance, takes=1)
+
+
+def _luminance(rgb: NDArray[Any]) -> NDArray[Any]:
     grey = np.zeros(rgb.shape[:-1], np.result_type(rgb.dtype, np.float32))
     with np.errstate(invalid="ignore"):
         for sample, weight in enumerate(_LUMINANCE):
@@ -66,14 +78,25 @@ def invert(data: NDArray[Any]) -> NDArray[Any]:
     """Make dark fibers bright, on a background near zero."""
     if data.dtype.kind == "i":
         data = data.astype(np.result_type(data.dtype, np.float32))
-    return _brightest(data) - data
+    return pixelwise(data, partial(np.subtract, _brightest(data)))
 
 
 def _brightest(data: NDArray[Any]) -> Any:
-    if data.dtype.kind != "f":
-        return data.max()
-    top = data.max(where=np.isfinite(data), initial=-np.inf)
-    return top if np.isfinite(top) else data.dtype.type(0)
+    return _brightest_samples(view(data, (..., None)))[0]
+
+
+def _brightest_samples(data: NDArray[Any]) -> NDArray[Any]:
+    """The highest finite value, or else 0, for each index of the last axis."""
+    is_float = data.dtype.kind == "f"
+    limits = np.finfo(data.dtype) if is_float else np.iinfo(data.dtype)
+    tops = np.full(data.shape[-1], -np.inf if is_float else limits.min, data.dtype)
+    for box, part in scan(data, "Finding the brightest value"):
+        for sample, values in enumerate(np.moveaxis(part, -1, 0), box[-1].start):
+            finite = np.isfinite(values) if is_float else True
+            tops[sample] = values.max(where=finite, initial=tops[sample])
+        if (tops == limits.max).all():  # A bright field saturates early on.
+            break
+    return np.where(np.isfinite(tops), tops, 0)
 
 
 def _unmixing(stain_vectors: Sequence[float]) -> NDArray[np.float64]:
@@ -90,11 +113,17 @@ def _unmixing(stain_vectors: Sequence[float]) -> NDArray[np.float64]:
 
 def _stain(rgb: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.float32]:
     """Colour deconvolution (Ruifrok and Johnston 2001), for any bit depth and lamp colour."""
+    whites = [max(float(top), 1e-30) for top in _brightest_samples(rgb).astype(np.float32)]
+    return pixelwise(rgb, partial(_amount, weights, whites), takes=1)
+
+
+def _amount(
+    weights: NDArray[np.float64], whites: list[float], rgb: NDArray[Any]
+) -> NDArray[np.float32]:
     amount = np.zeros(rgb.shape[:-1], np.float32)
-    for sample, weight in enumerate(weights):
+    for sample, (weight, white) in enumerate(zip(weights, whites, strict=True)):
         light = rgb[..., sample].astype(np.float32)
         light[np.isinf(light)] = np.nan
-        white = max(float(_brightest(light)), 1e-30)
         # Below one 8-bit step, the logarithm would turn noise into strong edges.
         amount -= np.float32(weight) * np.log10(np.maximum(light / white, 1 / 255))
     return amount

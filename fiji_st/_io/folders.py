@@ -12,8 +12,16 @@ ENDINGS = (
 )
 
 
+def is_image_folder(path: Path) -> bool:
+    """Whether `path` is a zarr store: one image, not a batch or a sequence."""
+    return path.is_dir() and (
+        path.suffix.lower() == ".zarr"
+        or any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    )
+
+
 def list_images(folder: Path | str) -> list[Path]:
-    """The image files directly in `folder`, with 2 before 10, less hidden and stray files.
+    """The images directly in `folder`, with 2 before 10, less hidden and stray files.
 
     Of OME-TIFF files that hold one image between them, only the first is listed.
     """
@@ -21,9 +29,8 @@ def list_images(folder: Path | str) -> list[Path]:
         paths = [
             path
             for path in Path(folder).iterdir()
-            if path.name.lower().endswith(ENDINGS)
+            if path.name.lower().endswith(".zarr" if path.is_dir() else ENDINGS)
             and not path.name.startswith((".", "~$"))
-            and not path.is_dir()
         ]
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from None

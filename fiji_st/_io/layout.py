@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, given_calibration
+from fiji_st._io.lazy import LazyArray, boxes, move_axis, view
 
 ORDER = "TCZYXS"
 #: Begins every warning that the axes option settles.
@@ -29,7 +30,7 @@ class Stored:
     Q marks one whose meaning is unknown. S may still hold alpha, after grey or after RGB.
     """
 
-    data: NDArray[Any]
+    data: Any  # an ndarray or a LazyArray
     axes: str
     calibration: Calibration = field(default_factory=Calibration)
     warnings: tuple[str, ...] = ()
@@ -58,8 +59,8 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
         warnings = [text for text in warnings if not text.startswith(ABOUT_AXES)]
     if "S" in letters and data.shape[letters.index("S")] in (2, 4):
         before: tuple[Any, ...] = (slice(None),) * letters.index("S")
-        alpha, data = data[(*before, -1)], data[(*before, slice(-1))]
-        if alpha.min() != alpha.max():
+        alpha, data = view(data, (*before, -1)), view(data, (*before, slice(-1)))
+        if _varies(alpha):
             warnings.append("Transparency is ignored. To leave parts out, give the mask option.")
     data, letters = _squeeze(data, letters)
     if "Q" in letters:
@@ -131,6 +132,16 @@ def stored_axes(image: Image) -> str:
     return letters if sorted(letters) == sorted(image.axes) else image.axes
 
 
+def _varies(alpha: Any) -> bool:
+    if isinstance(alpha, LazyArray):
+        if alpha.dask() is not None:
+            return False
+        # A warning is not worth a pass over a whole slide.
+        cuts = boxes(alpha, 1 << 18)
+        alpha = np.concatenate([alpha[cuts[i]].ravel() for i in {0, len(cuts) // 2, len(cuts) - 1}])
+    return bool(alpha.min() != alpha.max())
+
+
 def _with_axes(image: Image, axes: str) -> Image:
     letters = stored_axes(image)
     data = image.data.transpose([image.axes.index(letter) for letter in letters])
@@ -150,7 +161,7 @@ def _without_spacing_doubts(warnings: Iterable[str]) -> tuple[str, ...]:
 
 def _squeeze(data: NDArray[Any], letters: str) -> tuple[NDArray[Any], str]:
     keep = [n > 1 or letter in "YX" for letter, n in zip(letters, data.shape, strict=True)]
-    squeezed = data[tuple(slice(None) if kept else 0 for kept in keep)]
+    squeezed = view(data, tuple(slice(None) if kept else 0 for kept in keep))
     return squeezed, "".join(letter for letter, kept in zip(letters, keep, strict=True) if kept)
 
 
@@ -171,7 +182,7 @@ def _relabel(data: NDArray[Any], old: str, axes: str, name: str) -> tuple[NDArra
         data = _split_pages(data, old, new, counts, f"axes is {axes}, but {found}")
     elif len(new) == data.ndim:
         if old.endswith("YXS") and new.endswith("YX") and data.shape[-1] <= 4:
-            data = np.moveaxis(data, -1, -3)
+            data = move_axis(data, -1, -3)
     elif old == "YX":
         new = "".join(letter for letter in new if letter in "YX")  # a plane in a batch of stacks
     else:

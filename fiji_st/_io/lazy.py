@@ -12,6 +12,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
+from fiji_st._core.progress import track
+
 Box = tuple[slice, ...]
 Shape = tuple[int, ...]
 
@@ -231,12 +233,20 @@ def pixelwise(data: Any, function: Callable[..., NDArray[Any]], *, takes: int = 
     return data.map(function, sample.dtype, takes=takes, gives=sample.shape[1:])
 
 
+def move_axis(data: Any, source: int, destination: int) -> Any:
+    order = list(range(data.ndim))
+    order.insert(destination % data.ndim, order.pop(source))
+    return data.transpose(order)
+
+
 def broadcast(data: Any, shape: Shape) -> Any:
     return data.broadcast_to(shape) if isinstance(data, LazyArray) else np.broadcast_to(data, shape)
 
 
 def boxes(data: Any, most: int = 1 << 22) -> list[Box]:
     """Boxes of about `most` values that cover `data`, cut along its grain, for a first pass."""
+    if not data.size:
+        return []
     grain = data.grain if isinstance(data, LazyArray) else (1,) * data.ndim
     sides = list(grain)
     for axis in range(data.ndim):  # A grain that is too large is cut after all.
@@ -250,8 +260,25 @@ def boxes(data: Any, most: int = 1 << 22) -> list[Box]:
     return list(product(*cuts))
 
 
+def scan(data: Any, stage: str, most: int = 1 << 22) -> Iterator[tuple[Box, NDArray[Any]]]:
+    """A first pass: each of `boxes` with its values."""
+    cuts = boxes(data, most)
+    is_long = isinstance(data, LazyArray) and len(cuts) > 1
+    return ((box, data[box]) for box in (track(cuts, stage) if is_long else cuts))
+
+
+def overlap(span: slice, start: int, stop: int) -> tuple[slice, slice] | None:
+    """The indices of `span` from `start` to `stop`: counted within `span`, and from `start`."""
+    run = range(span.start, span.stop, span.step or 1)
+    first, end = (max(0, -((run.start - edge) // run.step)) for edge in (start, stop))
+    if not (shared := run[first:end]):
+        return None
+    within = slice(shared[0] - start, shared[-1] + 1 - start, run.step)
+    return slice(first, first + len(shared)), within
+
+
 def runs(box: Box) -> list[range]:
-    return [range(each.start, each.stop, each.step) for each in box]
+    return [range(each.start, each.stop, each.step or 1) for each in box]
 
 
 def positions(box: Box) -> Iterator[tuple[Shape, Shape]]:
@@ -316,8 +343,8 @@ class _Mapped(Source):
         self.grain = (*self.inputs[0].grain[: self.kept], *self.gives)
 
     def read(self, box: Box) -> NDArray[Any]:
-        values = self.function(*(np.asarray(each.view(box[: self.kept])) for each in self.inputs))
-        return np.asarray(values, self.dtype)[(..., *box[self.kept :])]
+        values: Any = self.function(*(np.asarray(each.view(box[: self.kept])) for each in self.inputs))
+        return values.astype(self.dtype, copy=False)[(..., *box[self.kept :])]
 
     def dask(self) -> Any:
         arrays = [each.dask() for each in self.inputs]

@@ -1,19 +1,24 @@
 """Refuse damaged files and impossible sizes before any memory is spent on them."""
 
+import errno
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import Cancelled, InputError
 
 #: Smaller images are copied: a map locks its file on Windows, and breaks if that is overwritten.
 MAP_FROM = 1 << 26
 # Where the system does not tell its memory (Windows), it refuses what it cannot back by itself.
 _UNKNOWN_MEMORY = 1 << 40
+_CONVERT = "save it as a tiled or uncompressed TIFF or as OME-Zarr, which commands read in parts"
+_allowed: ContextVar[int | None] = ContextVar("allowed_bytes", default=None)
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -22,17 +27,54 @@ def damaged(path: Path, cause: object) -> InputError:
     )
 
 
-def require_memory(path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """Put whatever goes wrong in a reader into the user's words."""
+    try:
+        yield
+    except (InputError, Cancelled):
+        raise
+    except Exception as error:  # Decoders meet damage with errors of every type.
+        cause = str(error)[:200] or type(error).__name__
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise InputError(f"{path.name} does not fit in the free memory.") from None
+        if isinstance(error, ImportError) or "requires the 'imagecodecs' package" in cause:
+            raise InputError(
+                f"A package that reads {path.name} is missing or broken: {cause.rstrip('.')}. "
+                "The file may be sound. Install fiji-st again."
+            ) from error
+        raise damaged(path, cause) from error
+
+
+@contextmanager
+def allowing(memory: int | None) -> Iterator[None]:
+    """Inside the block, `require_memory` also refuses more than `memory` bytes."""
+    token = _allowed.set(memory)
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def require_memory(path: Path, shape: Sequence[int], dtype: DTypeLike, what: str = "") -> None:
+    """Call this before reading what cannot be read in part."""
     needed = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    allowed = _allowed.get()
     try:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         memory = _UNKNOWN_MEMORY
+    size = f"{what}{' × '.join(map(str, shape))} pixels"
     if needed > memory:
         raise InputError(
-            f"{path.name} claims {' × '.join(map(str, shape))} pixels, or {needed / 1e9:,.0f} GB, "
-            f"which is more than this computer's memory. If its header is not damaged, crop it or "
-            "choose a smaller pyramid level with the level option."
+            f"{path.name} claims {size}, or {needed / 1e9:,.0f} GB, which is more than this "
+            "computer's memory. If its header is not damaged, crop it, choose a smaller pyramid "
+            f"level with the level option, or {_CONVERT}."
+        )
+    if allowed is not None and needed > allowed:
+        raise InputError(
+            f"{path.name} holds {size} ({needed / 1e6:,.1f} MB) that cannot be read in part, and "
+            f"that is more than the memory allowed. Raise the memory option, or {_CONVERT}."
         )
 
 

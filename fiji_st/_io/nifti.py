@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from fiji_st._core.errors import InputError
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, calibrate
 from fiji_st._io.layout import ABOUT_AXES, Stored
+from fiji_st._io.lazy import LazyArray, pixelwise
 from fiji_st._io.limits import MAP_FROM, damaged, require_memory
+from fiji_st._io.raw import File, Raw
 
 _BEST_DEFLATE_RATIO = 1032
 
 
-def read_nifti(path: Path) -> Stored:
+def read_nifti(path: Path, lazy_above: int | None = None) -> Stored:
     import nibabel
 
     volume: Any = nibabel.load(path, mmap=path.stat().st_size >= MAP_FROM and "r")
@@ -23,14 +26,16 @@ def read_nifti(path: Path) -> Stored:
     if not 2 <= len(shape) <= 5:
         raise InputError(f"{path.name} has {len(shape)} dimensions, but an image has 2 to 5.")
     room = path.stat().st_size
-    if path.suffix.lower() == ".gz":
+    if is_packed := path.suffix.lower() == ".gz":
         require_memory(path, shape, dtype)
         room *= _BEST_DEFLATE_RATIO
     if math.prod(map(int, shape)) * dtype.itemsize > room:
         raise damaged(path, f"it is too short for {' × '.join(map(str, shape))} voxels")
-    data, axes = np.asarray(volume.dataobj).T, "CTZYX"[-len(shape) :]
+    is_large = lazy_above is not None and math.prod(shape) * dtype.itemsize > lazy_above
+    data = _lazy(path, volume) if is_large and not is_packed else np.asarray(volume.dataobj).T
+    axes = "CTZYX"[-len(shape) :]
     if dtype.names:
-        data, axes = np.stack([data[name] for name in dtype.names], axis=-1), axes + "S"
+        data, axes = pixelwise(data, _samples), axes + "S"
 
     unit = volume.header.get_xyzt_units()[0]
     width, height, depth = (float(size) for size in volume.header["pixdim"][1:4])
@@ -62,3 +67,18 @@ def read_nifti(path: Path) -> Stored:
             "a volume, give axes=ZYX."
         )
     return Stored(data, axes, calibration, tuple(warnings))
+
+
+def _lazy(path: Path, volume: Any) -> LazyArray:
+    from nibabel.volumeutils import apply_read_scaling
+
+    stored = volume.dataobj
+    raw = Raw(File.at(path), int(stored.offset), tuple(map(int, stored.shape[::-1])), stored.dtype)
+    if (stored.slope, stored.inter) == (1, 0):
+        return LazyArray(raw)
+    slope, inter = stored.slope, stored.inter
+    return pixelwise(LazyArray(raw), partial(apply_read_scaling, slope=slope, inter=inter))
+
+
+def _samples(records: Any) -> Any:
+    return np.stack([records[name] for name in records.dtype.names], axis=-1)

@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,31 @@ def _cost(piece: NDArray[Any]) -> int:
 #: Shared by all sources of a process, so that many open images cost no more than one.
 CACHE = Cache(32 << 20)
 _ONE_AT_A_TIME = threading.RLock()
+
+
+class Whole(Source):
+    """Pixels that had to be read whole. Another process gets them by ``again(*arguments)``."""
+
+    def __init__(
+        self, data: NDArray[Any], again: Callable[..., NDArray[Any]], arguments: tuple[Any, ...]
+    ) -> None:
+        self._data: NDArray[Any] | None = data
+        self._again, self._arguments = again, arguments
+        self.shape, self.dtype, self.grain = data.shape, data.dtype, (1,) * data.ndim
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_data": None}
+
+    def read(self, box: Box) -> NDArray[Any]:
+        if self._data is None:
+            with _ONE_AT_A_TIME:
+                self._data = _read_again(self._again, self._arguments)
+        return self._data[box].copy()
+
+
+@lru_cache(maxsize=3)  # an image, its mask and its labels
+def _read_again(again: Callable[..., NDArray[Any]], arguments: tuple[Any, ...]) -> NDArray[Any]:
+    return again(*arguments)
 
 
 class Pages(Source):

@@ -1,15 +1,23 @@
 """Open any supported file or folder."""
 
-import errno
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from fiji_st._core.errors import Cancelled, InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
+from fiji_st._io.folders import is_image_folder
 from fiji_st._io.layout import Stored, build_image, override
-from fiji_st._io.limits import choose, damaged, require_level
-from fiji_st._io.sequence import read_sequence
+from fiji_st._io.lazy import LazyArray
+from fiji_st._io.limits import allowing, choose, damaged, decoding, require_level, require_memory
+from fiji_st._io.pages import Whole
+from fiji_st._io.raw import File
+from fiji_st._io.sequence import SliceReader, read_sequence
 from fiji_st._io.settings import InputSettings
 from fiji_st._io.vendor import THROUGH_FIJI, read_czi, read_lif, read_nd2
 
@@ -36,7 +44,7 @@ def read_image(
     ----------
     path
         A TIFF (ImageJ, OME, LSM, BigTIFF), PNG, JPEG, BMP or NIfTI file, or a folder of slices.
-        CZI, LIF and ND2 files need the ``vendor`` extra.
+        CZI, LIF and ND2 files need the ``vendor`` extra, and OME-Zarr the ``large`` extra.
     spacing
         The voxel size in µm as (z, y, x) or (y, x), in place of the file's.
     axes
@@ -76,26 +84,65 @@ def read_image(
     return read_for(path, InputSettings.from_values(values))
 
 
-def read_for(path: str | os.PathLike[str], settings: InputSettings) -> Image:
-    """Read an image as a command's settings ask."""
+def read_for(
+    path: str | os.PathLike[str],
+    settings: InputSettings,
+    *,
+    lazy_above: int | None = None,
+    memory: int | None = None,
+) -> Image:
+    """Read an image as a command's settings ask.
+
+    Pixels of more than `lazy_above` bytes come as a `LazyArray`. What cannot be read in part is
+    then read whole all the same, or refused if it has more than `memory` bytes.
+    """
     path = Path(path).expanduser()
-    stored = read_stored(path, settings.series, settings.level)
+    with allowing(memory):
+        stored = read_stored(path, settings.series, settings.level, lazy_above=lazy_above)
     image = build_image(stored, path.absolute().name, settings.axes)
     return override(image, settings.spacing, None)
 
 
 def read_stored(
-    path: Path, series: int | None = None, level: int = 0, *, labels: bool = False
+    path: Path,
+    series: int | None = None,
+    level: int = 0,
+    *,
+    labels: bool = False,
+    lazy_above: int | None = None,
 ) -> Stored:
     """Read by content, whatever the ending. `labels` keeps palette indices as they are."""
-    if path.is_dir():
-        return read_sequence(path, lambda each: read_stored(each, series, level, labels=labels))
-    kind = _kind(path)
-    try:
+    stored = _read(path, series, level, labels, lazy_above)
+    is_large = lazy_above is not None and stored.data.nbytes > lazy_above
+    if isinstance(stored.data, LazyArray) and not is_large:
+        require_memory(path, stored.data.shape, stored.data.dtype)
+        return replace(stored, data=np.asarray(stored.data))
+    if is_large and not isinstance(stored.data, LazyArray):
+        whole = Whole(stored.data, _pixels, (File.at(path), series, level, labels))
+        return replace(stored, data=LazyArray(whole))
+    return stored
+
+
+def _pixels(file: File, series: int | None, level: int, labels: bool) -> NDArray[Any]:
+    file.require_unchanged()
+    return _read(file.path, series, level, labels, None).data
+
+
+def _read(
+    path: Path, series: int | None, level: int, labels: bool, lazy_above: int | None
+) -> Stored:
+    if path.is_dir() and not is_image_folder(path):
+        return read_sequence(path, SliceReader(_read, series, level, labels), lazy_above)
+    kind = "zarr" if path.is_dir() else _kind(path)
+    with decoding(path):
+        if kind == "zarr":
+            from fiji_st._io.ome_zarr import read_zarr
+
+            return read_zarr(path, series, level)
         if kind == "tiff":
             from fiji_st._io.tiff import read_tiff
 
-            return read_tiff(path, series=series, level=level, labels=labels)
+            return read_tiff(path, series=series, level=level, labels=labels, lazy_above=lazy_above)
         require_level(path, level, 1)
         if kind in _VENDORS:
             return _VENDORS[kind](path, series)
@@ -103,16 +150,10 @@ def read_stored(
         if kind == "nifti":
             from fiji_st._io.nifti import read_nifti
 
-            return read_nifti(path)
+            return read_nifti(path, lazy_above)
         from fiji_st._io.pictures import read_picture
 
         return read_picture(path, kind, labels=labels)
-    except (InputError, Cancelled):
-        raise
-    except Exception as error:  # Decoders meet damage with errors of every type.
-        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
-            raise InputError(f"{path.name} does not fit in the free memory.") from None
-        raise damaged(path, str(error)[:200] or type(error).__name__) from error
 
 
 def _kind(path: Path) -> str:

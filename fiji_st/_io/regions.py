@@ -1,6 +1,7 @@
 """Regions and masks on an image's grid, from ROIs, masks and label images."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ from roifile import ImagejRoi
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Region
 from fiji_st._io.layout import build_image, stored_axes
+from fiji_st._io.lazy import LazyArray, broadcast, pixelwise, view
+from fiji_st._io.lazy_regions import Filled, Union, has_any, label_bounds
 from fiji_st._io.read import read_stored
-from fiji_st._io.roi_shapes import is_area, rasterise
+from fiji_st._io.roi_shapes import figure_of, is_area
 from fiji_st._io.rois import decode, is_roi_file, read_rois, unique_names
 from fiji_st._io.settings import InputSettings
 
@@ -25,6 +28,7 @@ class Selection:
     def __init__(self, image: Image, settings: InputSettings, chosen: Sequence[bytes]) -> None:
         self._image, self._settings = image, settings
         self._shape = tuple(image.size(letter) for letter in "ZYX" if letter in image.axes)
+        self._is_lazy = isinstance(image.data, LazyArray)
         rois = list(chosen)
         self._labels = None
         if settings.regions is not None and is_roi_file(settings.regions):
@@ -35,7 +39,8 @@ class Selection:
             rois += [roi for roi in dict.fromkeys(image.rois) if roi not in rois]
         self.rois = tuple(rois)
         self._areas = self._roi_regions(rois)
-        if not self._areas and self._labels is None and (settings.regions or settings.stored_rois):
+        has_use = self._areas or self._labels is not None or (rois and settings.uses_marks)
+        if not has_use and (settings.regions or settings.stored_rois):
             warn("There is no area ROI, so the whole image is measured.")
         if settings.level and self._areas:
             warn(f"ROIs are taken to be in the pixels of pyramid level {settings.level}.")
@@ -61,16 +66,19 @@ class Selection:
     def mask(self, frame: int) -> NDArray[np.bool_] | None:
         if self._mask is None:
             return None
-        return np.broadcast_to(self._mask[frame % len(self._mask)], self._shape)
+        return broadcast(view(self._mask, frame % len(self._mask)), self._shape)
 
     def _roi_regions(self, rois: Sequence[bytes]) -> list[tuple[Region, int | None]]:
         areas = [roi for roi in map(decode, rois) if is_area(roi)]
         found, empty = [], []
         for name, roi in zip(unique_names(areas), areas, strict=True):
-            box, inside = rasterise(roi, self._shape[-2:])
+            figure = figure_of(roi)
+            box = figure.box(self._shape[-2:])
+            is_lazy = self._is_lazy and not figure.is_rectangle
+            inside: Any = LazyArray(Filled(figure, box)) if is_lazy else figure.fill(box)
             z, frame = self._position(roi) if self._settings.roi_positions else (None, None)
             is_beyond = (z or 0) >= self._image.size("Z") or (frame or 0) >= self._image.size("T")
-            if is_beyond or not inside.any():
+            if is_beyond or not has_any(inside):
                 # It keeps its row, so that rows still match the ROIs one to one.
                 empty.append(name)
                 box, inside, z, frame = np.s_[0:1, 0:1], np.zeros((1, 1), bool), None, None
@@ -87,7 +95,7 @@ class Selection:
             return Region(name, box, inside)
         slices = slice(0, self._shape[0]) if z is None else slice(z, z + 1)
         depth = slices.stop - slices.start
-        return Region(name, (slices, *box), np.broadcast_to(inside, (depth, *inside.shape)))
+        return Region(name, (slices, *box), broadcast(inside, (depth, *inside.shape)))
 
     def _position(self, roi: ImagejRoi) -> tuple[int | None, int | None]:
         """The ROI's slice and frame from 0. Its channel only tells where it was drawn."""
@@ -103,32 +111,38 @@ class Selection:
         z, frame = (at[k] - 1 if at[k] > 0 and k in paging else None for k in "ZT")
         return z, frame
 
-    def _read_mask(self, path: Path) -> NDArray[np.bool_]:
+    def _read_mask(self, path: Path) -> Any:
+        mask: Any
         if is_roi_file(path):
-            mask = np.zeros((self._image.size("T"), *self._shape), bool)
-            mask = mask if self._settings.roi_positions else mask[:1]
+            frames = self._image.size("T") if self._settings.roi_positions else 1
+            parts = []
             for region, frame in self._roi_regions(read_rois(path)):
-                mask[(slice(None) if frame is None else frame, *region.box)] |= region.inside
+                first, count = (0, frames) if frame is None else (frame, 1)
+                inside = broadcast(region.inside, (count, *region.inside.shape))
+                parts.append(((slice(first, first + count), *region.box), inside))
+            mask = LazyArray(Union((frames, *self._shape), parts))
+            mask = mask if self._is_lazy else np.asarray(mask)
         else:
-            mask = self._on_grid(path, "mask") != 0
-        if not mask.any():
+            mask = pixelwise(self._on_grid(path, "mask"), partial(np.not_equal, 0))
+        if not has_any(mask):
             warn(f"The mask {path.name} is empty, so there is nothing to measure.")
         return mask
 
     def _on_grid(self, path: Path, option: str) -> NDArray[Any]:
         """A mask or label image with frames in front. One frame or one plane may stand for all."""
-        image = build_image(read_stored(path, labels=True), path.name)
+        stored = read_stored(path, labels=True, lazy_above=0 if self._is_lazy else None)
+        image = build_image(stored, path.name)
         data = image.data
         if path.suffix.lower() in (".jpg", ".jpeg"):
             warn(f"{path.name} is a JPEG, whose noise counts as non-zero. Save masks as PNG.")
         if data.dtype.kind == "f":
-            data = np.where(np.isfinite(data), data, 0)
+            data = pixelwise(data, _finite_or_zero)
         if "S" in image.axes:
             data = _colour_numbers(data)
         if data.shape in (self._shape, self._shape[-2:]) and (
             "T" not in image.axes or self._image.size("T") != len(data)
         ):
-            return data[None]
+            return view(data, None)
         frames = self._image.size("T")
         if frames > 1 and data.shape in ((frames, *self._shape), (frames, *self._shape[-2:])):
             return data
@@ -139,33 +153,52 @@ class Selection:
         )
 
     def _regions_of_labels(self, labels: NDArray[Any], frame: int) -> list[Region]:
-        from scipy import ndimage
-
         path = self._settings.regions
         assert path is not None
-        plane = labels[frame]
-        values = np.unique(plane[plane != 0])
-        if not len(values) and not labels.any():
+        plane = view(labels, frame)
+        bounds = label_bounds(plane, _MOST_LABELS)
+        values = np.array(list(bounds), plane.dtype)
+        if not bounds and not has_any(labels):
             raise InputError(f"The regions file {path.name} is zero everywhere: it has no region.")
         if len(values) > _MOST_LABELS or (len(values) > 1 and (values % 1).any()):
+            count = f"over {_MOST_LABELS:,}" if len(values) > _MOST_LABELS else f"{len(values):,}"
             raise InputError(
-                f"The regions file {path.name} has {len(values):,} different values, so it is no "
+                f"The regions file {path.name} has {count} different values, so it is no "
                 f"mask or label image. Labels are whole numbers, {_MOST_LABELS:,} of them at most."
             )
-        # Labels may be huge or negative, so they are renumbered for find_objects.
-        ranks = np.zeros(plane.shape, np.min_scalar_type(len(values)))
-        ranks[plane != 0] = np.searchsorted(values, plane[plane != 0]) + 1
-        is_mask = len(values) == 1 and not ((labels != 0) & (labels != values[0])).any()
+        is_mask = len(values) == 1 and not (
+            len(labels) > 1 and has_any(pixelwise(labels, partial(_is_other_label, values[0])))
+        )
         stem = path.name.split(".")[0]
         return [
-            self._through_slices(stem if is_mask else str(int(value)), box, plane[box] == value)
-            for value, box in zip(values, ndimage.find_objects(ranks), strict=True)
+            self._through_slices(
+                stem if is_mask else str(int(value)),
+                box,
+                pixelwise(view(plane, box), partial(np.equal, value)),
+            )
+            for value, box in bounds.items()
         ]
+
+
+def _is_other_label(value: Any, labels: NDArray[Any]) -> NDArray[np.bool_]:
+    return (labels != 0) & (labels != value)
+
+
+def _finite_or_zero(data: NDArray[Any]) -> NDArray[Any]:
+    return np.where(np.isfinite(data), data, 0)
 
 
 def _colour_numbers(rgb: NDArray[Any]) -> NDArray[Any]:
     """One number for each colour: a grey's own value, or else 0xRRGGBB."""
-    if (rgb == rgb[..., :1]).all():
-        return rgb[..., 0]
+    if not has_any(pixelwise(rgb, _is_coloured, takes=1)):
+        return view(rgb, (..., 0))
+    return pixelwise(rgb, _packed, takes=1)
+
+
+def _is_coloured(rgb: NDArray[Any]) -> NDArray[np.bool_]:
+    return (rgb[..., 0] != rgb[..., 1]) | (rgb[..., 0] != rgb[..., 2])
+
+
+def _packed(rgb: NDArray[Any]) -> NDArray[Any]:
     base = 256 if rgb.dtype.itemsize == 1 else 65536
     return rgb @ np.array([base**2, base, 1])

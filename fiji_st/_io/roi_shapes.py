@@ -5,6 +5,7 @@ polygon fillers settle ties differently, and traced outlines consist of little b
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,41 @@ def is_area(roi: ImagejRoi) -> bool:
     return roi.roitype in _AREA_TYPES and roi.subtype not in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)
 
 
-def rasterise(roi: ImagejRoi, shape: tuple[int, ...]) -> tuple[Box, NDArray[np.bool_]]:
-    """The ROI's bounds within a (y, x) image, and which pixels there are inside it."""
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """An area: `outlines` to fill, or else the rectangle or oval of its `bounds`."""
+
+    bounds: tuple[int, int, int, int]  # left, top, right, bottom
+    outlines: list[Points] | None = None
+    is_oval: bool = False
+
+    @property
+    def is_rectangle(self) -> bool:
+        return self.outlines is None and not self.is_oval
+
+    def box(self, shape: tuple[int, ...]) -> Box:
+        """Its bounds within a (y, x) image."""
+        return _clip(*self.bounds, shape)
+
+    def fill(self, box: Box) -> NDArray[np.bool_]:
+        """Which pixels are inside, in a box within its bounds."""
+        if self.outlines is not None:
+            return _fill(self.outlines, box)
+        rows, columns = box
+        y, x = np.ogrid[rows, columns]
+        if not self.is_oval:
+            return np.broadcast_to(True, (y.size, x.size))
+        left, top, right, bottom = self.bounds
+        width, height = right - left, bottom - top
+        dy, dx = y - top - (height - 1) / 2, x - left - (width - 1) / 2
+        return dx**2 / (width / 2) ** 2 + dy**2 / (height / 2) ** 2 <= 1
+
+
+def figure_of(roi: ImagejRoi) -> Figure:
     if roi.multi_coordinates is not None:
-        return _fill(_outlines(_steps(roi.multi_coordinates)), shape)
+        return _outlined(_outlines(_steps(roi.multi_coordinates)))
     if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
-        return _fill([vertices(roi)], shape)
+        return _outlined([vertices(roi)])
     left, top, width, height = roi.left, roi.top, roi.right - roi.left, roi.bottom - roi.top
     if roi.subpixelrect:
         left, top = int(roi.xd), int(roi.yd)
@@ -45,13 +75,14 @@ def rasterise(roi: ImagejRoi, shape: tuple[int, ...]) -> tuple[Box, NDArray[np.b
     width, height = max(width, 1), max(height, 1)
     if roi.roitype == ROI_TYPE.RECT and roi.rounded_rect_arc_size > 0:
         (outline,) = _outlines(_rounded(width, height, roi.rounded_rect_arc_size))
-        return _fill([outline + np.array([left, top])], shape)
-    rows, columns = box = _clip(left, top, left + width, top + height, shape)
-    y, x = np.ogrid[rows, columns]
-    if roi.roitype == ROI_TYPE.RECT:
-        return box, np.broadcast_to(True, (y.size, x.size))
-    dy, dx = y - top - (height - 1) / 2, x - left - (width - 1) / 2
-    return box, dx**2 / (width / 2) ** 2 + dy**2 / (height / 2) ** 2 <= 1
+        return _outlined([outline + np.array([left, top])])
+    return Figure((left, top, left + width, top + height), is_oval=roi.roitype == ROI_TYPE.OVAL)
+
+
+def rasterise(roi: ImagejRoi, shape: tuple[int, ...]) -> tuple[Box, NDArray[np.bool_]]:
+    """The ROI's bounds within a (y, x) image, and which pixels there are inside it."""
+    figure = figure_of(roi)
+    return figure.box(shape), figure.fill(figure.box(shape))
 
 
 def vertices(roi: ImagejRoi) -> Points:
@@ -70,14 +101,20 @@ def _clip(left: int, top: int, right: int, bottom: int, shape: tuple[int, ...]) 
     )
 
 
-def _fill(outlines: list[Points], shape: tuple[int, ...]) -> tuple[Box, NDArray[np.bool_]]:
+def _outlined(outlines: list[Points]) -> Figure:
+    points = np.concatenate(outlines)
+    if not len(points):
+        return Figure((0, 0, 0, 0))
+    (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
+    return Figure(
+        (math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom)), outlines
+    )
+
+
+def _fill(outlines: list[Points], box: Box) -> NDArray[np.bool_]:
     """Even-odd filling. A pixel centre on an edge is inside if the edge is a right or lower one."""
     start = np.concatenate(outlines)
     end = np.concatenate([np.roll(outline, -1, axis=0) for outline in outlines])
-    if not len(start):
-        return _clip(0, 0, 0, 0, shape), np.zeros((0, 0), bool)
-    (left, top), (right, bottom) = start.min(axis=0), start.max(axis=0)
-    box = _clip(math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom), shape)
     rows, columns = box
 
     ends = np.floor(np.sort([start[:, 1], end[:, 1]], axis=0) + 0.5)
@@ -91,7 +128,7 @@ def _fill(outlines: list[Points], shape: tuple[int, ...]) -> tuple[Box, NDArray[
 
     flips = np.zeros((rows.stop - rows.start, columns.stop - columns.start + 1), bool)
     np.logical_xor.at(flips, (row - rows.start, column - columns.start), True)
-    return box, np.logical_xor.accumulate(flips[:, :-1], axis=1)
+    return np.logical_xor.accumulate(flips[:, :-1], axis=1)
 
 
 def _spline(nodes: Points, closed: bool) -> Points:

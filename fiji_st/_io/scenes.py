@@ -1,6 +1,7 @@
 """Split an image into the scenes that a command measures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._io.colour import invert, is_stain, to_grey
 from fiji_st._io.layout import SINGLE_SLICE, override
+from fiji_st._io.lazy import LazyArray, scan, view
 from fiji_st._io.regions import Selection
 from fiji_st._io.settings import InputSettings
 
@@ -33,7 +35,9 @@ def scenes(
         regions = selection.regions(frame)
         for channel in channels if regions else ():
             position = {"T": frame, "C": channel - 1}
-            data = _native(image.data[tuple(position.get(a, slice(None)) for a in image.axes)])
+            data = _native(
+                view(image.data, tuple(position.get(a, slice(None)) for a in image.axes))
+            )
             yield Scene(
                 data=data if is_rgb else _grey(data, "S" in image.axes, settings),
                 spacing=image.spacing,
@@ -45,6 +49,27 @@ def scenes(
                 channel=channel,
                 frame=frame + 1,
             )
+
+
+def in_memory(scene: Scene) -> Scene:
+    """The scene with its pixels, mask and regions read. Whoever calls this knows that they fit."""
+    return replace(
+        scene,
+        data=_read(scene.data),
+        mask=None if scene.mask is None else _read(scene.mask),
+        regions=tuple(replace(region, inside=_read(region.inside)) for region in scene.regions),
+    )
+
+
+def _read(data: Any) -> NDArray[Any]:
+    if not isinstance(data, LazyArray):
+        return data
+    if 0 in data.strides:  # What repeats takes no room.
+        return np.asarray(data)
+    out = np.empty(data.shape, data.dtype)
+    for box, part in scan(data, "Reading"):
+        out[box] = part
+    return out
 
 
 def _channels(image: Image, settings: InputSettings) -> Sequence[int]:

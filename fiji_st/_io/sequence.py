@@ -4,7 +4,10 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +17,10 @@ from fiji_st._core.image import Image
 from fiji_st._core.progress import track
 from fiji_st._io.folders import list_images
 from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, build_image
+from fiji_st._io.lazy import Box, LazyArray, Source, runs
 from fiji_st._io.limits import require_memory
+from fiji_st._io.pages import CACHE
+from fiji_st._io.raw import File
 
 # What stands before a number in a file's name, when that number counts something we know.
 _COUNTERS = {
@@ -24,9 +30,20 @@ _COUNTERS = {
 }
 
 
-def read_sequence(folder: Path, read: Callable[[Path], Stored]) -> Stored:
+@dataclass(frozen=True)
+class SliceReader:
+    read: Callable[[Path, int | None, int, bool, int | None], Stored]
+    series: int | None
+    level: int
+    labels: bool
+
+    def __call__(self, path: Path, lazy_above: int | None) -> Stored:
+        return self.read(path, self.series, self.level, self.labels, lazy_above)
+
+
+def read_sequence(folder: Path, read: SliceReader, lazy_above: int | None = None) -> Stored:
     paths, warnings = _slice_files(folder)
-    first_stored = read(paths[0])
+    first_stored = read(paths[0], None if lazy_above is None else lazy_above // len(paths))
     first = build_image(first_stored, paths[0].name)
     if len(paths) == 1 and first.axes not in ("YX", "YXS"):
         return first_stored
@@ -36,21 +53,64 @@ def read_sequence(folder: Path, read: Callable[[Path], Stored]) -> Stored:
             "slices. Analyse the folder as a batch instead."
         )
     paths, letters, counts = _arrange(folder, paths, first, warnings)
-    require_memory(folder, (len(paths), *first.data.shape), first.data.dtype)
-    data = np.empty((len(paths), *first.data.shape), first.data.dtype.newbyteorder("="))
-    for index, path in enumerate(track(paths, "Reading slices")):
-        plane = build_image(read(path), path.name)
-        if _form(plane) != _form(first):
-            raise InputError(
-                f"The slices of {folder.name} differ: {first.name} is {_form(first)}, but "
-                f"{path.name} is {_form(plane)}. Move what does not belong out of the folder."
-            )
-        data[index] = plane.data
+    data: Any
+    if lazy_above is not None and len(paths) * first.data.nbytes > lazy_above:
+        data = LazyArray(_Slices(paths, read, first))
+    else:
+        require_memory(folder, (len(paths), *first.data.shape), first.data.dtype)
+        data = np.empty((len(paths), *first.data.shape), first.data.dtype.newbyteorder("="))
+        for index, path in enumerate(track(paths, "Reading slices")):
+            data[index] = _plane(path, read, None, first.name, _form(first))
     if len(paths) == 1:
         warnings.append(SINGLE_SLICE)
     warnings += [text for text in first_stored.warnings if text != SINGLE_SLICE]
     data = data.reshape(*counts, *first.data.shape)
     return Stored(data, letters + first.axes, first_stored.calibration, tuple(warnings))
+
+
+class _Slices(Source):
+    def __init__(self, paths: list[Path], read: SliceReader, first: Image) -> None:
+        self._files = [File.at(path) for path in paths]
+        self._like = (read, first.name, _form(first))
+        self._in_parts = isinstance(first.data, LazyArray)
+        self.shape, self.dtype = (len(paths), *first.data.shape), first.data.dtype.newbyteorder("=")
+        self.grain = (1, *getattr(first.data, "grain", first.data.shape))
+        if self._in_parts:  # Headers are quickly read, and a stray file is better found now.
+            for file in track(self._files, "Checking slices"):
+                self._slice(file)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        out = np.empty([len(run) for run in runs(box)], self.dtype)
+        for index, file in enumerate(self._files[box[0]]):
+            file.require_unchanged()
+            out[index] = self._slice(file)[box[1:]]
+        return out
+
+    def _slice(self, file: File) -> Any:
+        read, name, form = self._like
+        if self._in_parts and (opened := _opened(file, *self._like)) is not None:
+            return opened
+        return CACHE.get(
+            (file, read), lambda: np.asarray(_plane(file.path, read, None, name, form))
+        )
+
+
+@lru_cache(maxsize=1 << 13)  # Each is under 2 kB, and saves reading a header for every box.
+def _opened(file: File, read: SliceReader, first_name: str, form: str) -> LazyArray | None:
+    data = _plane(file.path, read, 0, first_name, form)
+    return data if isinstance(data, LazyArray) else None
+
+
+def _plane(
+    path: Path, read: SliceReader, lazy_above: int | None, first_name: str, form: str
+) -> Any:
+    plane = build_image(read(path, lazy_above), path.name)
+    if _form(plane) != form:
+        raise InputError(
+            f"The slices of {path.parent.name} differ: {first_name} is {form}, but "
+            f"{path.name} is {_form(plane)}. Move what does not belong out of the folder."
+        )
+    return plane.data
 
 
 def _form(plane: Image) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.options import option
@@ -12,6 +12,8 @@ from fiji_st._core.settings import Settings
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(Settings):
     topic = "Input"
+    #: Whether the command has a use for ROIs that are points or lines.
+    uses_marks: ClassVar[bool] = False
 
     channels: tuple[int, ...] | None = option(
         None,

@@ -18,9 +18,11 @@ from fiji_st._core.errors import InputError
 from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
 from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
+from fiji_st._io.lazy import move_axis, pixelwise, view
 from fiji_st._io.limits import MAP_FROM, choose, damaged, require_level, require_memory
 from fiji_st._io.ome import open_with_metadata, require_possible_planes, series_in_file
 from fiji_st._io.pictures import orientation_doubts
+from fiji_st._io.tiff_boxes import lazy_pixels
 from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration
 
 # tifffile's letters for stage positions, mosaic tiles and the like: each is an image of its own.
@@ -30,7 +32,9 @@ _LAYOUT_TAGS = "270|282|283|320|34412"
 _BY_PRODUCTS = ("thumbnail", "label", "macro", "overview")
 
 
-def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> Stored:
+def read_tiff(
+    path: Path, *, series: int | None, level: int, labels: bool, lazy_above: int | None = None
+) -> Stored:
     with _complaints() as complaints, open_with_metadata(path) as tiff:
         if not tiff.pages:
             raise damaged(path, "it holds no image")
@@ -43,14 +47,22 @@ def read_tiff(path: Path, *, series: int | None, level: int, labels: bool) -> St
         full = tiff.series[index]
         require_level(path, level, len(full.levels))
         part = full.levels[level]
+        stacked = range(len(tiff.series)) if _is_written_page_by_page(tiff) else None
+        indices, axes = stacked or range(index, index + 1), "I" * bool(stacked) + part.axes
+        is_lazy = lazy_above is not None and len(indices) * part.nbytes > lazy_above
+        if not is_lazy and part.dataoffset is None:
+            require_memory(path, part.shape, part.dtype)
         _require_whole(path, tiff, part, complaints)
 
-        if _is_written_page_by_page(tiff):
+        data: Any
+        if is_lazy:
+            data = lazy_pixels(path, tiff, indices, level)
+        elif stacked:
             require_memory(path, (len(tiff.series), *part.shape), part.dtype)
-            data, axes = np.stack([each.asarray() for each in tiff.series]), "I" + part.axes
+            data = np.stack([each.asarray() for each in tiff.series])
         else:
-            data, axes = _pixels(path, part), part.axes
-        data = data[tuple(position.get(i, slice(None)) for i in range(data.ndim))]
+            data = _pixels(path, part)
+        data = view(data, tuple(position.get(i, slice(None)) for i in range(data.ndim)))
         axes = "".join(letter for i, letter in enumerate(axes) if i not in position)
         if full.kind == "shaped" and axes in ("QYX", "ZYX") and len(data) == 1:
             warnings.append(SINGLE_SLICE)
@@ -153,7 +165,6 @@ def _require_whole(
         if series.dataoffset + series.nbytes > holder.filehandle.size:
             raise damaged(path, f"it is too short for {size} pixels")
         return
-    require_memory(path, series.shape, series.dtype)
     for page in filter(None, series):
         key = page.keyframe or series.keyframe
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -197,7 +208,7 @@ def _colours(
             return data, axes
         palette = np.asarray(page.colormap).T
         palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
-        coloured = apply_palette(data.view(np.uint8) if data.dtype == bool else data, palette)
+        coloured = apply_palette(data.astype(np.uint8) if data.dtype == bool else data, palette)
         return coloured, axes + "S" * (coloured.ndim - data.ndim)
 
     at = axes.index("S")
@@ -205,8 +216,7 @@ def _colours(
     has_alpha = bool(page.extrasamples) and page.extrasamples[-1] != 0
     is_decoded = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (6, 7, 33003, 34892)
     if page.photometric == PHOTOMETRIC.SEPARATED and count >= 4 and data.dtype.kind == "u":
-        light = 1 - data.astype(np.float32) / np.iinfo(data.dtype).max
-        return light[(*before, slice(3))] * light[(*before, slice(3, 4))], axes
+        return move_axis(pixelwise(move_axis(data, at, -1), _light, takes=1), -1, at), axes
     if page.photometric == PHOTOMETRIC.RGB or is_decoded:
         if series.kind == "shaped" and not axes.endswith("S") and count <= 4:
             warnings.append(
@@ -217,15 +227,20 @@ def _colours(
         if count == 3 or (count == 4 and has_alpha):
             return data, axes
     elif page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB):
-        return data.take(0, at), axes.replace("S", "")  # The first sample is the lightness.
+        return view(data, (*before, 0)), axes.replace("S", "")  # The first is the lightness.
     elif count == 2 and has_alpha:
         return data, axes
     if "C" not in axes:
         return data, axes.replace("S", "C")
-    data = np.moveaxis(data, at, axes.index("C") + 1)
+    data = move_axis(data, at, axes.index("C") + 1)
     axes = axes.replace("S", "")
     at = axes.index("C")
     return data.reshape(*data.shape[:at], -1, *data.shape[at + 2 :]), axes
+
+
+def _light(inks: NDArray[Any]) -> NDArray[Any]:
+    light = 1 - inks.astype(np.float32) / np.iinfo(inks.dtype).max
+    return light[..., :3] * light[..., 3:4]
 
 
 def _name_pages(data: NDArray[Any], axes: str) -> str:

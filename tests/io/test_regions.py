@@ -5,6 +5,7 @@ import pytest
 from PIL import Image as Picture
 from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
+from fiji_st._cli.main import main
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._io.arrays import as_image
 from fiji_st._io.read import read_image
@@ -142,3 +143,13 @@ def test_files_that_give_no_regions(tmp_path):
     }.items():
         with pytest.raises(InputError, match=message):
             masks(regions=tmp_path / name)
+
+
+def test_points_are_no_missing_area_for_a_command_that_seeds_from_them(analyze, tmp_path, capsys):
+    image, points = imagej(tmp_path / "a.tif"), tmp_path / "seeds.roi"
+    roi = ImagejRoi.frompoints([(20, 20), (30, 25)])
+    roi.roitype = ROI_TYPE.POINT
+    roi.tofile(points)
+    assert "no area ROI" in analyze(image, regions=points).messages
+    assert main(["track", str(image), "--regions", str(points), "-o", str(tmp_path / "t")]) == 0
+    assert "no area ROI" not in capsys.readouterr().err
