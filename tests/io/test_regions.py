@@ -146,7 +146,7 @@ def test_files_that_give_no_regions(tmp_path):
 
 
 def test_points_are_no_missing_area_for_a_command_that_seeds_from_them(analyze, tmp_path, capsys):
-    image, points = imagej(tmp_path / "a.tif"), tmp_path / "seeds.roi"
+    image, points = forms.imagej(tmp_path / "a.tif"), tmp_path / "seeds.roi"
     roi = ImagejRoi.frompoints([(20, 20), (30, 25)])
     roi.roitype = ROI_TYPE.POINT
     roi.tofile(points)
