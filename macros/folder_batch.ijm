@@ -15,8 +15,9 @@ names = Array.sort(getFileList(folder));
 for (i = 0; i < names.length; i++) {
   if (!matches(toLowerCase(names[i]), ".*\\.tiff?")) continue;
   before = nImages;
-  call("ij.IJ.redirectErrorMessages");
-  open(folder + names[i]);
+  format = call("ij.io.Opener.getFileFormat", folder + names[i]);
+  IJ.redirectErrorMessages();
+  if (format == "tif") open(folder + names[i]);
   if (nImages == before) {
     print("Skipped " + names[i] + ": ImageJ cannot open it.");
     continue;

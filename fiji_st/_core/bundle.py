@@ -19,8 +19,8 @@ class Map:
     """An output image: (y, x) or (z, y, x), and (..., 3) uint8 if `is_rgb`.
 
     `spacing` and `unit` default to the input's; a command that takes no image gives them.
-    `limits` is the display range. `data` is an ndarray, or from `Workspace.array`. The coarser levels
-    of an OME-Zarr pick voxels, which is right for angles too, unless the map `averages`.
+    `limits` is the display range. `data` is an ndarray, or from `Workspace.array`. An OME-Zarr's
+    coarser levels pick voxels, which is right for angles too, unless the map `averages`.
     """
 
     data: Any

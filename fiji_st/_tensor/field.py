@@ -53,6 +53,11 @@ def measure_box(
     box = box or tuple(slice(0, length) for length in plan.shape)
     values = 2 * plan.ndim if solve else len(COMPONENTS[plan.ndim])
     out = aligned_empty((values, *(part.stop - part.start for part in box)))
+    if plan.axes[-1].coarse is not None:
+        from fiji_st._tensor.wide import WideMeasurer
+
+        WideMeasurer(volume, plan).measure_whole(box, out, solve=solve)
+        return out
     measurer = TileMeasurer(volume, plan)
 
     def measure(piece: Box) -> None:

@@ -8,10 +8,12 @@ outside the image: any padding would add edges or mirrored fibers of its own.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+
+from fiji_st._tensor.coarse import CoarseAxis, gaussian_window
 
 _TRUNCATE = 4.0  # sigmas, as in SciPy
 _NARROWEST_SAMPLED = 0.9  # samples
@@ -29,7 +31,8 @@ class AxisFilters:
     Gradients are measured at least `margin` from the ends, and outputs nearer than that repeat
     their nearest neighbour. Row k of `smooth` and `derive` is the half, from the centre out, of the
     pair for positions `margin` + k from an end; the last row serves all further in. `coverage` is,
-    for each position, the share of `window` that falls on measured gradients.
+    for each position, the share of `window` that falls on measured gradients. `coarse` stands
+    in for a wide window.
     """
 
     length: int
@@ -39,6 +42,7 @@ class AxisFilters:
     derive: NDArray[np.float32]
     window: NDArray[np.float32]
     coverage: NDArray[np.float32]
+    coarse: CoarseAxis | None = None
 
     @property
     def gradient_radius(self) -> int:
@@ -51,7 +55,11 @@ class AxisFilters:
     @property
     def reach(self) -> int:
         """How far away a pixel can affect an output."""
-        return self.gradient_radius + self.window_radius
+        return self.gradient_radius + (self.coarse.reach if self.coarse else self.window_radius)
+
+    def without_window(self) -> "AxisFilters":
+        one = np.ones(self.length, np.float32)
+        return replace(self, window=one[:1], coverage=one, coarse=None)
 
     def pairs(self, start: int, stop: int) -> NDArray[np.int64]:
         """The row of `smooth` and `derive` for each of these positions."""
@@ -91,14 +99,6 @@ def single_sample(length: int) -> AxisFilters:
     """The axis along which the slices of a stack are measured apart."""
     one = np.ones((1, 1), np.float32)
     return AxisFilters(length, 0, 0.0, one, 0 * one, one[0], np.ones(length, np.float32))
-
-
-def gaussian_window(sigma: float, longest_radius: int) -> NDArray[np.float64]:
-    radius = min(int(_TRUNCATE * sigma + 0.5), longest_radius)
-    if radius == 0:
-        return np.ones(1)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return weights / weights.sum()
 
 
 def _widest_sigma(radius: int) -> float:

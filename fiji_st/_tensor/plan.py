@@ -1,7 +1,7 @@
 """Everything about a measurement that depends on the whole image, fixed before any tile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.threads import map_threads
+from fiji_st._tensor.coarse import NARROWEST, coarse_axis
 from fiji_st._tensor.filters import AxisFilters, axis_filters, single_sample
 
 Axes = tuple[AxisFilters, AxisFilters, AxisFilters]
@@ -74,6 +75,12 @@ def plan_axes(
                 f"to {axes[-1].sigma_gradient * side:.3g} along it. Directions may lean away from "
                 f"{name}; a smaller sigma_gradient avoids that."
             )
+    if sigma_window / finest >= NARROWEST[ndim]:
+        sigmas = (0.0, *(sigma_window / side for side in spacing))[-3:]
+        axes = [
+            replace(axis, coarse=coarse_axis(axis.length, axis.margin, sigma))
+            for axis, sigma in zip(axes, sigmas, strict=True)
+        ]
     return axes[0], axes[1], axes[2]
 
 

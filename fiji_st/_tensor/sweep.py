@@ -64,10 +64,10 @@ def _reach(span: Span, output: int) -> tuple[int, int, Pointer]:
 
 
 @inline
-def _multiply_plane(
-    smoothed: Pointer,
-    slope: Pointer,
-    pixel_stride: int,
+def multiply_plane(
+    pixels: NDArray[np.float32],
+    index: int,
+    z: Span,
     y: Span,
     x: Span,
     buffers: Buffers,
@@ -75,7 +75,13 @@ def _multiply_plane(
     floor: float,
     normalize: bool,
 ) -> None:
-    """Fill `buffers.products` from a plane that is done along z."""
+    """Fill `buffers.products` for one plane of gradients."""
+    pixel_stride, area, size = pixels.shape[2], pixels.shape[1] * pixels.shape[2], z.smooth.shape[1]
+    smoothed = slope = middle = at(pixels, (index + size - 1) * area)
+    if ndim == 3:
+        smoothed, slope = at(buffers.planes, 0), at(buffers.planes, buffers.planes.size // 2)
+        smooth, derive = at(z.smooth, z.pairs[index] * size), at(z.derive, z.pairs[index] * size)
+        filter_across(middle, area, smooth, derive, size - 1, smoothed, slope, area)
     rows, products = buffers.rows, buffers.products
     stride, size, margin = rows.shape[1], y.smooth.shape[1], x.smooth.shape[1] - 1
     width, radius = len(x.pairs) + 2 * margin, size - 1
@@ -103,7 +109,7 @@ def _window_rows(
 
 
 @inline
-def _finish_row_2d(
+def finish_row_2d(
     rows: Pointer,
     stride: int,
     x: Span,
@@ -128,7 +134,7 @@ def _finish_row_2d(
 
 
 @inline
-def _finish_row_3d(
+def finish_row_3d(
     rows: Pointer,
     stride: int,
     x: Span,
@@ -170,8 +176,7 @@ def sweep_2d(
     stride, left = windowed.shape[2], _radius(x) - x.lead
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
     for plane in range(z.outputs):
-        source = at(pixels, plane * pixels.shape[1] * pixels.shape[2])
-        _multiply_plane(source, source, pixels.shape[2], y, x, buffers, 2, floor, normalize)
+        multiply_plane(pixels, plane, z, y, x, buffers, 2, floor, normalize)
         for row in range(0, y.outputs, GROUP):
             for part in range(3):
                 target = at(windowed, part * stride + left)
@@ -179,7 +184,7 @@ def sweep_2d(
             for k in range(min(GROUP, y.outputs - row)):
                 target = at(out, origin + plane * plane_step + (row + k) * row_step)
                 rows, boost = at(windowed, 3 * k * stride), gain * y.boost[row + k]
-                _finish_row_2d(rows, stride, x, boost, floor, solve, target, step)
+                finish_row_2d(rows, stride, x, boost, floor, solve, target, step)
 
 
 @kernel
@@ -201,12 +206,10 @@ def sweep_3d(
     The values are the direction and then the eigenvalues if `solve`, else the tensor. Squared
     gradients up to `floor` count as none, and `gain` takes the tensor back to the image's units.
     """
-    planes, ring, windowed = buffers.planes, buffers.ring, buffers.windowed
-    pixel_stride, area = pixels.shape[2], pixels.shape[1] * pixels.shape[2]
-    smoothed, slope = at(planes, 0), at(planes, planes[0].size)
+    ring, windowed = buffers.ring, buffers.windowed
     depth, ring_stride = ring.shape[2:]
     line = depth * ring_stride
-    width, size = whole_vectors(len(x.pairs)), z.smooth.shape[1]
+    width = whole_vectors(len(x.pairs))
     stride, left = windowed.shape[2], _radius(x) - x.lead
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
 
@@ -214,13 +217,7 @@ def sweep_3d(
     for plane in range(0, z.outputs, GROUP):
         first, inputs, taps = _reach(z, plane)
         while filled < first + inputs:
-            smooth, derive = (
-                at(z.smooth, z.pairs[filled] * size),
-                at(z.derive, z.pairs[filled] * size),
-            )
-            centre = at(pixels, (filled + size - 1) * area)
-            filter_across(centre, area, smooth, derive, size - 1, smoothed, slope, area)
-            _multiply_plane(smoothed, slope, pixel_stride, y, x, buffers, 3, floor, normalize)
+            multiply_plane(pixels, filled, z, y, x, buffers, 3, floor, normalize)
             for part in range(6):
                 for row in range(0, y.outputs, GROUP):
                     target = at(ring, (6 * row + part) * line + filled % depth * ring_stride)
@@ -247,4 +244,4 @@ def sweep_3d(
             for k in range(min(GROUP, z.outputs - plane)):
                 target = at(out, origin + (plane + k) * plane_step + row * row_step)
                 rows, boost = at(windowed, 6 * k * stride), gain * z.boost[plane + k] * y.boost[row]
-                _finish_row_3d(rows, stride, x, boost, floor, solve, target, step)
+                finish_row_3d(rows, stride, x, boost, floor, solve, target, step)

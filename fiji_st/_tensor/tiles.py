@@ -5,6 +5,7 @@ cuts fall.
 """
 
 import itertools
+import math
 import threading
 from typing import Any
 
@@ -67,28 +68,17 @@ class TileMeasurer:
     ) -> None:
         """Write `box` into the C-ordered (values, z, y, x) array `out`, starting at `corner`."""
         plan = self._plan
-        cuts = [_cut_axis(axis, part) for axis, part in zip(plan.axes, box, strict=True)]
-        z, y, x = (span for span, _, _ in cuts)
-        pixels = self._read([reach for _, reach, _ in cuts])
-        skips = [skip for _, _, skip in cuts]
-        origin = int(np.ravel_multi_index(tuple(np.add(corner, skips)), out.shape[1:]))
+        spans, reach, skips = zip(*map(cut_axis, plan.axes, box), strict=True)
+        pixels = self._read(list(reach))
         sweep = sweep_3d if plan.ndim == 3 else sweep_2d
-        buffers = self._buffers(pixels, z, y, x)
-        sweep(pixels, z, y, x, buffers, plan.floor, plan.normalize, plan.gain, solve, out, origin)
-
+        buffers, origin = self._buffers(pixels, *spans), flat_index(out, corner, skips)
+        sweep(pixels, *spans, buffers, plan.floor, plan.normalize, plan.gain, solve, out, origin)
         own = [slice(c, c + part.stop - part.start) for c, part in zip(corner, box, strict=True)]
-        written = out[:, *own]
-        for axis, span in ((2, x), (1, y), (0, z)):
-            view, first = np.moveaxis(written, axis + 1, 0), skips[axis]
-            # A copy of the one slab keeps NumPy from copying the whole tile, which it overlaps.
-            if first:
-                view[:first] = view[first].copy()
-            if first + span.outputs < len(view):
-                view[first + span.outputs :] = view[first + span.outputs - 1].copy()
+        fill_margins(out[:, *own], spans, skips)
 
     def _array(self, name: str, *shape: int) -> NDArray[np.float32]:
         """This thread's buffer of that name. Fresh memory is slow to touch, so it is kept."""
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         flat = getattr(self._memory, name, None)
         if flat is None or flat.size < size + 2 * LANES:
             flat = aligned_empty((size + size // 8 + 2 * LANES,))
@@ -105,7 +95,7 @@ class TileMeasurer:
             start, stop = max(wanted.start, 0), min(wanted.stop, length)
             source.append(slice(start - plan.origin[axis], stop - plan.origin[axis]))
             inside.append(slice(start - wanted.start, stop - wanted.start))
-            view = np.moveaxis(pixels, axis, 0)
+            view = pixels.swapaxes(0, axis)
             view[: inside[-1].start] = view[inside[-1].stop : len(wanted)] = 0
         block, factors = np.asarray(self._volume[*source]), plan.factors[source[0], None, None]
         if np.can_cast(block.dtype, np.float32):
@@ -130,12 +120,31 @@ class TileMeasurer:
         )
 
 
+def flat_index(out: NDArray[np.float32], corner: tuple[int, ...], skips: tuple[int, ...]) -> int:
+    z, y, x = (start + skip for start, skip in zip(corner, skips, strict=True))
+    return (z * out.shape[2] + y) * out.shape[3] + x
+
+
+def fill_margins(
+    tile: NDArray[np.float32], spans: tuple[Span, ...], skips: tuple[int, ...]
+) -> None:
+    """Outputs in the image's margins repeat the nearest measured one."""
+    for axis in (2, 1, 0):
+        view, first = tile.swapaxes(0, axis + 1), skips[axis]
+        last = first + spans[axis].outputs - 1
+        # A copy of the one slab keeps NumPy from copying the whole tile, which it overlaps.
+        if first:
+            view[:first] = view[first].copy()
+        if last + 1 < len(view):
+            view[last + 1 :] = view[last].copy()
+
+
 def _padded(count: int) -> int:
     """A row length of an odd number of cache lines, so that rows spread over the cache's sets."""
     return (-(-count // _LINE) | 1) * _LINE
 
 
-def _cut_axis(axis: AxisFilters, part: slice) -> tuple[Span, range, int]:
+def cut_axis(axis: AxisFilters, part: slice) -> tuple[Span, range, int]:
     """The span for these outputs, the pixels that it reads, and the outputs in the near margin."""
     low, high = axis.margin, axis.length - axis.margin
     start, stop = max(part.start, low), min(part.stop, high)

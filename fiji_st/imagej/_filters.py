@@ -137,6 +137,7 @@ def _run(imp: Any, command: str, options: str) -> Any:
     except java.Throwable as error:
         failures.append(error)
     finally:
+        reported = java.IJ.getErrorMessage()
         running.setBoolean(None, was_running)
         caller.set(None, outer_macro)
         java.private_field(java.Macro, "abort").setBoolean(None, False)
@@ -144,7 +145,7 @@ def _run(imp: Any, command: str, options: str) -> Any:
         thread.setName(name)
         java.IJ.setExceptionHandler(None)
         java.IJ.redirectErrorMessages(False)
-    if problem := java.IJ.getErrorMessage() or next(iter(failures), None):
+    if problem := reported or next(iter(failures), None):
         raise InputError(f"ImageJ's {command} failed: {' '.join(str(problem).split())}")
     return java.WindowManager.getCurrentImage() or imp
 

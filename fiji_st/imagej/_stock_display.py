@@ -65,7 +65,8 @@ def windows_macro(display: Display, folder: Path) -> str:
     for title, rows in display.tables.items():
         name = literal(title)
         cells = "\n".join(
-            f"Table.setColumn({c}, {values}, {name});" for c, values in _columns(rows)
+            f"values = {values}; Table.setColumn({c}, values, {name});"
+            for c, values in _columns(rows)
         )
         code.append(f"if ({_HAS_WINDOWS}) {{")
         code.append(f"Table.create({name});\n{cells}\nTable.update({name}); }}")

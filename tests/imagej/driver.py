@@ -18,9 +18,23 @@ def wait_for(condition, seconds=25):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         titles = [str(w.getTitle()) for w in _windows() if hasattr(w, "getTitle")]
+        if "Macro Error" in titles:
+            raise AssertionError(_dismiss("Macro Error"))
         assert time.monotonic() < deadline, f"gave up; windows: {titles}; log: {java.IJ.getLog()}"
         time.sleep(0.05)
     return found
+
+
+def _dismiss(title):
+    dialog = Dialog(title)
+    text = dialog.text
+    _close(dialog.window)
+    return text
+
+
+def _close(window):
+    event = jimport("java.awt.event.WindowEvent")
+    window.dispatchEvent(event(window, event.WINDOW_CLOSING))
 
 
 def _windows():
@@ -122,7 +136,7 @@ def _as_daemon(code, argument):
 def _fail_on_dialog():
     for window in _windows():
         if isinstance(window, jimport("java.awt.Dialog")):
-            raise AssertionError(Dialog(window.getTitle()).text)
+            raise AssertionError(_dismiss(window.getTitle()))
 
 
 def run(options, title="Analyze Fibers"):
@@ -155,10 +169,9 @@ def as_displayed(imp, z=1):
 
 
 def reset():
-    closing = jimport("java.awt.event.WindowEvent")
     for window in _windows():
         if isinstance(window, jimport("java.awt.Dialog")):
-            window.dispatchEvent(closing(window, closing.WINDOW_CLOSING))
+            _close(window)
     for identifier in java.WindowManager.getIDList() or ():
         imp = java.WindowManager.getImage(identifier)
         imp.changes = False

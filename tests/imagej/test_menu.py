@@ -9,11 +9,10 @@ import pytest
 import tifffile
 from scyjava import jimport
 
-from fiji_st import imagej
 from fiji_st._cli.main import main
 from fiji_st.imagej import _java as java
 from fiji_st.imagej._entries import titles
-from fiji_st.imagej._images import read_pages
+from fiji_st.imagej._images import from_java, read_pages
 from tests.imagej import driver
 from tests.phantoms import axis_of, error_of, thin_lines
 
@@ -110,7 +109,9 @@ def test_further_options_are_a_button_away(host):
     assert driver.results(1)[0]["azimuth_deg"] == pytest.approx(30, abs=1.5)
     blocks = java.ResultsTable.getResultsTable("wavy_fibers_2d_blocks")
     assert blocks.size() == 16
-    assert np.asarray(blocks.getColumn("azimuth_deg")) == pytest.approx(30, abs=6)
+    assert np.asarray(blocks.getColumn("azimuth_deg")) == pytest.approx(
+        30, abs=7
+    )  # the fibers wave by 14°
 
 
 def test_a_row_for_each_roi_with_unsaved_edits_and_the_users_overlay_kept(host):
@@ -185,7 +186,7 @@ def test_every_pixel_type_crosses_intact(host, tmp_path, kind):
     assert shown[0]["azimuth_deg"] == pytest.approx(-35, abs=0.2)
     assert math.isnan(shown[0]["elevation_deg"])
     if host == "in-process":
-        np.testing.assert_array_equal(imagej._images.from_java(imp).data, data)
+        np.testing.assert_array_equal(from_java(imp).data, data)
 
 
 def test_a_batch_goes_on_after_a_bad_file(host, tmp_path):

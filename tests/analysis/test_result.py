@@ -1,0 +1,148 @@
+"""Conventions, statistics, masks and refusals of `analyze`."""
+
+import inspect
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fiji_st as fs
+from fiji_st._present.colours import colours_of
+from tests.phantoms import axis_of, error_of, thin_lines
+
+
+def test_the_angle_convention_by_hand():
+    rising, diving = np.eye(40)[::-1], np.zeros((40, 40, 40))
+    assert fs.analyze(rising).summary()["azimuth_deg"] == pytest.approx(45)
+    diving[np.arange(40), 20, np.arange(40)] = 1  # to the right and to higher slices
+    for stack, elevation in ((diving, 45), (diving[::-1], -45)):
+        summary = fs.analyze(stack).summary()
+        assert (summary["azimuth_deg"], summary["elevation_deg"]) == pytest.approx(
+            (0, elevation), abs=0.01
+        )
+
+
+def test_fibers_along_the_axes_take_the_closed_end_of_the_range():
+    wave = np.cos(np.arange(30) / 2)
+    upright = fs.analyze(np.tile(wave, (30, 1)))
+    assert (upright.azimuth == 90).all() and upright.summary()["azimuth_deg"] == 90
+    deep = fs.analyze(np.tile(wave + wave[:, None], (12, 1, 1)))
+    assert np.nanmin(deep.elevation) == 90 and deep.summary()["elevation_deg"] == 90
+
+
+def test_angle_maps_spell_out_the_vectors():
+    result = fs.analyze(np.random.default_rng(0).random((20, 40, 50)))
+    z, y, x = np.moveaxis(result.vectors.astype(float), -1, 0)
+    np.testing.assert_allclose(result.azimuth, np.degrees(np.arctan2(-y, x)), atol=3e-5)
+    np.testing.assert_allclose(
+        result.elevation, np.degrees(np.arctan2(z, np.hypot(x, y))), atol=3e-5
+    )
+    assert result.azimuth.min() > -90 and result.azimuth.max() <= 90
+
+
+@given(st.floats(-90, 90), st.floats(1, 30))
+def test_statistics_are_axial(mean, spread):
+    y, x = np.mgrid[:120, :120]
+    waves = [
+        np.cos(0.8 * (x * np.sin(a) + y * np.cos(a)))
+        for a in np.radians([mean - spread, mean + spread])
+    ]
+    apart = np.hstack([waves[0], np.full((120, 20), np.nan), waves[1]])
+    summary = fs.analyze(apart, weighting="equal").summary()
+    assert error_of(summary, axis_of(mean)) < 0.1
+    assert summary["dispersion_deg"] == pytest.approx(spread, abs=0.05)
+    assert summary["order_parameter"] == pytest.approx(
+        math.cos(math.radians(2 * spread)), abs=0.002
+    )
+
+
+def test_slice_by_slice_is_2d_on_each_slice():
+    stack = np.stack([thin_lines(axis_of(azimuth), (40, 50)) for azimuth in (-60, 0, 45, 80)])
+    result = fs.analyze(stack, (5, 1, 1), per_slice=True, min_energy=0)
+    assert result.vectors.shape == (4, 40, 50, 2) and np.isnan(result.elevation).all()
+    for z, plane in enumerate(stack):
+        np.testing.assert_allclose(
+            result.azimuth[z], fs.analyze(plane, min_energy=0).azimuth, atol=1e-4
+        )
+
+
+def test_masks_and_thresholds_take_voxels_out():
+    image = np.random.default_rng(0).random((12, 40, 40)) * np.linspace(0.1, 1, 40)
+    full, mask = fs.analyze(image, min_energy=0), np.tri(40, dtype=bool)
+    masked = fs.analyze(image, mask=mask, min_energy=0)
+    np.testing.assert_array_equal(masked.azimuth, np.where(mask, full.azimuth, np.nan))
+    assert masked.summary() == pytest.approx(full.summary(mask))
+    strict = fs.analyze(image, min_energy=0.5, min_anisotropy=0.3)
+    kept = (full.energy >= 0.5 * full.energy.mean(dtype=float)) & (full.anisotropy >= 0.3)
+    assert 0.1 < kept.mean() < 0.9
+    for values in (strict.energy, strict.vectors[..., 0], strict.eigenvalues[..., 2]):
+        np.testing.assert_array_equal(np.isfinite(values), kept)
+
+
+@pytest.mark.parametrize("detrend", [False, True])
+@pytest.mark.parametrize("level", [0, 255, np.linspace(7.3, 1, 12)[:, None, None]])
+def test_flat_and_layered_stacks_have_no_angle(level, detrend):
+    result = fs.analyze(np.ones((12, 30, 30)) * level, 1.0, detrend=detrend)
+    with pytest.warns(fs.FiberWarning, match="No voxel has an orientation"):
+        summary = result.summary()
+    assert summary["voxels"] == 0 and math.isnan(summary["azimuth_deg"])
+
+
+def test_the_input_is_left_alone_and_the_settings_repeat_the_result():
+    image = np.random.default_rng(0).random((10, 30, 30)).astype(np.float32)
+    image.setflags(write=False)
+    first = fs.analyze(image, (2, 0.5, 0.5), detrend=True, shrink_xy=0.5)
+    assert (first.settings["sigma_gradient"], first.settings["sigma_window"]) == (1, 2)
+    np.testing.assert_array_equal(
+        fs.analyze(image, first.spacing, **first.settings).vectors, first.vectors
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sigma_windo": 2}, "Did you mean sigma_window"),
+        ({"sigma_window": 0}, "above 0"),
+        ({"sigma_gradient": 500}, "too large"),
+        ({"shrink_z": 62.5}, "0.625"),
+        ({"mask": np.ones((5, 5))}, "shape"),
+        ({"block_size": (1, 2, 3, 4)}, "block_size"),
+        ({"frame": 2}, "no frame 2"),
+    ],
+)
+def test_refusals_name_the_cause(options, message):
+    with pytest.raises(fs.InputError, match=message):
+        fs.analyze(np.eye(32), **options)
+
+
+def test_channels_and_frames_must_be_chosen():
+    data = np.array(
+        [[thin_lines(axis_of(10 + 20 * t + 40 * c), (32, 32)) for c in (0, 1)] for t in (0, 1)]
+    )
+    with pytest.raises(fs.InputError, match="channel="):
+        fs.analyze(data, axes="TCYX")
+    with pytest.raises(fs.InputError, match="frame="):
+        fs.analyze(data, axes="TCYX", channel=2)
+    assert error_of(fs.analyze(data, axes="TCYX", channel=2, frame=2).summary(), axis_of(70)) < 0.1
+
+
+def test_the_signature_shows_the_options():
+    assert inspect.signature(fs.analyze).parameters["shrink_z"].default == 1
+    assert "sigma_window" in fs.analyze.__doc__
+
+
+def test_colours():
+    hues = colours_of(np.array([axis_of(a) for a in (0, 30, 60, 90, -60, 180)]))
+    assert hues.tolist() == [
+        [255, 0, 0],
+        [255, 255, 0],
+        [0, 255, 0],
+        [0, 255, 255],
+        [0, 0, 255],
+        [255, 0, 0],
+    ]
+    oblique = np.array([[0.6, 0, -0.8], [np.nan] * 3])
+    assert colours_of(oblique).tolist() == [[163, 0, 92], [0, 0, 0]]
+    assert colours_of(oblique, squared=False)[0].tolist() == [204, 0, 153]

@@ -1,0 +1,133 @@
+"""ImageJ's filters, macros and images from Python."""
+
+import numpy as np
+import pytest
+import xarray
+from scipy import ndimage
+
+import fiji_st as fs
+from fiji_st import imagej
+from fiji_st.imagej import _java as java
+from tests.imagej import driver
+from tests.phantoms import axis_of, error_of, thin_lines
+
+pytestmark = pytest.mark.usefixtures("ij")
+
+
+@pytest.fixture
+def noise():
+    return np.random.default_rng(0).random((6, 40, 50))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "i4", "f4", "f8", ">u2"])
+def test_gaussian_blur_is_scipys_on_every_slice(noise, dtype):
+    stack = (noise * 200 - 100 * (dtype[0] == "i")).astype(dtype)
+    before = stack.copy()
+    blurred = imagej.run_filter(stack, "Gaussian Blur...", sigma=2)
+    assert (blurred.shape, blurred.dtype.char) == (stack.shape, stack.dtype.char)
+    expected = ndimage.gaussian_filter(stack.astype(float), (0, 2, 2), mode="nearest")
+    np.testing.assert_allclose(blurred, expected, atol=0.7)
+    np.testing.assert_array_equal(stack, before)
+    assert java.WindowManager.getImageCount() == 0
+
+
+def test_spacing_serves_options_in_calibrated_units(noise):
+    plane = noise[0].astype("f4")
+    scaled = imagej.run_filter(plane, "Gaussian Blur", spacing=0.5, sigma=1, scaled=True)
+    np.testing.assert_array_equal(
+        scaled, imagej.run_filter(plane, "Gaussian Blur...", sigma=2, scaled=False)
+    )
+
+
+def test_median_3d(noise):
+    stack = (noise * 255).astype(np.uint8)
+    cross = ndimage.generate_binary_structure(3, 1)
+    filtered = imagej.run_filter(stack, "Median 3D...", x=1, y=1, z=1)
+    inner = np.s_[1:-1, 1:-1, 1:-1]
+    np.testing.assert_array_equal(
+        filtered[inner], ndimage.median_filter(stack, footprint=cross)[inner]
+    )
+
+
+def test_subtract_background_and_enhance_contrast():
+    image = np.tile(np.linspace(100, 300, 80, dtype="f4"), (3, 60, 1))
+    image[:, 30, 40] += 500
+    flat = imagej.run_filter(image, "Subtract Background...", rolling=10, disable=True)
+    assert flat[:, 30, 40] == pytest.approx(500, abs=10) and np.median(flat) < 5
+    dim = (image / 10).astype(np.uint8)
+    stretched = imagej.run_filter(dim, "Enhance Contrast...", saturated=0, normalize=True)
+    assert [(plane.min(), plane.max()) for plane in stretched] == [(0, 255)] * 3
+
+
+def test_commands_that_make_a_new_image(noise):
+    stack = noise.astype("f4")
+    projected = imagej.run_filter(stack, "Z Project...", projection="Max Intensity")
+    np.testing.assert_array_equal(projected, stack.max(axis=0))
+    assert imagej.run_filter(stack, "8-bit").dtype == np.uint8
+
+
+def test_axes_and_coordinates_are_kept(noise):
+    data = np.stack([noise, 2 * noise], axis=-1).astype("f4")
+    coords = {
+        "z": 2.0 * np.arange(6),
+        "y": 0.5 * np.arange(40),
+        "x": 0.5 * np.arange(50),
+        "c": ["a", "b"],
+    }
+    array = xarray.DataArray(data, coords, dims=("z", "y", "x", "c"), attrs={"note": 1})
+    blurred = imagej.run_filter(array, "Gaussian Blur...", sigma=1, scaled=True)
+    expected = ndimage.gaussian_filter(data, (0, 2, 2, 0), mode="nearest")
+    xarray.testing.assert_allclose(blurred, array.copy(data=expected), atol=0.005)
+    assert blurred.attrs == {"note": 1}
+    np.testing.assert_array_equal(
+        imagej.run_filter(data, "Gaussian Blur...", axes="ZYXC", sigma=2), blurred
+    )
+    binned = imagej.run_filter(array.sel(c="a"), "Bin...", x=2, y=2, z=1, bin="Average")
+    assert binned.shape == (6, 20, 25) and float(binned.x[1]) == 1.0
+
+
+def test_failures_are_raised(noise):
+    with pytest.raises(fs.InputError, match=r"Did you mean 'Gaussian Blur\.\.\.'"):
+        imagej.run_filter(noise, "Gausian Blur")
+    with pytest.raises(fs.InputError, match=r"Skeletonize failed.*8-bit"):
+        imagej.run_filter(noise, "Skeletonize")
+
+
+def test_run_macro_returns_text():
+    assert imagej.run_macro("return toUpperCase(getArgument());", 'a "b" é') == 'A "B" É'
+    assert imagej.run_macro("exit;") is None
+
+
+def test_filters_as_a_first_step():
+    truth = axis_of(25)
+    image = thin_lines(truth, (96, 96), blur=1.5).astype("f4")
+    image[np.random.default_rng(1).random(image.shape) < 0.01] = 50
+    assert fs.analyze(image).summary()["dispersion_deg"] > 30
+    cleaned = fs.analyze(
+        image, filters="Median...: radius=1; Gaussian Blur...: sigma=0.5"
+    ).summary()
+    assert cleaned["dispersion_deg"] < 8 and error_of(cleaned, truth) < 1
+    with pytest.raises(fs.InputError, match="shape"):
+        fs.analyze(image, filters="Bin...: x=2 y=2")
+
+
+def test_analyze_takes_javas_images_with_their_calibration(gateway):
+    expected = fs.analyze(driver.STACK)
+    sources = [java.IJ.openImage(str(driver.STACK))]
+    if gateway is not None:
+        sources.append(gateway.py.to_dataset(sources[0]))
+        sources.append(gateway.py.to_xarray(sources[1]))
+    for source in sources:
+        result = fs.analyze(source)
+        assert result.spacing == pytest.approx((0.75, 0.5, 0.5))
+        np.testing.assert_allclose(result.vectors, expected.vectors, atol=1e-4)
+
+
+def test_show_a_result():
+    image = thin_lines(axis_of(60), (64, 64))
+    imp = imagej.show(
+        image, fs.analyze(image, spacing=0.5), title="mine", overlay="colour", opacity=1
+    )
+    assert (imp.getTitle(), imp.getCalibration().pixelWidth) == ("mine", 0.5)
+    assert np.median(driver.as_displayed(imp), axis=(0, 1)) == pytest.approx([0, 255, 0], abs=3)
+    assert driver.results(1)[0]["azimuth_deg"] == pytest.approx(60, abs=0.1)
