@@ -37,8 +37,16 @@ Pointer = Any
 
 #: Decorators for a kernel that Python calls, and for a piece that is merged into its callers.
 kernel: Callable[[Any], Any] = numba.njit(nogil=True, cache=True, error_model="numpy")
+#: These two make no arrays, and so need not count references, which is dear in an inner loop.
+bare_kernel: Callable[[Any], Any] = numba.njit(  # type: ignore[call-overload]
+    nogil=True, cache=True, error_model="numpy", _nrt=False
+)
 inline: Callable[[Any], Any] = numba.njit(  # type: ignore[call-overload]
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    error_model="numpy",
+    _nrt=False,
+    forceinline=True,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
 )
 
 # Callers omit an intrinsic's first argument, which a type checker cannot follow.
@@ -156,6 +164,16 @@ def at(typing_context: Any, base: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def start_of(typing_context: Any, array: Any) -> Any:
+    """The address of the first element of an array of any type."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
 def load(typing_context: Any, pointer: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(builder, *values), align=4)
@@ -172,19 +190,6 @@ def store(typing_context: Any, pointer: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def load_first(typing_context: Any, pointer: Any, index: Any, count: Any) -> Any:
-    """Load at most `count` lanes, and NaN into the rest."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        filler = _repeat(builder, ir.FloatType()(float("nan")))
-        lanes = _first_lanes(builder, values[2])
-        arguments = [_address(builder, *values[:2]), _INT(4), lanes, filler]
-        return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", _FLOATS, arguments)
-
-    return _vector(_pointer, types.intp, types.intp), generate
-
-
-@intrinsic
 def store_first(typing_context: Any, pointer: Any, index: Any, value: Any, count: Any) -> Any:
     """Store at most `count` lanes."""
 
@@ -198,6 +203,18 @@ def store_first(typing_context: Any, pointer: Any, index: Any, value: Any, count
                 _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), arguments)
 
     return types.void(_pointer, types.intp, _vector, types.intp), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, pointer: Any, index: Any) -> Any:
+    """Start bringing a vector into the second-level cache. Any address will do."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        for offset in range(0, LANES, 16):
+            address = builder.gep(values[0], [builder.add(values[1], values[1].type(offset))])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(_pointer, types.intp), generate
 
 
 @intrinsic

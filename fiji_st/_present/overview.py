@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LONGEST_SIDE = 1024
+_PANEL_POINTS = 290
 
 
 def overview(
@@ -38,7 +39,7 @@ def overview(
             axes[name].imshow(blend(plane, 2, over)[0], extent=extent)
             axes[name].set(xlabel=f"x ({unit})", xlim=extent[:2], ylim=extent[2:])
         axes["image"].set_ylabel(f"y ({unit})")
-        _draw_lines(axes["overlay"], bundle, z, (dx, dy))
+        _draw_lines(axes["overlay"], bundle, z, (dx, dy), _PANEL_POINTS * dx / max(extent[1:3]))
         if bundle.key is not None:
             axes["key"].imshow(bundle.key)
             axes["key"].set_axis_off()
@@ -56,8 +57,14 @@ def _telling_slice(stack: NDArray[Any]) -> int:
     return int(candidates[np.argmax(spreads)])
 
 
-def _draw_lines(axes: "Axes", bundle: Bundle, z: int | None, pixel: tuple[float, float]) -> None:
+def _draw_lines(
+    axes: "Axes", bundle: Bundle, z: int | None, pixel: tuple[float, float], points_per_pixel: float
+) -> None:
     for lines in bundle.lines:
         if lines.z in (None, z):
             points = np.insert((lines.points[:, ::-1] + 0.5) * pixel, lines.starts, np.nan, axis=0)
-            axes.plot(*points.T, color=np.divide(lines.colour, 255), linewidth=0.8)
+            axes.plot(
+                *points.T,
+                color=np.divide(lines.colour, 255),
+                linewidth=max(0.8, lines.width * points_per_pixel),
+            )

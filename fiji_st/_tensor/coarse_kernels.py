@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import LANES, Pointer, at, inline, kernel, load, store
+from fiji_st._core.simd import LANES, Pointer, at, bare_kernel, inline, load, store
 from fiji_st._tensor.sweep import Buffers, Span, finish_row_2d, finish_row_3d, multiply_plane
 
 
@@ -43,7 +43,7 @@ def _combine(source: Pointer, spline: Spline, index: int, target: Pointer, step:
         store(target, x, value)
 
 
-@kernel
+@bare_kernel
 def gather(
     pixels: NDArray[np.float32],
     spans: tuple[Span, Span, Span],
@@ -82,7 +82,7 @@ def gather(
                     target[other * nodes.shape[3] + first[column] + k] += value
 
 
-@kernel
+@bare_kernel
 def spread(
     nodes: NDArray[np.float32],
     splines: tuple[Spline, Spline, Spline],

@@ -15,6 +15,7 @@ from fiji_st._core.simd import (
     inline,
     load,
     maximum,
+    prefetch,
     reciprocal_sqrt,
     splat,
     store,
@@ -167,16 +168,20 @@ def window_across(
     target: Pointer,
     step: int,
     count: int,
+    ahead: int,
 ) -> None:
     """Make GROUP output rows from `inputs` rows, which start at `first` in a ring of `wrap`.
 
-    Input k adds to output j with weight ``taps[k - j]``.
+    Input k adds to output j with weight ``taps[k - j]``. Unless `ahead` is 0, the next call's
+    rows lie that much further on, and are fetched meanwhile.
     """
     for x in range(0, count, LANES):
         a = b = c = d = splat(0.0)
         row = first
         for k in range(inputs):
             value = load(source, row * stride + x)
+            if ahead:
+                prefetch(source, ahead + row * stride + x)
             a += value * taps[k]
             b += value * taps[k - 1]
             c += value * taps[k - 2]

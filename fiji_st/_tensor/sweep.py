@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import LANES, Pointer, at, inline, kernel, load, store_first
+from fiji_st._core.simd import LANES, Pointer, at, bare_kernel, inline, load, store_first
 from fiji_st._tensor.eigen import solve_2d, solve_3d
 from fiji_st._tensor.passes import (
     GROUP,
@@ -105,7 +105,7 @@ def _window_rows(
     first, inputs, taps = _reach(y, row)
     height, stride = products.shape[1:]
     source = at(products, part * height * stride)
-    window_across(source, stride, first, height, inputs, taps, target, step, width)
+    window_across(source, stride, first, height, inputs, taps, target, step, width, 0)
 
 
 @inline
@@ -157,7 +157,7 @@ def finish_row_3d(
             store_first(out, k * step + column, values[k], left)
 
 
-@kernel
+@bare_kernel
 def sweep_2d(
     pixels: NDArray[np.float32],
     z: Span,
@@ -187,7 +187,7 @@ def sweep_2d(
                 finish_row_2d(rows, stride, x, boost, floor, solve, target, step)
 
 
-@kernel
+@bare_kernel
 def sweep_3d(
     pixels: NDArray[np.float32],
     z: Span,
@@ -240,6 +240,7 @@ def sweep_3d(
                     target,
                     6 * stride,
                     width,
+                    line,
                 )
             for k in range(min(GROUP, z.outputs - plane)):
                 target = at(out, origin + (plane + k) * plane_step + row * row_step)

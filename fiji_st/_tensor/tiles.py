@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import LANES, aligned_empty
+from fiji_st._core.simd import LANES, aligned_empty, at, bare_kernel, start_of
 from fiji_st._core.threads import thread_count
 from fiji_st._tensor.filters import AxisFilters
 from fiji_st._tensor.passes import GROUP
@@ -21,6 +21,7 @@ from fiji_st._tensor.sweep import Buffers, Span, sweep_2d, sweep_3d
 
 Box = tuple[slice, ...]
 
+_COMMON_TYPES = (np.uint8, np.uint16, np.float32)
 _LINE = 16  # floats in a cache line
 
 
@@ -28,8 +29,8 @@ def default_tile(plan: Plan) -> tuple[int, ...]:
     """A tile whose buffers fit the cache, yet is large beside its rim."""
     z, y, x = (axis.window_radius for axis in plan.axes)
     if plan.ndim == 2:
-        return 1, max(128, 8 * y), max(512, 8 * x)
-    return max(256, 8 * z), max(32, 2 * y), max(256, 4 * x)
+        return 1, max(512, 8 * y), max(512, 8 * x)
+    return max(256, 8 * z), max(64, 2 * y), max(256, 4 * x)
 
 
 def cut(plan: Plan, tile: tuple[int, ...] | None = None, within: Box | None = None) -> list[Box]:
@@ -97,12 +98,15 @@ class TileMeasurer:
             inside.append(slice(start - wanted.start, stop - wanted.start))
             view = pixels.swapaxes(0, axis)
             view[: inside[-1].start] = view[inside[-1].stop : len(wanted)] = 0
-        block, factors = np.asarray(self._volume[*source]), plan.factors[source[0], None, None]
-        if np.can_cast(block.dtype, np.float32):
-            factors = factors.astype(np.float32)
-        elif plan.offset:
-            block = block - plan.offset
-        np.multiply(block, factors, out=pixels[*inside], casting="same_kind")
+        block, factors = np.asarray(self._volume[*source]), plan.factors[source[0]]
+        if block.dtype in _COMMON_TYPES and block.strides[2] == block.itemsize:
+            corner = tuple(part.start for part in inside)
+            _convert(
+                np.broadcast_to(block, block.shape), factors.astype(np.float32), pixels, corner
+            )
+        else:
+            block = block - plan.offset if plan.offset else block
+            np.multiply(block, factors[:, None, None], out=pixels[*inside], casting="same_kind")
         return pixels
 
     def _buffers(self, pixels: NDArray[np.float32], z: Span, y: Span, x: Span) -> Buffers:
@@ -120,16 +124,45 @@ class TileMeasurer:
         )
 
 
+@bare_kernel
+def _convert(
+    block: NDArray[Any],
+    factors: NDArray[np.float32],
+    pixels: NDArray[np.float32],
+    corner: tuple[int, ...],
+) -> None:
+    """Each row of `block` is contiguous, which NumPy's casting makes less of."""
+    for z in range(block.shape[0]):
+        for y in range(block.shape[1]):
+            row, factor = start_of(block[z, y]), factors[z]
+            target = at(pixels[corner[0] + z, corner[1] + y], corner[2])
+            for x in range(block.shape[2]):
+                target[x] = np.float32(row[x]) * factor
+
+
 def flat_index(out: NDArray[np.float32], corner: tuple[int, ...], skips: tuple[int, ...]) -> int:
     z, y, x = (start + skip for start, skip in zip(corner, skips, strict=True))
     return (z * out.shape[2] + y) * out.shape[3] + x
+
+
+@bare_kernel
+def _fill_row_ends(tile: NDArray[np.float32], first: int, last: int) -> None:
+    if first > 0 or last + 1 < tile.shape[3]:
+        for index in range(tile.size // tile.shape[3]):
+            line, y = divmod(index, tile.shape[2])
+            row = tile[line // tile.shape[1], line % tile.shape[1], y]
+            for x in range(first):
+                row[x] = row[first]
+            for x in range(last + 1, len(row)):
+                row[x] = row[last]
 
 
 def fill_margins(
     tile: NDArray[np.float32], spans: tuple[Span, ...], skips: tuple[int, ...]
 ) -> None:
     """Outputs in the image's margins repeat the nearest measured one."""
-    for axis in (2, 1, 0):
+    _fill_row_ends(tile, skips[2], skips[2] + spans[2].outputs - 1)
+    for axis in (1, 0):
         view, first = tile.swapaxes(0, axis + 1), skips[axis]
         last = first + spans[axis].outputs - 1
         # A copy of the one slab keeps NumPy from copying the whole tile, which it overlaps.

@@ -123,7 +123,7 @@ def test_results_among_the_inputs_are_not_analysed_again(tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from fiji_st._cli.parser import build_parser as b; b(); print('numpy' in sys.modules)"
+    script = "import sys, fiji_st._cli.parser as p; p.build_parser(); print('numpy' in sys.modules)"
     assert (
         subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip()
         == "False"

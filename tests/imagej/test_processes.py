@@ -150,7 +150,8 @@ import os, sys, numpy as np, fiji_st
 fiji_st.analyze(np.eye(32))
 assert "jpype" not in sys.modules
 {own_gateway if os.getenv("FIJI_DIR") else 'fiji_st.imagej.start("none")'}
-print(fiji_st.imagej.run_filter(np.ones((4, 600, 600), "f4"), "Gaussian Blur...", sigma=3).mean().round(3))
+blurred = fiji_st.imagej.run_filter(np.ones((4, 600, 600), "f4"), "Gaussian Blur...", sigma=3)
+print(blurred.mean().round(3))
 """
     done = launch(sys.executable, "-c", script)
     assert (done.returncode, done.stdout.split()[-1:]) == (0, ["1.0"]), done.stderr
