@@ -4,6 +4,14 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+from scipy import ndimage
+
+
+def texture(shape):
+    noise = np.random.default_rng(0).random(shape, np.float32)
+    return (ndimage.uniform_filter(noise, 3) * 60000).astype(np.uint16)
+
 
 def best_times(contenders, repeats=3):
     """The shortest wall time of each function, by name. Taking turns evens out a busy machine."""

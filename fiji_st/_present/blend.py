@@ -14,11 +14,19 @@ _ROWS = 512
 
 
 def blend(
-    backdrop: NDArray[Any], ndim: int, colours: Colours | None, out: NDArray[np.uint8] | None = None
+    backdrop: NDArray[Any],
+    ndim: int,
+    colours: Colours | None,
+    out: NDArray[np.uint8] | None = None,
+    limits: tuple[float, float] | None = None,
 ) -> NDArray[np.uint8]:
-    """RGB as (z, y, x, 3). `backdrop` has `ndim` axes, and one more if it is RGB."""
+    """RGB as (z, y, x, 3). `backdrop` has `ndim` axes, and one more if it is RGB.
+
+    `limits` are its black and white, for a part that must match the rest of its image.
+    """
     is_rgb = backdrop.ndim > ndim
-    low, high = (0.0, 255.0) if is_rgb and backdrop.dtype == np.uint8 else display_range(backdrop)
+    is_screen_ready = is_rgb and backdrop.dtype == np.uint8
+    low, high = (0.0, 255.0) if is_screen_ready else limits or display_range(backdrop)
     volume = backdrop[(None,) * (3 - ndim)]
     shape = volume.shape[:3]
     packed = None if colours is None else colours.packed.reshape(shape)

@@ -26,11 +26,15 @@ _NO_LIGHT = np.zeros(0, np.float32)
 
 
 def colour_field(
-    field: NDArray[np.float32], *, image: NDArray[Any] | None = None, squared: bool = True
+    field: NDArray[np.float32],
+    *,
+    image: NDArray[Any] | None = None,
+    squared: bool = True,
+    limits: tuple[float, float] | None = None,
 ) -> NDArray[np.uint32]:
     """0xRRGGBB as (z, y, x), as bright as the anisotropy or `image`. No orientation is 0."""
     packed = aligned_empty(field.shape[1:], np.uint32)
-    low, high = (0.0, 1.0) if image is None else display_range(image)
+    low, high = (0.0, 1.0) if image is None else limits or display_range(image)
     flat = None if image is None else image.reshape(-1)
 
     def paint(start: int, stop: int) -> None:

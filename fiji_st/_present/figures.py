@@ -6,16 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Picture, Plot
+from fiji_st._present.overview import Overview
+from fiji_st._present.plots import MOST_LEGEND_ENTRIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DPI = 100
-_MOST_LEGEND_ENTRIES = 10
 
 
-def render(picture: Picture) -> NDArray[np.uint8]:
+def render(picture: Picture | Overview) -> NDArray[np.uint8]:
     """The picture as (y, x, 3)."""
+    if isinstance(picture, Overview):
+        return picture.pixels()
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -42,7 +45,7 @@ def draw_plot(axes: "Axes", plot: Plot) -> None:
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     if not any(np.any(np.less(y, 0)) for _, y in plot.curves.values()):
         axes.set_ylim(bottom=0)
-    if 0 < len(plot.curves) <= _MOST_LEGEND_ENTRIES:
+    if 0 < len(plot.curves) <= MOST_LEGEND_ENTRIES:
         axes.legend(frameon=False)
 
 

@@ -11,9 +11,10 @@ from fiji_st._core.bundle import Plot, Row
 from fiji_st._core.errors import Cancelled
 from fiji_st._core.image import Image
 from fiji_st._output.rois import MARK
+from fiji_st._present.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
 from fiji_st.imagej import _java as java
 from fiji_st.imagej import _live_dialog
-from fiji_st.imagej._display import CURVE_COLOURS, MOST_LEGEND_ENTRIES, Display, plot_limits
+from fiji_st.imagej._display import Display
 from fiji_st.imagej._forms import Answer, Form
 from fiji_st.imagej._host import Description, Rois
 from fiji_st.imagej._images import describe, from_imageplus, to_imageplus

@@ -9,8 +9,9 @@ from fiji_st._core.bundle import Plot, Row
 from fiji_st._output.rois import MARK, encode_colours
 from fiji_st._output.tables import columns_of
 from fiji_st._output.tiff import write_stack
+from fiji_st._present.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
 from fiji_st._run.outcome import Stack
-from fiji_st.imagej._display import CURVE_COLOURS, MOST_LEGEND_ENTRIES, Display, plot_limits
+from fiji_st.imagej._display import Display
 from fiji_st.imagej._macro_text import literal
 
 _HAS_WINDOWS = 'call("java.awt.GraphicsEnvironment.isHeadless") == "false"'
