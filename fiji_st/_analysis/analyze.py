@@ -9,6 +9,8 @@ from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.settings import takes_options
+from fiji_st._io.lazy import LazyArray
+from fiji_st._io.scenes import in_memory
 
 
 @takes_options(AnalysisSettings)
@@ -31,6 +33,7 @@ def analyze(
     ----------
     image
         A (y, x) or (z, y, x) array, a path, an `Image`, an xarray, an ImagePlus or a Dataset.
+        A Dask array is not read: the result's maps are Dask arrays.
     spacing
         The voxel size in µm, in the array's axis order. It overrides the image's own.
     mask
@@ -55,7 +58,14 @@ def analyze(
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
     with collect_warnings() as warnings:
-        result = measure(*prepare(image, AnalysisSettings, arguments))
+        scene, settings = prepare(image, AnalysisSettings, arguments, lazy=True)
+        result: Result
+        if isinstance(scene.data, LazyArray) and scene.data.dask() is not None:
+            from fiji_st._analysis.on_dask import measure_lazily
+
+            result = measure_lazily(scene, settings)
+        else:
+            result = measure(in_memory(scene), settings)
     result.warnings = tuple(warnings)
     for message in warnings:
         warn(message)

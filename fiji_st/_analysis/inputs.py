@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image, Scene
 from fiji_st._core.settings import Settings, refuse_unknown
-from fiji_st._io.arrays import as_image
+from fiji_st._io.arrays import as_image, is_chunked
+from fiji_st._io.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._io.read import read_for
-from fiji_st._io.scenes import scenes
+from fiji_st._io.scenes import in_memory, scenes
 from fiji_st._io.settings import InputSettings
 from fiji_st._run.settings_file import read_settings
 
@@ -22,12 +23,18 @@ S = TypeVar("S", bound=Settings)
 
 
 def prepare(
-    image: Any, settings: type[S], arguments: Mapping[str, Any], *, keep_rgb: bool = False
+    image: Any,
+    settings: type[S],
+    arguments: Mapping[str, Any],
+    *,
+    keep_rgb: bool = False,
+    lazy: bool = False,
 ) -> tuple[Scene, S]:
     """Check a call such as ``analyze(image, **arguments)``.
 
     Besides the options of `settings` and those for reading, `arguments` may hold `mask` (an array
-    or a file), `channel`, `frame`, and `settings` (a settings file).
+    or a file), `channel`, `frame`, and `settings` (a settings file). A Dask or zarr array is read
+    whole, unless the caller can take a `lazy` scene.
     """
     values = dict(arguments)
     own, reading = settings.options(), InputSettings.options()
@@ -47,15 +54,21 @@ def prepare(
     scene = _only_scene(_image_of(image, inputs), inputs, frame, keep_rgb)
     if mask is not None:
         inside = as_mask(mask, scene.shape, "mask")
-        scene = dataclasses.replace(
-            scene, mask=inside if scene.mask is None else inside & scene.mask
-        )
-    return scene, chosen
+        if scene.mask is not None:
+            both = LazyArray.wrap(inside).map(np.logical_and, bool, scene.mask)
+            inside = both if isinstance(scene.data, LazyArray) else np.asarray(both)
+        scene = dataclasses.replace(scene, mask=inside)
+    return scene if lazy else in_memory(scene), chosen
 
 
-def as_mask(mask: Any, shape: tuple[int, ...], name: str) -> NDArray[np.bool_]:
-    """Non-zero is inside. A (y, x) mask serves every slice."""
-    array = np.asarray(mask.data if isinstance(mask, Image) else mask)
+def as_mask(mask: Any, shape: tuple[int, ...], name: str) -> Any:
+    """Non-zero is inside. A (y, x) mask serves every slice. A Dask or zarr mask stays lazy."""
+    mask = mask.data if isinstance(mask, Image) else mask
+    array = (
+        LazyArray.wrap(mask)
+        if isinstance(mask, LazyArray) or is_chunked(mask)
+        else np.asarray(mask)
+    )
     if array.dtype.kind not in "buif":
         raise InputError(f"The {name} must be an array of booleans or numbers, not {array.dtype}.")
     if array.shape not in (shape, shape[-2:], (1, *shape)):
@@ -63,8 +76,12 @@ def as_mask(mask: Any, shape: tuple[int, ...], name: str) -> NDArray[np.bool_]:
             f"The {name} has shape {array.shape}, but the image has {shape}. "
             "Give one of the image's shape, or of the shape of one slice."
         )
-    inside = array if array.dtype == bool else (array != 0) & (array == array)
-    return np.broadcast_to(inside[0] if inside.ndim > len(shape) else inside, shape)
+    inside = array if array.dtype == bool else pixelwise(array, _is_inside)
+    return broadcast(view(inside, 0) if inside.ndim > len(shape) else inside, shape)
+
+
+def _is_inside(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return (values != 0) & (values == values)
 
 
 def _image_of(source: Any, inputs: InputSettings) -> Image:

@@ -57,19 +57,37 @@ class Prepared:
 
     def block(self, size: tuple[float, ...]) -> tuple[int, ...]:
         """A block of the tissue's lengths `size` in whole voxels, as (z, y, x)."""
-        sides = self.spacing[-2:] if self.settings.per_slice else self.spacing
-        if len(size) not in (1, len(sides), len(self.spacing)):
-            axes = ",".join("zyx"[-len(sides) :])
-            raise InputError(f"block_size has {len(size)} numbers. Give one, or {axes}.")
-        if len(size) > len(sides):
-            sides = self.spacing
-        voxels = np.maximum(1, np.round(np.minimum(np.divide(size, sides), 1e9))).astype(int)
-        padded = (1, *voxels)[-3:]
-        return tuple(int(min(a, b)) for a, b in zip(padded, self.volume.shape, strict=True))
+        return block_voxels(size, self.spacing, self.settings.per_slice, self.volume.shape)
+
+
+def block_voxels(
+    size: tuple[float, ...], spacing: tuple[float, ...], per_slice: bool, shape: tuple[int, ...]
+) -> tuple[int, ...]:
+    sides = spacing[-2:] if per_slice else spacing
+    if len(size) not in (1, len(sides), len(spacing)):
+        axes = ",".join("zyx"[-len(sides) :])
+        raise InputError(f"block_size has {len(size)} numbers. Give one, or {axes}.")
+    if len(size) > len(sides):
+        sides = spacing
+    voxels = np.maximum(1, np.round(np.minimum(np.divide(size, sides), 1e9))).astype(int)
+    return tuple(int(min(a, b)) for a, b in zip((1, *voxels)[-3:], shape, strict=True))
 
 
 def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     """Apply the corrections, and settle what was left automatic."""
+    settings, data = fit_slices(scene, settings), scene.data
+    if settings.filters.strip():
+        from fiji_st.imagej._filters import filter_scene
+
+        data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
+    corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)
+    settings = settle_sigmas(settings, corrected.spacing, scene.unit)
+    volume = corrected.data if corrected.data.ndim == 3 else corrected.data[None]
+    return Prepared(scene, settings, volume, corrected.spacing, corrected.gains, corrected.profile)
+
+
+def fit_slices(scene: Scene, settings: AnalysisSettings) -> AnalysisSettings:
+    """Settings that suit the number of slices."""
     if scene.data.ndim == 3 and not settings.per_slice:
         slices = len(scene.data)
         if slices < _FEWEST_SLICES:
@@ -80,13 +98,13 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
                 f"The stack is thin, with only {slices} slices, so elevations are rough. "
                 "Switch on per_slice to measure in 2D."
             )
-    data = scene.data
-    if settings.filters.strip():
-        from fiji_st.imagej._filters import filter_scene
+    return settings
 
-        data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
-    corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)
-    finest = min(corrected.spacing[-2:] if settings.per_slice else corrected.spacing)
+
+def settle_sigmas(
+    settings: AnalysisSettings, spacing: tuple[float, ...], unit: str
+) -> AnalysisSettings:
+    finest = min(spacing[-2:] if settings.per_slice else spacing)
     settings = dataclasses.replace(
         settings,
         sigma_gradient=settings.sigma_gradient or finest,
@@ -96,10 +114,9 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     if settings.sigma_window < 0.5 * finest:
         warn(
             f"sigma_window is {settings.sigma_window:g}, under half a pixel ({finest:g} "
-            f"{scene.unit}), so it averages almost nothing and the anisotropy is meaningless."
+            f"{unit}), so it averages almost nothing and the anisotropy is meaningless."
         )
-    volume = corrected.data if corrected.data.ndim == 3 else corrected.data[None]
-    return Prepared(scene, settings, volume, corrected.spacing, corrected.gains, corrected.profile)
+    return settings
 
 
 def measure(scene: Scene, settings: AnalysisSettings) -> Result:
@@ -121,14 +138,29 @@ def measure_prepared(prepared: Prepared) -> Result:
 
 
 def _finish(field: NDArray[np.float32], prepared: Prepared, cell: tuple[int, ...]) -> Result:
-    settings, energy = prepared.settings, mean_energy(field)
+    spacings, unit = (prepared.scene.spacing, prepared.spacing), prepared.scene.unit
+    return result_of(field, mean_energy(field), prepared.settings, spacings, unit, cell)
+
+
+def result_of(
+    field: NDArray[np.float32],
+    energy: float,
+    settings: AnalysisSettings,
+    spacings: tuple[tuple[float, ...], tuple[float, ...]],
+    unit: str,
+    cell: tuple[int, ...],
+) -> Result:
+    """Erase the weak voxels of `field`, which is all or part of one whose mean energy is `energy`.
+
+    `spacings` are the image's as acquired and the tissue's. A voxel of `field` spans `cell`.
+    """
     erase_weak(field, settings.min_energy * energy, settings.min_anisotropy)
-    cell = cell[-len(prepared.spacing) :]
+    acquired, tissue = (tuple(np.multiply(s, cell[-len(s) :]).tolist()) for s in spacings)
     return Result(
         field,
-        spacing=tuple(np.multiply(prepared.scene.spacing, cell).tolist()),
-        tissue_spacing=tuple(np.multiply(prepared.spacing, cell).tolist()),
-        unit=prepared.scene.unit,
+        spacing=acquired,
+        tissue_spacing=tissue,
+        unit=unit,
         settings=settings,
         typical_energy=energy,
     )

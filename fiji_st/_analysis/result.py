@@ -19,7 +19,8 @@ class Result:
     """Fiber directions on the image's own grid. `fiji_st.analyze` makes it.
 
     Every map is float32, and NaN where a voxel has no orientation. The scalar maps are computed
-    when first asked for.
+    when first asked for. If the image was a Dask array, so are the maps, and `summary` and
+    `histogram` compute when they are called.
 
     Attributes
     ----------
@@ -71,32 +72,32 @@ class Result:
     @property
     def vectors(self) -> NDArray[np.float32]:
         """Unit fiber directions, (..., ndim) as (y, x) or (z, y, x), pointing along the azimuth."""
-        return np.moveaxis(self._field[: self.ndim].reshape(self.ndim, *self.shape), 0, -1)
+        return self._values(slice(self.ndim))
 
     @property
     def eigenvalues(self) -> NDArray[np.float32]:
         """(..., ndim), largest first, in (intensity / length)²."""
-        return np.moveaxis(self._field[self.ndim :].reshape(self.ndim, *self.shape), 0, -1)
+        return self._values(slice(self.ndim, None))
 
     @cached_property
     def azimuth(self) -> NDArray[np.float32]:
         """Degrees in (-90, 90], counter-clockwise from +x as the image is displayed."""
-        return scalar_map(self._field, "azimuth").reshape(self.shape)
+        return self._map("azimuth")
 
     @cached_property
     def elevation(self) -> NDArray[np.float32]:
         """Degrees in (-90, 90] towards higher slices. All NaN in 2D, which does not measure it."""
-        return scalar_map(self._field, "elevation").reshape(self.shape)
+        return self._map("elevation")
 
     @cached_property
     def anisotropy(self) -> NDArray[np.float32]:
         """Fractional anisotropy in 3D; coherency, (λ1 - λ2)/(λ1 + λ2), in 2D."""
-        return scalar_map(self._field, "anisotropy").reshape(self.shape)
+        return self._map("anisotropy")
 
     @cached_property
     def energy(self) -> NDArray[np.float32]:
         """The trace of the tensor: the mean squared gradient."""
-        return scalar_map(self._field, "energy").reshape(self.shape)
+        return self._map("energy")
 
     def summary(self, region: ArrayLike | None = None) -> dict[str, float]:
         """Axial statistics of the image, or of a boolean `region`, named as in summary.csv."""
@@ -109,6 +110,12 @@ class Result:
         """The share of the votes in bins of 1°: "angle_deg", "azimuth" and, in 3D, "elevation"."""
         return shares_of(self._tally(self._region(region)))
 
+    def _values(self, which: slice) -> NDArray[np.float32]:
+        return np.moveaxis(self._field[which].reshape(self.ndim, *self.shape), 0, -1)
+
+    def _map(self, name: str) -> NDArray[np.float32]:
+        return scalar_map(self._field, name).reshape(self.shape)
+
     def _region(self, inside: ArrayLike | None) -> Region:
         whole = Region.whole(self.shape)
         if inside is None:
@@ -116,7 +123,7 @@ class Result:
         return Region("region", whole.box, as_mask(inside, self.shape, "region"))
 
     def _tally(self, region: Region) -> Tally:
-        box, inside = region.box, region.inside
+        box, inside = region.box, np.asarray(region.inside)
         if len(box) == 2:
             box, inside = (slice(0, 1), *box), inside[None]
         by_contrast = self._settings.weighting == "contrast"

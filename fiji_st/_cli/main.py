@@ -44,5 +44,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Error: {explain(error)}", file=sys.stderr)
         return 1
     except (KeyboardInterrupt, Cancelled):
-        print("Interrupted. The run is unfinished and has no tables.", file=sys.stderr)
+        print("Interrupted. The run is unfinished: the same command goes on.", file=sys.stderr)
         return 130

@@ -10,6 +10,7 @@ from fiji_st._core.command import Command
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import listening
 from fiji_st._core.settings import Settings
+from fiji_st._large.settings import HostSettings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._run.batch import Run, find_sources, run_batch
 from fiji_st._run.outcome import run_alone
@@ -18,12 +19,13 @@ from fiji_st._run.settings_file import Saved, settings_for
 
 def run_command(command: Command, arguments: argparse.Namespace) -> int:
     given = {k.removeprefix(OPTION): v for k, v in vars(arguments).items() if k.startswith(OPTION)}
+    host = HostSettings.from_values({n: given.pop(n) for n in HostSettings.options() if n in given})
     settings, saved = settings_for(command, given, arguments.settings, to_files=True)
     with contextlib.closing(Console(arguments.quiet)) as console, listening(console.progress):
         if command.takes == "nothing":
             run = _run_alone(command, settings, arguments, console)
         else:
-            run = _run_files(command, settings, saved, arguments, console)
+            run = _run_files(command, settings, host, saved, arguments, console)
     rows = next(iter(run.tables.values()), None)
     if rows and not arguments.quiet:
         print(table_text(rows))
@@ -50,6 +52,7 @@ def _run_alone(
 def _run_files(
     command: Command,
     settings: Settings,
+    host: HostSettings,
     saved: Saved,
     arguments: argparse.Namespace,
     console: Console,
@@ -69,4 +72,5 @@ def _run_files(
         sequence=sequence,
         announce=lambda index, source: console.begin(f"[{index + 1}/{len(sources)}] {source.name}"),
         tell=console.tell,
+        host=host,
     )

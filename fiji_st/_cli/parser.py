@@ -6,6 +6,7 @@ from pathlib import Path
 from fiji_st._commands import all_commands
 from fiji_st._core.command import Command
 from fiji_st._core.options import Option
+from fiji_st._large.settings import HostSettings
 from fiji_st._version import __version__
 
 #: Marks the parsed names that are a command's own options.
@@ -72,6 +73,7 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     options = sorted(command.settings.options().values(), key=lambda option: not option.basic)
+    options += HostSettings.options().values() if command.takes != "nothing" else ()
     topics = {o.name: "main options" if o.basic else o.topic.lower() for o in options}
     groups = {topic: parser.add_argument_group(topic) for topic in dict.fromkeys(topics.values())}
     for option in options:

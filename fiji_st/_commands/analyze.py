@@ -31,6 +31,7 @@ COMMANDS = (
         run="fiji_st._analysis.command:run",
         preview="fiji_st._analysis.command:preview",
         suggest="fiji_st.validation._suggest_command:suggest",
+        streams=True,
         file_defaults={"maps": ("azimuth", "elevation", "anisotropy", "energy")},
     ),
 )

@@ -28,6 +28,7 @@ COMMANDS = (
         order=20,
         settings=PreprocessOptions,
         run="fiji_st.corrections._preprocess:run",
+        streams=True,
     ),
     Command(
         name="measure-psf",

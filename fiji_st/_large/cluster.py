@@ -1,10 +1,15 @@
 """Run tasks on a dask.distributed cluster."""
 
 import contextlib
+import io
 import itertools
+import pickle
 import queue
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
+
+import numpy as np
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import report
@@ -45,11 +50,14 @@ class Cluster:
         """Each item's position and result, as they finish."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting: dict[Any, int] = {}
-        left, parcel = enumerate(items), _Parcel(job)
+        # The job travels once. Unlike scattered data, it survives the worker that holds it.
+        left, shared = enumerate(items), self._client.submit(bytes, _pickled(job), pure=False)
         try:
             for count in range(len(items)):
                 for position, item in itertools.islice(left, _MOST_WAITING - len(waiting)):
-                    future = self._client.submit(parcel, _Parcel(item), pure=False)
+                    future = self._client.submit(
+                        _work, __version__, shared, _pickled(item), pure=False
+                    )
                     waiting[future] = position
                     future.add_done_callback(finished.put)
                 future = None
@@ -65,8 +73,6 @@ class Cluster:
                 self._client.cancel(list(waiting))
 
     def _result(self, future: Any) -> Any:
-        from concurrent.futures import CancelledError
-
         try:
             return future.result()
         except self._distributed.KilledWorker:
@@ -86,16 +92,24 @@ class Cluster:
             ) from None
 
 
-class _Parcel:
-    """Keeps Dask from looking into a task or an item, and workers of another version from it."""
+def _work(version: str, job: bytes, item: bytes) -> Any:
+    if version != __version__:
+        raise InputError(
+            f"A worker has fiji-st {__version__}, and this machine {version}. "
+            "Install one version everywhere."
+        )
+    return pickle.loads(job)(pickle.loads(item))
 
-    def __init__(self, content: Any) -> None:
-        self.content, self.version = content, __version__
 
-    def __call__(self, item: "_Parcel") -> Any:
-        if self.version != __version__:
-            raise InputError(
-                f"A worker has fiji-st {__version__}, and this machine {self.version}. "
-                "Install one version everywhere."
-            )
-        return self.content(item.content)
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """NumPy would spell out a broadcast array, such as the region of a whole image."""
+        if type(value) is np.ndarray and value.size > 1 and 0 in value.strides:
+            once = value[tuple(slice(None if step else 1) for step in value.strides)]
+            return np.broadcast_to, (once.copy(), value.shape)
+        return NotImplemented
+
+
+def _pickled(value: Any) -> bytes:
+    _Pickler(stream := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return stream.getvalue()

@@ -1,19 +1,18 @@
 """An array in a file, read and written box by box from any process."""
 
 import contextlib
+import errno
 import math
 import operator
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-
-from fiji_st._core.errors import InputError
 
 #: The bytes left free before the values, where a TIFF header fits: the file needs no copying then.
 HEAD = 1 << 16
@@ -31,6 +30,9 @@ class DiskArray:
     path: Path
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+    head: int = HEAD
+    #: Whether a write waits for the disk, so that a box called done is so after a power cut too.
+    durable: bool = True
 
     @classmethod
     def at(cls, path: Path, shape: tuple[int, ...], dtype: DTypeLike) -> "DiskArray":
@@ -52,6 +54,12 @@ class DiskArray:
     @property
     def nbytes(self) -> int:
         return self.size * self.dtype.itemsize
+
+    def reshape(self, *shape: int) -> "DiskArray":
+        new = tuple(self.size // -math.prod(shape) if n == -1 else n for n in shape)
+        if math.prod(new) != self.size:
+            raise ValueError(f"an array of shape {self.shape} cannot take the shape {shape}")
+        return replace(self, shape=new)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -76,15 +84,15 @@ class DiskArray:
             if sys.platform != "win32":
                 import fcntl
 
-                # Over NFS, only a lock keeps machines that write to one page from undoing each other.
+                # Over NFS, machines that write to one page undo each other unless they lock.
                 with contextlib.suppress(OSError):
                     fcntl.flock(file, fcntl.LOCK_EX)
             for offset, run in self._runs(spans, block):
                 file.seek(offset)
                 while run:
                     run = run[file.write(run) :]
-            # The journal is about to call this box done, which must hold after a power cut too.
-            os.fsync(file.fileno())
+            if self.durable:
+                os.fsync(file.fileno())
 
     def _read(self, file: IO[bytes], spans: list[range], out: NDArray[Any]) -> None:
         stepped = [k for k, span in enumerate(spans) if span.step > 1 and len(span) > 1]
@@ -94,7 +102,7 @@ class DiskArray:
                 while run:
                     count = file.readinto(run)  # type: ignore[attr-defined]
                     if not count:
-                        raise InputError(f"{self.path} was cut short. Start afresh (--overwrite).")
+                        raise OSError(errno.EIO, "The file was cut short", str(self.path))
                     run = run[count:]
             return
         dense = [range(span[0], span[-1] + 1) for span in spans]
@@ -116,7 +124,7 @@ class DiskArray:
         offsets = np.zeros(1, np.int64)
         for k, span in enumerate(spans[: split + 1]):
             offsets = np.add.outer(offsets * self.shape[k], span if k < split else span[:1]).ravel()
-        offsets = HEAD + offsets * math.prod(self.shape[split + 1 :]) * self.dtype.itemsize
+        offsets = self.head + offsets * math.prod(self.shape[split + 1 :]) * self.dtype.itemsize
         flat, length = block.reshape(-1).view(np.uint8).data, block.nbytes // len(offsets)
         for k, offset in enumerate(offsets.tolist()):
             yield offset, flat[k * length : (k + 1) * length]

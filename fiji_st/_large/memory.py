@@ -1,14 +1,11 @@
 """Amounts of memory: as typed, as shown, and as free on this machine."""
 
-import os
 import re
-import sys
 from pathlib import Path
 
 from fiji_st._core.errors import InputError
 
 _SAFE_SHARE = 0.6
-_IF_UNKNOWN = 4 * 10**9
 _LEAST = 10**6
 
 
@@ -61,19 +58,9 @@ def cgroup_room(root: Path = Path("/")) -> list[int]:
 
 
 def _free() -> int:
-    if match := re.search(r"MemAvailable:\s*(\d+) kB", _text(Path("/proc/meminfo"))):
-        return int(match[1]) * 1024
-    if sys.platform == "win32":
-        import ctypes
+    import psutil
 
-        # MEMORYSTATUSEX starts with its own size; its third word is the free physical memory.
-        status = (ctypes.c_uint64 * 8)(64)
-        return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _IF_UNKNOWN
-    try:
-        # macOS keeps nearly nothing free, and gives memory back when asked.
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 2 // 3
-    except (ValueError, OSError):
-        return _IF_UNKNOWN
+    return int(psutil.virtual_memory().available)
 
 
 def _text(path: Path) -> str:

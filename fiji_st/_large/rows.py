@@ -7,14 +7,18 @@ from typing import Any
 
 from fiji_st._core.bundle import Row
 
-_AT_A_TIME = 2048
+AT_A_TIME = 2048
 
 
 class LazyRows(Sequence[Row]):
-    """`length` rows. ``read(start, stop)`` makes them when they are wanted."""
+    """`length` rows with the same columns, which ``read(start, stop)`` makes when wanted."""
 
     def __init__(self, length: int, read: Callable[[int, int], Sequence[Row]]) -> None:
         self._length, self._read = length, read
+
+    def models(self) -> Sequence[Row]:
+        """Rows that have all the columns between them."""
+        return self[:1]
 
     def __len__(self) -> int:
         return self._length
@@ -28,8 +32,8 @@ class LazyRows(Sequence[Row]):
         return [self[k] for k in chosen]
 
     def __iter__(self) -> Iterator[Row]:
-        for start in range(0, self._length, _AT_A_TIME):
-            yield from self[start : start + _AT_A_TIME]
+        for start in range(0, self._length, AT_A_TIME):
+            yield from self[start : start + AT_A_TIME]
 
 
 def framed(before: Row, rows: Sequence[Row], after: Row) -> Sequence[Row]:
@@ -45,12 +49,21 @@ def joined(tables: Sequence[Sequence[Row]]) -> Sequence[Row]:
     """One table after another: a list, unless one of them is lazy."""
     if not any(isinstance(table, LazyRows) for table in tables):
         return [row for table in tables for row in table]
-    starts = [0, *itertools.accumulate(map(len, tables))]
+    return _Joined(tables)
 
-    def read(start: int, stop: int) -> list[Row]:
-        reached = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop))
+
+class _Joined(LazyRows):
+    def __init__(self, tables: Sequence[Sequence[Row]]) -> None:
+        self._tables, self._starts = tables, [0, *itertools.accumulate(map(len, tables))]
+        super().__init__(self._starts[-1], self._rows)
+
+    def models(self) -> Sequence[Row]:
+        return [row for t in self._tables for row in (t.models() if isinstance(t, LazyRows) else t)]
+
+    def _rows(self, start: int, stop: int) -> list[Row]:
+        starts = self._starts
         return [
-            row for k in reached for row in tables[k][max(start - starts[k], 0) : stop - starts[k]]
+            row
+            for k in range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop))
+            for row in self._tables[k][max(start - starts[k], 0) : stop - starts[k]]
         ]
-
-    return LazyRows(starts[-1], read)

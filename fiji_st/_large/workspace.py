@@ -4,7 +4,6 @@ The host sets one workspace for a run, as it does a progress listener. A command
 whether its usual way fits. If not, it makes its maps with `array` and fills them with `map_boxes`.
 """
 
-import dataclasses
 import math
 import shutil
 from collections.abc import Callable, Iterator, Sequence
@@ -47,14 +46,26 @@ class Workspace:
     memory: float = math.inf
     folder: Path | None = None
     cluster: "Cluster | None" = None
+    crowded: bool = False
 
-    def part(self, name: str) -> "Workspace":
-        """A workspace with names of its own."""
-        return dataclasses.replace(self, folder=self.folder and self.folder / file_name(name))
+    def part(self, name: str, kept: float = 0.0) -> "Workspace":
+        """A workspace with names of its own, while earlier results hold `kept` bytes."""
+        if self.folder is None:
+            return self
+        crowded, left = (
+            kept > KEPT_SHARE / 2 * self.memory,
+            max(self.memory - kept, self.memory / 2),
+        )
+        return Workspace(left, self.folder / file_name(name), self.cluster, crowded)
+
+    @property
+    def is_used(self) -> bool:
+        """Whether this run or an interrupted one has put anything on disk here."""
+        return self.folder is not None and self.folder.exists()
 
     def streams(self, needed: float) -> bool:
         """Whether to go box by box, given the bytes that doing it all at once would take."""
-        if self.cluster is not None or (self.folder is not None and self.folder.exists()):
+        if self.cluster is not None or self.is_used or self.crowded:
             return True
         return needed > (1 - KEPT_SHARE) * self.memory
 

@@ -21,6 +21,23 @@ class OutputFolder:
         self._overwrite = overwrite
         self._inputs = {source.resolve() for source in inputs}
         self._written: set[str] = set()
+        self._own: set[str] = set()
+        self._aside = path
+        self._claim: Callable[[Iterable[str]], None] = lambda names: None
+
+    def resume(
+        self, aside: Path, own: set[str], claim: Callable[[Iterable[str]], None], overwrite: bool
+    ) -> None:
+        """Build files in `aside`, replace the run's `own`, and `claim` names before taking them."""
+        self._aside, self._own, self._claim, self._overwrite = aside, own, claim, overwrite
+
+    def refusal(self, error: OSError) -> InputError:
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+        mend = "The disk is full: free some space, or choose" if full else "Choose"
+        return InputError(
+            f"Cannot write into {self.path} ({error.strerror or error}). "
+            f"{mend} another output folder."
+        )
 
     def refuse_taken(self, names: Iterable[str]) -> None:
         for name in names:
@@ -29,18 +46,23 @@ class OutputFolder:
                 raise InputError(f"{target} is an input. Choose another output folder.")
             if name.casefold() in self._written:
                 raise InputError(f"Another input has made {target} already. Rename one of the two.")
-            if target.exists() and not self._overwrite:
+            if target.exists() and not self._overwrite and name not in self._own:
                 raise InputError(
                     f"{target} exists. Choose another output folder, or replace the results there "
                     "with the overwrite option (--overwrite)."
                 )
 
-    def write(self, writers: Mapping[str, Callable[[Path], Any]]) -> None:
-        """Have each writer make its file aside, and move them in only when all are whole."""
+    def write(
+        self, writers: Mapping[str, Callable[[Path], Any]], outdated: Iterable[str] = ()
+    ) -> None:
+        """Have each writer make its file aside, and move them in only when all are whole.
+
+        The `outdated` files, which describe those being replaced, go first.
+        """
         self.refuse_taken(writers)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self.path) as aside:
+            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self._aside) as aside:
                 try:
                     for name in track(list(writers), "Writing"):
                         writers[name](Path(aside, name))
@@ -49,13 +71,13 @@ class OutputFolder:
                     if error.errno is None and shutil.disk_usage(aside).free < _NEARLY_FULL:
                         raise OSError(errno.ENOSPC, "No space left on device") from None
                     raise
+                self._claim(writers)
+                for name in outdated:
+                    (self.path / name).unlink(missing_ok=True)
                 for name in writers:
+                    if Path(aside, name).is_dir() and (self.path / name).exists():
+                        (self.path / name).replace(Path(aside, f"{name}.old"))
                     Path(aside, name).replace(self.path / name)
         except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
-            mend = "The disk is full: free some space, or choose" if full else "Choose"
-            raise InputError(
-                f"Cannot write into {self.path} ({error.strerror or error}). "
-                f"{mend} another output folder."
-            ) from None
+            raise self.refusal(error) from None
         self._written.update(name.casefold() for name in writers)

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fiji_st._core.bundle import Row
+from fiji_st._large.rows import LazyRows
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
+    rows = rows.models() if isinstance(rows, LazyRows) else rows
     return list(dict.fromkeys(column for row in rows for column in row))
 
 

@@ -4,35 +4,41 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from PIL import Image
 
 from fiji_st._core.bundle import Picture
+from fiji_st._io.lazy import LazyArray
 from fiji_st._output.rois import encode_lines
 from fiji_st._output.tiff import write_stack
-from fiji_st._present.blend import blend
+from fiji_st._output.volumes import Joined, blended
+from fiji_st._output.zarr import write_zarr
 from fiji_st._present.figures import plot_picture, render
-from fiji_st._present.overview import overview
+from fiji_st._present.overview import Overview
 from fiji_st._run.outcome import Outcome, Stack
 
 Writer = Callable[[Path], None]
 
 
-def writers_for(outcome: Outcome) -> dict[str, Writer]:
+def writers_for(outcome: Outcome, command: str, format: str = "tiff") -> dict[str, Writer]:
     """A function to write each file, by the file's name. Tables are the whole run's."""
     stem, image = outcome.stem, outcome.image
+    extension, write = (".ome.zarr", write_zarr) if format == "zarr" else (".tif", write_stack)
+    # Several commands draw an overlay, and they may share a folder.
+    own = "" if command == "analyze" else f"{command.replace('-', '_')}_"
     writers: dict[str, Writer] = {}
     for key, stack in outcome.stacks().items():
-        writers[f"{stem}_{key}.tif"] = partial(write_stack, stack=stack)
-    pictures = {key: plot_picture(plot) for key, plot in outcome.plots().items()}
+        writers[f"{stem}_{key}{extension}"] = partial(write, stack=stack)
+    pictures: dict[str, Picture | Overview] = {
+        key: plot_picture(plot) for key, plot in outcome.plots().items()
+    }
     drawn = [p for p in outcome.parts if p.bundle.colours is not None or p.bundle.lines]
     first = (drawn or outcome.parts)[0]
     if image is not None and first.backdrop is not None and (drawn or first.bundle.key is not None):
-        writers[f"{stem}_overlay.tif"] = partial(_write_overlay, outcome=outcome)
+        writers[f"{stem}_{own}overlay{extension}"] = partial(_write_overlay, outcome, format)
         title = image.name + outcome.suffix(first).replace("_", " ")
         if len(outcome.parts) == 1 and pictures:
             del pictures[next(iter(pictures))]  # the overview has it
-        pictures["overview"] = overview(
+        pictures[f"{own}overview"] = Overview(
             title, first.backdrop, image.spacing, image.unit, first.bundle
         )
     for key, picture in (pictures | outcome.pictures()).items():
@@ -43,25 +49,30 @@ def writers_for(outcome: Outcome) -> dict[str, Writer]:
     return writers
 
 
-def write_picture(path: Path, picture: Picture) -> None:
+def write_picture(path: Path, picture: Picture | Overview) -> None:
     Image.fromarray(render(picture)).save(path, compress_level=1)
 
 
-def _write_overlay(path: Path, outcome: Outcome) -> None:
-    """The colours laid over the image as RGB, with the lines as an ImageJ overlay."""
+def _write_overlay(outcome: Outcome, format: str, path: Path) -> None:
+    """The colours laid over the image as RGB, and in a TIFF the lines as an ImageJ overlay."""
     image = outcome.image
     assert image is not None
+    ndim = len(image.spacing)
     channels = list(dict.fromkeys(part.channel for part in outcome.parts))
     frames = list(dict.fromkeys(part.frame for part in outcome.parts))
     sizes = (len(channels), image.size("Z"), len(frames))
-    rgb = np.zeros((*sizes[::-1], image.size("Y"), image.size("X"), 3), np.uint8)
+    volumes: list[LazyArray | None] = [None] * (len(frames) * len(channels))
     rois = []
     for part in outcome.parts:
         c, t = channels.index(part.channel), frames.index(part.frame)
         assert part.backdrop is not None
-        blend(part.backdrop, len(image.spacing), part.bundle.colours, rgb[t, :, c])
+        volumes[t * len(channels) + c] = blended(part.backdrop, ndim, part.bundle.colours)
         for lines in part.bundle.lines:
             if len(lines.points):
                 position = (c + 1, 0 if lines.z is None else lines.z + 1, t + 1)
                 rois.append(encode_lines(lines, position, sizes))
-    write_stack(path, Stack(rgb, image.spacing, image.unit), rois)
+    stack = Stack(LazyArray(Joined(volumes, len(frames), ndim)), image.spacing, image.unit)
+    if format == "zarr":
+        write_zarr(path, stack)
+    else:
+        write_stack(path, stack, rois)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,22 @@ from fiji_st._core.bundle import Row
 from fiji_st._core.command import Command
 from fiji_st._core.errors import InputError, explain
 from fiji_st._core.settings import Settings
-from fiji_st._io.folders import list_images
+from fiji_st._io.folders import is_image_folder, list_images
 from fiji_st._io.read import read_for
 from fiji_st._io.settings import InputSettings
+from fiji_st._large.host import hosting
+from fiji_st._large.rows import LazyRows, joined
+from fiji_st._large.settings import HostSettings
+from fiji_st._large.workspace import working_in, workspace
 from fiji_st._output.folder import OutputFolder
 from fiji_st._output.tables import write_table
 from fiji_st._output.writers import writers_for
+from fiji_st._output.zarr import require_zarr
 from fiji_st._run.outcome import Outcome, run_on_image, stem_of
-from fiji_st._run.settings_file import settings_text
+from fiji_st._run.resume import ENDING, Unfinished, claimed_files, fingerprint
+from fiji_st._run.settings_file import plain, settings_text
 
+_LAZY_SHARE = 1 / 8  # of the memory: a larger file is read as it is needed
 _RECORD_ENDING = "_run.json"
 
 
@@ -35,34 +42,51 @@ class Source:
 
 @dataclass
 class Run:
-    """One run's output folder. Its tables and its record are written last, by `finish`."""
+    """One run's output folder. Its tables and its record are written last, by `finish`.
+
+    `finish` fills `tables`, leaving out those that are too long for memory.
+    """
 
     command: Command
     settings: Settings
     folder: OutputFolder
     sequence: bool = False
-    tables: dict[str, list[Row]] = field(default_factory=dict)
+    format: str = "tiff"
+    tables: dict[str, Sequence[Row]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     _entries: list[dict[str, Any]] = field(default_factory=list)
+    _pieces: dict[str, list[Sequence[Row]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.folder.refuse_taken([self.command.name + _RECORD_ENDING])
+        if self.format == "zarr":
+            require_zarr()
 
-    def save(self, outcome: Outcome, path: Path | None = None) -> None:
-        self.folder.refuse_taken([f"{key}.csv" for key in outcome.tables])
-        writers = writers_for(outcome)
-        self.folder.write(writers)
-        for key, rows in outcome.tables.items():
-            self.tables.setdefault(key, []).extend(rows)
+    def save(self, outcome: Outcome, path: Path | None = None) -> list[Path]:
+        """Write the outcome's files and return them. Its tables wait for `finish`."""
+        entry = self.write(outcome, path)
+        self.add(entry, outcome.tables)
+        return [self.folder.path / name for name in entry["files"]]
+
+    def write(self, outcome: Outcome, path: Path | None) -> dict[str, Any]:
+        """Write the outcome's files, and return its entry in the record."""
+        tables = [f"{key}.csv" for key in outcome.tables]
+        self.folder.refuse_taken(tables)
+        writers = writers_for(outcome, self.command.name, self.format)
+        # An earlier run's record and tables would make this one look finished.
+        self.folder.write(writers, outdated=[self.command.name + _RECORD_ENDING, *tables])
         entry: dict[str, Any] = {"path": path and path.absolute()}
         if image := outcome.image:
             entry |= {"name": image.name, "axes": image.axes, "shape": image.data.shape}
             entry |= {"spacing": image.spacing, "unit": image.unit}
             entry |= {"spacing_source": image.spacing_source}
         used = [{"channel": p.channel, "frame": p.frame, **p.bundle.used} for p in outcome.parts]
-        self._entries.append(
-            entry | {"used": used, "warnings": outcome.warnings, "files": [*writers]}
-        )
+        return entry | {"used": used, "warnings": outcome.warnings, "files": [*writers]}
+
+    def add(self, entry: dict[str, Any], tables: Mapping[str, Sequence[Row]]) -> None:
+        self._entries.append(entry)
+        for key, rows in tables.items():
+            self._pieces.setdefault(key, []).append(rows)
 
     def fail(self, source: Source, reason: str) -> None:
         self.failures[source.name] = reason
@@ -82,8 +106,11 @@ class Run:
             inputs=self._entries,
         )
         writers: dict[str, Callable[[Path], Any]] = {}
-        for key, rows in self.tables.items():
+        for key, pieces in self._pieces.items():
+            rows = joined(pieces)
             writers[f"{key}.csv"] = lambda path, rows=rows: write_table(path, rows)  # type: ignore[misc]
+            if not isinstance(rows, LazyRows):
+                self.tables[key] = rows
         name = self.command.name + _RECORD_ENDING
         writers[name] = lambda path: path.write_text(record, "utf-8", "backslashreplace")
         self.folder.write(writers)
@@ -99,25 +126,74 @@ def run_batch(
     sequence: bool,
     announce: Callable[[int, Source], None],
     tell: Callable[[str], None],
+    host: HostSettings | None = None,
 ) -> Run:
-    """A file that fails is told of and recorded, and the others go on."""
-    assert isinstance(settings, InputSettings)
+    """A file that fails is told of and recorded, and the others go on.
+
+    An interrupted run of the same command is taken up where it stopped.
+    """
+    host = host or HostSettings()
     folder = OutputFolder(output, overwrite=overwrite, inputs=[s.path for s in sources])
-    run = Run(command, settings, folder, sequence)
-    for index, source in enumerate(sources):
-        announce(index, source)
+    state, finished = Unfinished(output, command.name), False
+    options = _identity(settings) | {"sequence": sequence, "format": host.format}
+    try:
         try:
-            image = read_for(source.path, settings)
-            outcome = run_on_image(command, image, settings, name=source.name, stem=source.stem)
-            run.save(outcome, source.path)
-            for warning in outcome.warnings:
-                tell(f"Warning: {source.name}: {warning}")
-            del image, outcome
-        except (InputError, OSError, MemoryError) as error:
-            run.fail(source, explain(error))
-            tell(f"Error: {source.name}: {explain(error)}")
-    run.finish()
+            state.begin(options, {source.stem: source.path for source in sources}, overwrite)
+        except OSError as error:
+            raise folder.refusal(error) from None
+        folder.resume(state.path, claimed_files(state.path), state.claim, state.overwrite)
+        run = Run(command, settings, folder, sequence, host.format)
+        if state.resumes:
+            tell(f"Going on with the unfinished run in {output}.")
+        halfway = False
+        with hosting(host, state.work):
+            for index, source in enumerate(sources):
+                announce(index, source)
+                is_last = index == len(sources) - 1 and not halfway
+                try:
+                    for warning in _run_source(run, state, source, is_last):
+                        tell(f"Warning: {source.name}: {warning}")
+                except (InputError, OSError, MemoryError) as error:
+                    halfway |= state.has_boxes(source.stem)
+                    run.fail(source, explain(error))
+                    tell(f"Error: {source.name}: {explain(error)}")
+            run.finish()
+        # The boxes of an image that failed halfway, as on a full disk, are worth keeping.
+        finished = not halfway
+        if halfway:
+            tell(f"The finished boxes are kept in {state.path}, for the same command to go on.")
+    finally:
+        state.close(finished=finished)
     return run
+
+
+def _run_source(run: Run, state: Unfinished, source: Source, is_last: bool) -> list[str]:
+    """Add an image to the run, and return its warnings."""
+    assert isinstance(run.settings, InputSettings)
+    if (earlier := state.finished_image(source.stem)) is not None:
+        run.add(*earlier)
+        return list(earlier[0]["warnings"])
+    with working_in(workspace().part(state.start_image(source.stem, source.path))) as space:
+        # Workers read for themselves.
+        lazy_above = 0 if space.cluster is not None else int(_LAZY_SHARE * space.memory)
+        image = read_for(
+            source.path, run.settings, lazy_above=lazy_above, memory=int(space.memory / 2)
+        )
+        outcome = run_on_image(run.command, image, run.settings, name=source.name, stem=source.stem)
+        entry, tables = run.write(outcome, source.path), outcome.tables
+    if not is_last:
+        tables = state.finish_image(source.stem, json.dumps(plain(entry)), tables)
+    run.add(entry, tables)
+    return outcome.warnings
+
+
+def _identity(settings: Settings) -> dict[str, Any]:
+    """The settings, with the files that they name as those are now."""
+    values = settings.to_json()
+    for name in values:
+        if isinstance(path := getattr(settings, name), Path):
+            values[name] = {values[name]: fingerprint(path)}
+    return values
 
 
 def find_sources(inputs: Sequence[Path], *, sequence: bool) -> list[Source]:
@@ -125,7 +201,7 @@ def find_sources(inputs: Sequence[Path], *, sequence: bool) -> list[Source]:
     paths: dict[Path, Path] = {}
     for given in inputs:
         found = [given]
-        if given.is_dir() and not sequence and given.suffix.lower() != ".zarr":
+        if given.is_dir() and not sequence and not is_image_folder(given):
             ours = _earlier_outputs(given)
             found = [path for path in list_images(given) if path.name not in ours]
             if not found:
@@ -162,7 +238,7 @@ def _distinct(paths: list[tuple[str, ...]]) -> list[str]:
 
 def _earlier_outputs(folder: Path) -> set[str]:
     """Results that a run wrote among its inputs are not inputs of the next."""
-    names: set[str] = set()
+    names = {name for state in folder.glob(f"*{ENDING}") for name in claimed_files(state)}
     for record in folder.glob(f"*{_RECORD_ENDING}"):
         try:
             for entry in json.loads(record.read_text("utf-8"))["inputs"]:

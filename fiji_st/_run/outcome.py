@@ -12,10 +12,16 @@ from numpy.typing import NDArray
 from fiji_st._core.bundle import Bundle, Picture, Plot, Row
 from fiji_st._core.command import Command, load
 from fiji_st._core.errors import InputError, collect_warnings
-from fiji_st._core.image import Image
+from fiji_st._core.image import Image, Scene
 from fiji_st._core.settings import Settings
-from fiji_st._io.scenes import scene_layout, scenes
+from fiji_st._io.lazy import LazyArray
+from fiji_st._io.scenes import in_memory, scene_layout, scenes
 from fiji_st._io.settings import InputSettings
+from fiji_st._large.disk_array import DiskArray
+from fiji_st._large.memory import size_text
+from fiji_st._large.rows import LazyRows, framed, joined
+from fiji_st._large.workspace import working_in, workspace
+from fiji_st._output.volumes import Joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,17 +31,22 @@ class Part:
     channel: int
     frame: int
     bundle: Bundle
-    backdrop: NDArray[Any] | None = None
+    backdrop: Any = None
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """An output image in ImageJ's order: (frames, slices, channels, y, x), and 3 more if RGB."""
+    """An output image in ImageJ's order: (frames, slices, channels, y, x), and 3 more if RGB.
 
-    data: NDArray[Any]
+    `data` may be lazy. `stored` is the one array on disk that holds it all, if there is one.
+    """
+
+    data: Any
     spacing: tuple[float, ...]
     unit: str
     limits: tuple[float, float] | None = None
+    averages: bool = False
+    stored: DiskArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +56,16 @@ class Outcome:
     stem: str
     image: Image | None
     parts: list[Part]
-    tables: dict[str, list[Row]]
+    tables: dict[str, Sequence[Row]]
     warnings: list[str]
+
+    @property
+    def on_disk(self) -> bool:
+        """Whether maps, colours or tables are in the workspace, and so too large to show."""
+        arrays = [array for part in self.parts for array in _arrays_of(part.bundle)]
+        return any(not isinstance(array, np.ndarray) for array in arrays) or any(
+            isinstance(rows, LazyRows) for rows in self.tables.values()
+        )
 
     def suffix(self, part: Part) -> str:
         """What tells this part's outputs from the others': "", "_c2", "_t5" or "_c2_t5"."""
@@ -94,13 +113,25 @@ class Outcome:
     def _join(self, key: str, parts: list[Part], frames: int) -> Stack:
         first = parts[0].bundle.maps[key]
         ndim = first.data.ndim - first.is_rgb
-        volumes = [part.bundle.maps[key].data[(None,) * (3 - ndim)] for part in parts]
-        joined = np.stack(volumes) if len(volumes) > 1 else volumes[0][None]
-        data = joined.reshape(frames, -1, *joined.shape[1:]).swapaxes(1, 2)
+        volumes = [part.bundle.maps[key].data for part in parts]
+        data: Any
+        if len(volumes) == 1 and isinstance(first.data, np.ndarray):
+            data = first.data[(None,) * (4 - ndim)][:, :, None]
+        else:
+            data = LazyArray(Joined(volumes, frames, ndim))
+            if all(isinstance(volume, np.ndarray) for volume in volumes):
+                data = np.asarray(data)
+        stored = first.data if len(volumes) == 1 and isinstance(first.data, DiskArray) else None
         spacing, unit = (
             (self.image.spacing, self.image.unit) if self.image else ((1.0,) * 3, "pixel")
         )
-        return Stack(data, (first.spacing or spacing)[-ndim:], first.unit or unit, first.limits)
+        spacing, unit = (first.spacing or spacing)[-ndim:], first.unit or unit
+        return Stack(data, spacing, unit, first.limits, first.averages, stored)
+
+
+def _arrays_of(bundle: Bundle) -> list[Any]:
+    colours = [] if bundle.colours is None else [bundle.colours.packed]
+    return [each.data for each in bundle.maps.values()] + colours
 
 
 def stem_of(name: str) -> str:
@@ -124,19 +155,23 @@ def run_on_image(
     run, name = load(function or command.run), name or image.name
     stem = stem or stem_of(name)
     parts: list[Part] = []
-    tables: dict[str, list[Row]] = {}
+    tables: dict[str, list[Sequence[Row]]] = {}
+    kept = 0
     places: dict[str, list[str]] = {}
     with collect_warnings() as about_image:
         layout = scene_layout(image, settings)
         for scene in scenes(image, settings, rois=rois, keep_rgb=command.takes == "colour"):
-            with collect_warnings() as about_scene:
-                bundle = run(replace(scene, stem=stem), settings)
+            space = workspace().part(f"c{scene.channel}t{scene.frame}", kept)
+            given = scene if command.streams and not function else _loaded(scene, command)
+            with collect_warnings() as about_scene, working_in(space):
+                bundle = run(replace(given, stem=stem), settings)
+            kept += sum(a.nbytes for a in _arrays_of(bundle) if isinstance(a, np.ndarray))
             parts.append(Part(scene.channel, scene.frame, bundle, scene.data))
             place: Row = {"image": name, "channel": scene.channel, "frame": scene.frame}
             for key, rows in bundle.tables.items():
                 notes: Row = {"warnings": " ".join(about_image + about_scene)}
                 extra = notes if key == "summary" else {}
-                tables.setdefault(key, []).extend({**place, **row, **extra} for row in rows)
+                tables.setdefault(key, []).append(framed(place, rows, extra))
             where = f"Channel {scene.channel}, frame {scene.frame}: "
             for message in about_scene:
                 places.setdefault(message, []).append(where)
@@ -148,7 +183,19 @@ def run_on_image(
         for message, scenes_named in places.items()
         for where in ([""] if len(scenes_named) == len(parts) else scenes_named)
     ]
-    return Outcome(stem, layout, parts, tables, about_image + warnings)
+    whole_tables = {key: joined(pieces) for key, pieces in tables.items()}
+    return Outcome(stem, layout, parts, whole_tables, about_image + warnings)
+
+
+def _loaded(scene: Scene, command: Command) -> Scene:
+    memory = workspace().memory
+    if isinstance(scene.data, LazyArray) and scene.data.nbytes > memory:
+        raise InputError(
+            f"{command.title} needs the whole image in memory, and its "
+            f"{size_text(scene.data.nbytes)} are more than the {size_text(memory)} allowed. Give "
+            "more (--memory), or use a crop or a coarser level of the image (--level)."
+        )
+    return in_memory(scene)
 
 
 def run_alone(command: Command, settings: Settings, output: Path | None) -> Outcome:

@@ -27,17 +27,17 @@ class Saved:
 def settings_text(values: Mapping[str, Any], **more: Any) -> str:
     """A settings file's text. `more` adds what a run's record holds besides."""
     heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-    record = _plain({**heading, "settings": dict(values), **more})
+    record = plain({**heading, "settings": dict(values), **more})
     return json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Strict JSON has no NumPy types and no NaN."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and value - value != 0:
         return None
     return str(value) if isinstance(value, Path) else value

@@ -45,7 +45,7 @@ def _with_mri(scene: Scene, settings: CompareCommandSettings) -> Bundle:
     to_mri = read_affine(settings.affine, settings.invert_affine)
     mri = read_mri(settings.mri, settings.mri_fa, settings)
     found = against_mri(scene, mri, to_mri, settings)
-    bundle = Bundle(tables=found.tables, plots=mri_plots(found))
+    bundle = Bundle(tables=dict(found.tables), plots=mri_plots(found))
     bundle.used = {"mri_layout": mri.layout, "mri_frame": mri.frame, "affine": to_mri}
     for name, values in found.maps.items():
         # The dMRI's world is in mm whether or not our image is calibrated.
@@ -56,7 +56,7 @@ def _with_mri(scene: Scene, settings: CompareCommandSettings) -> Bundle:
 
 def _with_angles(scene: Scene, settings: CompareCommandSettings) -> Bundle:
     found = against_angles(scene, settings.angle_map, settings.intensity_map, settings)
-    bundle = Bundle(tables=found.tables, plots=angle_plots(found))
+    bundle = Bundle(tables=dict(found.tables), plots=angle_plots(found))
     spacing = scene.spacing[-2:]
     if (difference := found.maps["difference"]).ndim == 3:
         spacing = (scene.spacing[0] * scene.shape[0] / len(difference), *spacing)

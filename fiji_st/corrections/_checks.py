@@ -11,6 +11,7 @@ from fiji_st.corrections._profile import descending_quantiles, tissue_levels
 
 _DEPTHS = 12
 _ROWS = (6, 48)  # pairs per depth: fewest and most
+_MOST_COLUMNS = 2048
 _SHARE = 0.01  # of the voxels
 _FEWEST_PIXELS = 32
 _CONFIRMING_SIDE = 64
@@ -28,12 +29,13 @@ def check_stack(stack: Any, mask: Any, *, fading: bool) -> None:
     count = np.clip(_SHARE * slices * height / (6 * len(depths)), *_ROWS)
     step = max(2, int(height / count)) | 1
     upper, lower = slice(step // 2, height - 1, step), slice(step // 2 + 1, height, step)
+    columns = slice(max(width - _MOST_COLUMNS, 0) // 2, (width + _MOST_COLUMNS) // 2)
     # The axes are: depth, the two rows of a pair, three slices in a run, pairs, x.
-    runs = [[stack[z : z + 3, rows] for rows in (upper, lower)] for z in depths]
+    runs = [[stack[z : z + 3, rows, columns] for rows in (upper, lower)] for z in depths]
     sample = np.array(runs, np.float32 if stack.dtype.itemsize <= 2 else np.float64)
     valid = np.isfinite(sample).all(axis=(1, 2))
     if mask is not None:
-        valid &= np.array([mask[z + 1, upper] for z in depths])
+        valid &= np.array([mask[z + 1, upper, columns] for z in depths])
     usable = valid.sum(axis=(1, 2)) >= _FEWEST_PIXELS
     if not usable.any():
         return

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Plot
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.progress import listening, track
 from fiji_st.corrections._checks import check_stack
 from fiji_st.corrections._detrend import Trend, find_trend
@@ -34,6 +34,10 @@ _LONGEST_DESPECKLE = 50.0
 _DIMMEST_LIGHT = 0.05  # of the mean: dividing by less would blow up the background
 _SAMPLED_SLICES = 8
 _SAMPLED_SIDE = 512
+
+# For each voxel: a step's input and output; or two images and the tensors besides the input.
+_FILTER_BYTES = 8
+_DIFFUSION_BYTES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,23 @@ class Corrections:
             steps += (MatchPsf(blur, np.ones(slices)),)
         # Gains of 1 still tell the kernel that slices which differ only by rounding are flat.
         return cls(shape, tissue, steps, np.ones(slices) if plot else None, plot)
+
+    @classmethod
+    def outline(
+        cls, shape: tuple[int, ...], spacing: tuple[float, ...], settings: CorrectionSettings
+    ) -> "Corrections":
+        """Corrections with the `spacing` and `reach` that `fit` will give, from no pixels."""
+        flat_field = "none" if settings.flat_field == "none" else "subtract"
+        blind = dataclasses.replace(settings, detrend=False, stretch=None, flat_field=flat_field)
+        with collect_warnings():
+            return cls.fit(np.broadcast_to(np.uint8(1), shape), spacing, blind)
+
+    @property
+    def bytes_per_voxel(self) -> int:
+        """The memory that `apply` needs at its peak."""
+        if any(isinstance(step, Diffusion) for step in self.steps):
+            return _DIFFUSION_BYTES
+        return _FILTER_BYTES * bool(self.steps)
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -216,6 +237,14 @@ def correct(
         fitted.apply(data[(slice(None),) * data.ndim], (0,) * data.ndim) if fitted.steps else data
     )
     return Corrected(pixels, fitted.spacing, fitted.gains, fitted.profile)
+
+
+def working_bytes(settings: CorrectionSettings) -> int:
+    """`Corrections.bytes_per_voxel`, foreseen from the settings."""
+    if settings.despeckle:
+        return _DIFFUSION_BYTES
+    filters = settings.flat_field != "none" or settings.median_radius or settings.dark_level
+    return _FILTER_BYTES * bool(filters or (settings.stretch, settings.psf_z) != (None, None))
 
 
 def _psf_blur(

@@ -1,19 +1,26 @@
 """Preprocess: the corrected image itself."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.bundle import Bundle, Map, Plot, Row
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._core.settings import takes_options
+from fiji_st._io.scenes import in_memory
+from fiji_st._large.boxes import Box, Cost, whole
+from fiji_st._large.workspace import workspace
 from fiji_st.corrections._command_settings import PreprocessSettings
-from fiji_st.corrections._pipeline import Corrected, Corrections
+from fiji_st.corrections._pipeline import Corrected, Corrections, working_bytes
 from fiji_st.corrections._profile import depth_profile
-from fiji_st.corrections._resample import to_isotropic
+from fiji_st.corrections._resample import Resampler, ValueRange, value_range
 from fiji_st.corrections._steps import Rescale
 
 
@@ -75,8 +82,11 @@ def preprocess(
 
 
 def run(scene: Scene, settings: PreprocessSettings) -> Bundle:
-    fixed = _corrected(scene, settings)
-    bundle = Bundle(maps={"corrected": Map(fixed.data, fixed.spacing, limits=_limits(fixed.data))})
+    in_parts = workspace().streams(_bytes_at_once(scene, settings))
+    scene = scene if in_parts else in_memory(scene)
+    fixed = _corrected(scene, settings, in_parts=in_parts)
+    corrected = Map(fixed.data, fixed.spacing, limits=_limits(fixed.data), averages=True)
+    bundle = Bundle(maps={"corrected": corrected})
     row: Row = {}
     for name, values in (("size", fixed.data.shape), ("voxel", fixed.spacing)):
         row |= {f"{name}_{axis}": value for axis, value in zip("xyz", values[::-1], strict=False)}
@@ -90,21 +100,66 @@ def run(scene: Scene, settings: PreprocessSettings) -> Bundle:
     return bundle
 
 
-def _corrected(scene: Scene, settings: PreprocessSettings) -> Corrected:
+def _bytes_at_once(scene: Scene, settings: PreprocessSettings) -> float:
+    tissue = np.divide(scene.spacing, settings.shrinkage[-len(scene.shape) :])
+    resampled = math.prod(_resampler(scene.shape, tuple(tissue), settings).new_shape)
+    per_voxel = scene.data.dtype.itemsize + max(working_bytes(settings), 4)
+    return per_voxel * math.prod(scene.shape) + 8 * resampled
+
+
+def _resampler(
+    shape: tuple[int, ...], spacing: tuple[float, ...], settings: PreprocessSettings
+) -> Resampler:
+    ndim = 0 if settings.keep_grid else 2 if settings.per_slice else len(shape)
+    return Resampler.isotropic(shape, spacing, ndim)
+
+
+def _corrected(scene: Scene, settings: PreprocessSettings, *, in_parts: bool = False) -> Corrected:
     fitted = Corrections.fit(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
-    ndim = scene.data.ndim
     if not fitted.steps:
         gains = np.ones(len(scene.data)) if fitted.gains is None else fitted.gains
         fitted = fitted.then(Rescale(np.zeros(len(gains)), gains))
-    data, spacing = fitted.apply(scene.data, (0,) * ndim), fitted.spacing
-    if not settings.keep_grid:
-        data, spacing = to_isotropic(data, spacing, 2 if settings.per_slice else ndim)
-    return Corrected(np.ascontiguousarray(data), spacing, profile=fitted.profile)
+    job = _Job(scene.data, fitted, _resampler(scene.shape, fitted.spacing, settings))
+    data = job.in_parts() if in_parts else job.part(whole(job.resampler.new_shape), None)
+    return Corrected(data, job.resampler.spacing, profile=fitted.profile)
 
 
-def _limits(data: np.ndarray) -> tuple[float, float] | None:
+@dataclass(frozen=True, eq=False)
+class _Job:
+    data: Any
+    corrections: Corrections
+    resampler: Resampler
+
+    def part(self, box: Box, values: ValueRange | None) -> NDArray[np.float32]:
+        pixels = self.corrections.read(self.data, self.resampler.source(box))
+        return np.ascontiguousarray(self.resampler.apply(pixels, box, values))
+
+    def in_parts(self) -> Any:
+        space, resampler, values = workspace(), self.resampler, None
+        out = space.array("corrected", resampler.new_shape, np.float32)
+        read = 2 * self.data.dtype.itemsize + self.corrections.bytes_per_voxel
+        if resampler.changes:
+            cost = Cost(0, read, self.corrections.reach)
+            found = space.map_boxes(self._range, resampler.shape, cost, "Range of values")
+            lows, highs, gaps = np.array([each for _, each in found]).T
+            values = np.fmin.reduce(lows), np.fmax.reduce(highs), bool(gaps.any())
+        # The boxes are on the finer grid, which has more voxels than are read for them.
+        cost = Cost(12, read / math.prod(resampler.factors), resampler.rim(self.corrections.reach))
+        for _ in space.map_boxes(partial(self._write, out, values), out.shape, cost, "Correcting"):
+            pass
+        return out
+
+    def _range(self, box: Box) -> ValueRange:
+        return value_range(self.corrections.read(self.data, box))
+
+    def _write(self, out: Any, values: ValueRange | None, box: Box) -> None:
+        out[box] = self.part(box, values)
+
+
+def _limits(data: Any) -> tuple[float, float] | None:
     """One display range for all slices."""
-    sample = data.ravel()[:: data.size // 200_000 | 1]
+    step = int((data.size / 200_000) ** (1 / data.ndim)) | 1
+    sample = data[(slice(None, None, step),) * data.ndim]
     sample = sample[np.isfinite(sample)]
     low, high = np.percentile(sample, (0.1, 99.9)) if sample.size else (0, 0)
     return (float(low), float(high)) if high > low else None

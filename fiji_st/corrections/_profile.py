@@ -1,15 +1,20 @@
 """What each slice of a stack holds: the first pass of detrending."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.threads import map_threads
+from fiji_st._large.workspace import workspace
 
-_BAND = 1 << 22  # pixels read at a time
+_BAND = 1 << 20  # pixels read at a time
+_MOST_BANDS = 16
+_PIXELS_PER_TASK = 1 << 27
 _FEWEST_PIXELS = 16
 _SMALLEST_MASK_SHARE = 0.02  # of the mask's largest slice
 _QUANTILES = 400
@@ -36,25 +41,61 @@ class Profile:
 def depth_profile(
     stack: Any, mask: Any, dark: float, *, samples: int = 2048, thorough: bool = False
 ) -> Profile:
-    slices, height, width = stack.shape
-    rows = max(1, _BAND // width)
-    bands = [slice(y, min(y + rows, height)) for y in range(0, height, rows)]
-    picks = [_pick(band.stop - band.start, width, samples / height) for band in bands]
     mask_slice = None if mask is None else _mask_slices(mask)
-
-    def measure(z: int) -> NDArray[np.float64]:
-        moments, picked = [], []
-        for band, pick in zip(bands, picks, strict=True):
-            pixels = np.ascontiguousarray(stack[z, band])
-            inside = None if mask_slice is None else np.asarray(mask[int(mask_slice[z]), band])
-            moments.append(_moments(pixels, inside, thorough))
-            if inside is not None:
-                pick = _pick_inside(inside, len(pick))
-            picked.append(_with_neighbours(pixels, pick))
-        return _describe(np.array(moments), np.concatenate(picked, axis=1), dark)
-
-    table = np.array(map_threads(measure, range(slices), "Depth profile"))
+    measure = partial(_measure_slices, stack, mask, mask_slice, dark, samples, thorough)
+    table = _over_slices(measure, stack, "Thorough profile" if thorough else "Depth profile")
     return Profile(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4], table[:, 5:])
+
+
+def _over_slices(measure: Callable[[range], NDArray[Any]], stack: Any, stage: str) -> NDArray[Any]:
+    """A stack that is not in memory goes through the workspace, to be shared out and resumed."""
+    slices = range(stack.shape[0])
+    if isinstance(stack, np.ndarray):
+        return measure(slices)
+    count = max(_MOST_BANDS, _PIXELS_PER_TASK // math.prod(stack.shape[1:]))
+    runs = [slices[z : z + count] for z in slices[::count]]
+    return np.concatenate(list(workspace().map(measure, runs, stage)))
+
+
+def _bands(stack: Any) -> list[slice]:
+    _, height, width = stack.shape
+    rows = max(1, _BAND // width)
+    return [slice(y, min(y + rows, height)) for y in range(0, height, rows)]
+
+
+def _measure_slices(
+    stack: Any,
+    mask: Any,
+    mask_slice: NDArray[np.int64] | None,
+    dark: float,
+    samples: int,
+    thorough: bool,
+    slices: range,
+) -> NDArray[np.float64]:
+    bands, (_, height, width) = _bands(stack), stack.shape
+    picks = [_pick(band.stop - band.start, width, samples / height) for band in bands]
+
+    # Slices that are stored in the same chunks are read together.
+    together = min(getattr(stack, "grain", (1,))[0], _MOST_BANDS)
+
+    def measure(run: range) -> list[NDArray[np.float64]]:
+        moments: list[list[Any]] = [[] for _ in run]
+        picked: list[list[Any]] = [[] for _ in run]
+        for band, pick in zip(bands, picks, strict=True):
+            for k, plane in enumerate(stack[run.start : run.stop, band]):
+                pixels, inside, own = np.ascontiguousarray(plane), None, pick
+                if mask_slice is not None:
+                    inside = np.asarray(mask[int(mask_slice[run[k]]), band])
+                    own = _pick_inside(inside, len(pick))
+                moments[k].append(_moments(pixels, inside, thorough))
+                picked[k].append(_with_neighbours(pixels, own))
+        return [
+            _describe(np.array(its_moments), np.concatenate(its_picks, axis=1), dark)
+            for its_moments, its_picks in zip(moments, picked, strict=True)
+        ]
+
+    runs = [slices[k : k + together] for k in range(0, len(slices), together)]
+    return np.concatenate(map_threads(measure, runs, "Depth profile"))
 
 
 def tissue_levels(quantiles: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -98,10 +139,17 @@ def _mask_slices(mask: Any) -> NDArray[np.int64]:
 
     Gradients inside a mask read the slices around it, so those need their gains too.
     """
-    areas = np.array(map_threads(lambda z: np.count_nonzero(mask[z]), range(mask.shape[0]), "Mask"))
+    areas = _over_slices(partial(_areas, mask), mask, "Mask")
     enough = min(max(_FEWEST_PIXELS, _SMALLEST_MASK_SHARE * areas.max()), areas.max())
     usable = np.flatnonzero(areas >= enough)
     return usable[np.searchsorted((usable[1:] + usable[:-1]) / 2, np.arange(len(areas)))]
+
+
+def _areas(mask: Any, slices: range) -> NDArray[np.int64]:
+    def area(z: int) -> int:
+        return sum(int(np.count_nonzero(mask[z, band])) for band in _bands(mask))
+
+    return np.array(map_threads(area, slices, "Mask"))
 
 
 def _moments(

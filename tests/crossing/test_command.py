@@ -31,7 +31,7 @@ def test_regions_blocks_maps_and_overlay(tmp_path):
     azimuths = tifffile.imread(tmp_path / "out" / "a_block_azimuth_2.tif")
     assert np.isnan(azimuths[:, :2]).all()
     assert azimuths[:, 2:] == pytest.approx(np.full((2, 2), -55), abs=0.5)
-    overlay = roifile.roiread(tmp_path / "out" / "a_overlay.tif")
+    overlay = roifile.roiread(tmp_path / "out" / "a_crossing_overlay.tif")
     assert sum(len(roi.coordinates(multi=True)) for roi in overlay) == 12
 
 

@@ -42,7 +42,7 @@ def test_the_sample_gives_its_known_answer(tmp_path):
         peaks = sorted(float(row[f"peak_{k + 1}_deg"]) for k in range(int(row["peaks"])))
         assert wrap(np.subtract(peaks, azimuths)) == pytest.approx(0, abs=2)
     made = {path.name.removeprefix(SAMPLE.stem) for path in tmp_path.iterdir()}
-    assert {"_overlay.tif", "_polar.png", "_thresholds.json", "panels_summary.csv"} <= made
+    assert {"_panels_overlay.tif", "_polar.png", "_thresholds.json", "panels_summary.csv"} <= made
     mask = tifffile.imread(tmp_path / f"{SAMPLE.stem}_mask.tif") > 0
     assert mask[:512, :512].mean() == pytest.approx(float(rows[0]["fiber_fraction"]))
     azimuth = tifffile.imread(tmp_path / f"{SAMPLE.stem}_panel_azimuth.tif")

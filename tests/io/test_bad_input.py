@@ -93,7 +93,7 @@ def test_a_full_disk_leaves_nothing_half_written(stack, tmp_path):
         text=True,
     )
     assert ran.returncode == 1 and "Cannot write" in ran.stderr and "Traceback" not in ran.stderr
-    assert list((tmp_path / "out").iterdir()) == []
+    assert list((tmp_path / "out").glob("*")) == []
 
 
 def test_results_are_not_overwritten_unasked(analyze, stack):

@@ -63,7 +63,7 @@ def test_track_writes_everything_in_one_frame(image, tmp_path):
     world = nibabel.streamlines.load(out / "a.tck").streamlines.get_data()
     voxels = np.round(nibabel.affines.apply_affine(np.linalg.inv(nifti.affine), world)).astype(int)
     assert tifffile.imread(image).T[tuple(voxels.T)].min() > 1200
-    with tifffile.TiffFile(out / "a_overlay.tif") as file:
+    with tifffile.TiffFile(out / "a_track_overlay.tif") as file:
         overlay = ImagejRoi.frombytes(file.imagej_metadata["Overlays"])
     assert (overlay.position, overlay.stroke_color[1:]) == (7, b"\xff\0\0")
     assert (out / "a_views.png").stat().st_size > 5000

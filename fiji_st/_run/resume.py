@@ -1,0 +1,229 @@
+"""What an unfinished batch keeps in its output folder, so that the same command can go on."""
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from fiji_st._core.bundle import Row
+from fiji_st._core.errors import InputError
+from fiji_st._large.journal import MISSING, Journal
+from fiji_st._large.rows import AT_A_TIME, LazyRows
+from fiji_st._version import __version__
+
+ENDING = ".unfinished"
+FORMAT = "fiji-st unfinished run"
+FORMAT_VERSION = 1
+
+
+class Unfinished:
+    """The folder ``OUT/<command>.unfinished``.
+
+    `run.json` says what is being run. `images` has, for each image begun, its fingerprint and in
+    the end its tables and record. `work` has the images' workspaces. `files.txt` lists what the
+    run has put, or is about to put, into OUT.
+    """
+
+    def __init__(self, output: Path, command: str) -> None:
+        self.path = output / (command + ENDING)
+        self.work = self.path / "work"
+        self.overwrite = self.resumes = False
+        self._lock: IO[bytes] | None = None
+        self._made = [p for p in (output, *output.parents) if not p.exists()]
+
+    def begin(
+        self, options: Mapping[str, Any], inputs: Mapping[str, Path], overwrite: bool
+    ) -> None:
+        """Take up the run that is there if it is this one. `inputs` are by stem."""
+        wanted = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
+        wanted |= json.loads(json.dumps({"options": options}))
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._take_lock()
+        try:
+            found = json.loads((self.path / "run.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            found = None
+        if isinstance(found, dict) and self._holds_results():
+            difference = self._difference(found, wanted, inputs)
+            # A command that had --overwrite from the start is still the same command.
+            if difference is None and (found.get("overwrite") or not overwrite):
+                self.overwrite, self.resumes = bool(found.get("overwrite")), True
+                return
+            if not overwrite:
+                raise InputError(
+                    f"{self.path.parent} holds an unfinished run, and {difference}. Repeat that "
+                    "run's command to finish it, choose another output folder, or start afresh "
+                    "with the overwrite option (--overwrite)."
+                )
+        self._empty()
+        self.overwrite = overwrite
+        (self.path / "run.json").write_text(json.dumps(wanted | {"overwrite": overwrite}, indent=2))
+
+    def close(self, *, finished: bool) -> None:
+        """Remove the folder, unless there is something to go on from."""
+        if self._lock is None:
+            return
+        keep = not finished and self._holds_results()
+        if not keep:
+            self._empty()
+        self._lock.close()
+        self._lock = None
+        if not keep:
+            shutil.rmtree(self.path, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                for folder in self._made:
+                    folder.rmdir()
+
+    def claim(self, names: Iterable[str]) -> None:
+        with (self.path / "files.txt").open("a", encoding="ascii") as file:
+            file.write("".join(f"\n{json.dumps(name)}" for name in names))
+
+    def start_image(self, stem: str, path: Path) -> str:
+        """Note the image as it is now, and return the name of its workspace."""
+        folder = self._journal(stem).folder
+        folder.mkdir(parents=True, exist_ok=True)
+        aside = folder / "input.part"
+        aside.write_text(json.dumps([stem, str(path), fingerprint(path)]))
+        aside.replace(folder / "input.json")
+        return folder.name
+
+    def has_boxes(self, stem: str) -> bool:
+        return _has_boxes(self.work / self._journal(stem).folder.name)
+
+    def finish_image(
+        self, stem: str, entry: str, tables: Mapping[str, Sequence[Row]]
+    ) -> dict[str, Sequence[Row]]:
+        """Keep the image's record and tables, and drop its workspace. Returns the kept tables."""
+        journal, kept = self._journal(stem), {}
+        for key, rows in tables.items():
+            if isinstance(rows, LazyRows):
+                for k, start in enumerate(range(0, len(rows), AT_A_TIME)):
+                    journal.write(f"{key} {k}", _as_json(rows[start : start + AT_A_TIME]))
+            kept[key] = len(rows) if isinstance(rows, LazyRows) else _as_json(rows)
+        journal.write("finished", (entry, kept))
+        shutil.rmtree(self.work / journal.folder.name, ignore_errors=True)
+        return {
+            key: _table(journal, key, len(rows)) if isinstance(rows, LazyRows) else rows
+            for key, rows in tables.items()
+        }
+
+    def finished_image(self, stem: str) -> tuple[dict[str, Any], dict[str, Sequence[Row]]] | None:
+        """The record and tables of an image that was finished, if its files are still there."""
+        journal = self._journal(stem)
+        if (done := journal.read("finished")) is MISSING:
+            return None
+        entry = json.loads(done[0])
+        if not all((self.path.parent / name).exists() for name in entry["files"]):
+            return None
+        return entry, {key: _table(journal, key, kept) for key, kept in done[1].items()}
+
+    def _journal(self, stem: str) -> Journal:
+        name = hashlib.sha256(os.fsencode(stem)).hexdigest()[:16]
+        return Journal(self.path / "images" / name)
+
+    def _holds_results(self) -> bool:
+        return bool(claimed_files(self.path)) or _has_boxes(self.work)
+
+    def _difference(
+        self, found: Mapping[str, Any], wanted: Mapping[str, Any], inputs: Mapping[str, Path]
+    ) -> str | None:
+        if any(found.get(key) != wanted[key] for key in ("format_version", "version")):
+            return f"it is from fiji-st {found.get('version')}, while this is {__version__}"
+        for name, value in wanted["options"].items():
+            if (old := found["options"].get(name)) != value:
+                if isinstance(value, dict) and isinstance(old, dict) and old.keys() == value.keys():
+                    return f"its {name} has changed since"
+                return f"its {name} was {_shown(old)}, not {_shown(value)}"
+        for record in sorted(self.path.glob("images/*/input.json")):
+            stem, path, old = json.loads(record.read_bytes())
+            if "finished" in self._journal(stem) or self.has_boxes(stem):
+                if str(inputs.get(stem)) != path:
+                    return f"its input {path} is not among these"
+                if fingerprint(Path(path)) != old:
+                    return f"its input {path} has changed since"
+        return None
+
+    def _empty(self) -> None:
+        # Once this file is gone, what is left counts for nothing.
+        (self.path / "run.json").unlink(missing_ok=True)
+        (self.path / "files.txt").unlink(missing_ok=True)
+        for entry in self.path.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry)
+
+    def _take_lock(self) -> None:
+        """The system frees the lock when its process dies, however it dies."""
+        lock = (self.path / "lock").open("ab")
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            lock.close()
+            raise InputError(
+                f"Another run is writing into {self.path.parent}. Wait for it, or choose another "
+                "output folder."
+            ) from None
+        except OSError:
+            pass  # Some shared file systems have no locks.
+        self._lock = lock
+
+
+def claimed_files(unfinished: Path) -> set[str]:
+    names = set()
+    with contextlib.suppress(OSError):
+        for line in (unfinished / "files.txt").read_bytes().splitlines():
+            with contextlib.suppress(ValueError):  # a line that was cut short
+                names.add(json.loads(line))
+    return names
+
+
+def fingerprint(path: Path) -> str:
+    """Of the sizes and dates of a file, or of all that a folder holds."""
+    digest = hashlib.sha256()
+    for folder, inner, names in (
+        os.walk(path) if path.is_dir() else [(path.parent, [], [path.name])]
+    ):
+        inner[:] = sorted(name for name in inner if not name.endswith(ENDING))
+        for name in sorted(names):
+            with contextlib.suppress(OSError):
+                status = Path(folder, name).stat()
+                digest.update(ascii((name, status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+def _has_boxes(work: Path) -> bool:
+    return any(path.stem != "boxes" for path in work.rglob("*.npz"))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return ",".join(map(str, value)) or "none"
+    return "not set" if value is None else str(value)
+
+
+def _as_json(rows: Sequence[Row]) -> str:
+    return json.dumps(list(rows), default=lambda value: value.item())
+
+
+def _table(journal: Journal, key: str, kept: int | str) -> Sequence[Row]:
+    if isinstance(kept, int):
+        return LazyRows(kept, partial(_read_rows, journal, key))
+    return list(json.loads(kept))
+
+
+def _read_rows(journal: Journal, key: str, start: int, stop: int) -> list[Row]:
+    pages = range(start // AT_A_TIME, -(-stop // AT_A_TIME))
+    rows = [row for k in pages for row in json.loads(journal.read(f"{key} {k}"))]
+    return rows[start % AT_A_TIME :][: stop - start]
