@@ -97,6 +97,12 @@ def _descend(hessian: Floats, noise: Floats, u: Floats) -> Floats:
     return np.stack([u, v], axis=1)
 
 
+def partner_energies(hessian: Floats, noise: Floats, u: Floats) -> Floats:
+    """The structure tensor's eigenvalues, ascending, for what is left once family u is removed."""
+    times = _times(u)
+    return weakest(times.mT @ hessian @ times, times.mT @ noise @ times)[0]
+
+
 def across(hessian: Floats, noise: Floats, u: Floats) -> Floats:
     """The operator (u·∇)(w·∇) with the most energy: what shows of fibers that stray from u."""
     times = _times(u)

@@ -11,6 +11,7 @@ from fiji_st.crossing._counting import count_populations
 from fiji_st.crossing._fit import (
     fit_pair,
     pair_misfit,
+    partner_energies,
     quadratic,
     refine_pair,
     structure_tensor,
@@ -20,7 +21,7 @@ from fiji_st.crossing._moments import ROUNDING, Moments, Sums, misfit_and_energy
 from fiji_st.crossing._probe import Floats, Probe
 
 _REGIONS_AT_ONCE = 4096
-_LAYERED = 0.02
+_LAYERED, _LAYERED_IN_A_PAIR = 0.02, 0.002
 # The ranges over which third derivatives take over: degrees apart, and misfit that is not noise.
 _WIDE = (55.0, 65.0)
 _SCATTERED = (0.01, 0.04)
@@ -93,10 +94,14 @@ def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
         pair[wide] += trust[wide, None, None] * (refined - pair[wide])
     fits.single[part], fits.pair[part] = _in_tissue(single, probe), _in_tissue(pair, probe)
     if probe.ndim == 3:
-        lowest, middle, highest = slopes.T
-        fits.is_layered[part] = (middle - lowest < _LAYERED * (highest - lowest)) & (
-            highest > 2 * lowest
-        )
+        each = partner_energies(sums.second[:, None], white.second, pair)
+        in_pair = _is_layered(each, _LAYERED_IN_A_PAIR).any(axis=1) & (fits.found[part] == 2)
+        fits.is_layered[part] = _is_layered(slopes, _LAYERED) | in_pair
+
+
+def _is_layered(energies: Floats, limit: float) -> NDArray[np.bool_]:
+    lowest, middle, highest = np.moveaxis(energies, -1, 0)
+    return (middle - lowest < limit * (highest - lowest)) & (highest > 2 * lowest)
 
 
 def _in_tissue(directions: Floats, probe: Probe) -> Floats:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fiji_st._analysis.measure import measure_prepared, prepare_scene
+from fiji_st._analysis.measure import Prepared, measure_prepared, prepare_scene
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._commands.crossing import DistributionSettings
@@ -16,6 +16,8 @@ from fiji_st._core.frame import world_affine, write_nifti
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._present.key import colour_key
+from fiji_st.corrections._pipeline import Corrections
+from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of
 from fiji_st.distributions._blocks import block_rows, union_of
 from fiji_st.distributions._distribution import Distribution, count_votes
 from fiji_st.distributions._glyphs import crosses, roses
@@ -24,6 +26,9 @@ from fiji_st.distributions._pictures import MOST_PANELS, distribution_picture
 
 _MOST_BLOCKS = 250_000
 _BINS_PER_ROSE_POINT = 5
+_SMALLEST_CHECKED = 16  # pixels
+_GOOD_FIT = 0.3
+_OFF_THE_FIBERS = 8.0  # degrees
 
 
 def run(scene: Scene, settings: DistributionSettings) -> Bundle:
@@ -37,22 +42,28 @@ def run(scene: Scene, settings: DistributionSettings) -> Bundle:
         )
     result = measure_prepared(prepared)
     bundle = Bundle(used={n: result.settings[n] for n in ("sigma_gradient", "sigma_window")})
-    _add_regions(bundle, result, scene, settings)
+    _add_regions(bundle, result, prepared, settings)
     if block:
         _add_blocks(bundle, result, scene, settings, block)
     return bundle
 
 
 def _add_regions(
-    bundle: Bundle, result: Result, scene: Scene, settings: DistributionSettings
+    bundle: Bundle, result: Result, prepared: Prepared, settings: DistributionSettings
 ) -> None:
-    regions = {}
+    scene, regions = prepared.scene, {}
     for region in scene.regions:
         found = count_votes(result, region)
+        peaks = found.peaks(settings.peak_smoothing, settings.max_peaks)
+        place = "the image" if region.name == "all" else f"region {region.name}"
         if not found.weight:
-            place = "the image" if region.name == "all" else f"region {region.name}"
             warn(f"In {place}, no voxel has an orientation: it is flat or masked there.")
-        regions[region.name] = found, found.peaks(settings.peak_smoothing, settings.max_peaks)
+        elif _is_blend(peaks, result, prepared, region):
+            warn(
+                f"In {place}, fibers cross within the window, and the highest peak is a blend of "
+                "two directions. Use Crossing Fibers, or smaller sigmas."
+            )
+        regions[region.name] = found, peaks
     bundle.tables["distribution"] = [
         {"region": name, **_describe(*both, settings), **bundle.used, "unit": scene.unit}
         for name, both in regions.items()
@@ -66,6 +77,21 @@ def _add_regions(
     if result.ndim == 3:
         harmonics = np.array([found.harmonics(settings.sh_order) for found, _ in regions.values()])
         bundle.files["_sh.nii.gz"] = _nifti(harmonics[None, None], result, scene.shape)
+
+
+def _is_blend(peaks: Peaks, result: Result, prepared: Prepared, region: Region) -> bool:
+    """Whether a sample has the region's highest peak too, between two populations that fit it."""
+    if not len(peaks.shares) or min(region.inside.shape[-2:]) < _SMALLEST_CHECKED:
+        return False
+    scene = dataclasses.replace(prepared.scene, data=prepared.volume.reshape(prepared.scene.shape))
+    part, gains = liveliest_part(scene, region), prepared.gains
+    gains_only = Corrections(scene.shape, prepared.spacing, gains=gains)
+    found = populations_of(sample_of(scene, part, gains_only, prepared.settings.per_slice))
+    if found.count < 2 or found.unexplained > _GOOD_FIT or found.directions.shape[1] != result.ndim:
+        return False
+    highest = [*peaks.directions[:1], *count_votes(result, part).peaks().directions[:1]]
+    off = angles.angle_between(np.array(highest)[:, None], found.directions)
+    return bool(off.min() > _OFF_THE_FIBERS and off.max() < angles.angle_between(*found.directions))
 
 
 def _add_blocks(

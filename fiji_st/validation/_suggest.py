@@ -18,15 +18,12 @@ from fiji_st._core.settings import takes_options
 from fiji_st._tensor.field import direction_field
 from fiji_st._tensor.plan import make_plan
 from fiji_st.corrections._pipeline import Corrections
-from fiji_st.crossing._measure import Finder
-from fiji_st.crossing._settings import DirectionSettings
-from fiji_st.crossing._survey import liveliest_boxes
+from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of, slice_contrasts
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
 from fiji_st.validation._phantoms import line_phantom
 from fiji_st.validation._settings import SuggestionSettings
 from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, Profile, mean_profile
 
-_SAMPLE = {2: (384, 384), 3: (48, 160, 160)}
 _PLANES = 4
 _PHANTOMS = 5
 _PHANTOM_SIZES = {2: 128, 3: 48}
@@ -106,7 +103,8 @@ def suggest_settings(
 
 
 def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> Suggestion:
-    sample = _sample(scene, region, settings)
+    corrections = Corrections.fit(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
+    sample = sample_of(scene, liveliest_part(scene, region), corrections, settings.per_slice)
     assert sample.mask is not None
     pixel = float(np.mean(sample.spacing[-2:]))
     profile = _profile(sample.data, sample.mask)
@@ -157,28 +155,10 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
     )
 
 
-def _sample(scene: Scene, region: Region, settings: SuggestionSettings) -> Scene:
-    """The liveliest part of the region, corrected, with the tissue's voxel size."""
-    inside = region.inside if scene.mask is None else region.inside & scene.mask[region.box]
-    (part,) = liveliest_boxes(scene.data[region.box], _SAMPLE[len(scene.shape)], inside, 1)
-    box = tuple(
-        slice(r.start + p.start, r.start + p.stop) for r, p in zip(region.box, part, strict=True)
-    )
-    corrections = Corrections.fit(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
-    pixels, mask = np.array(corrections.read(scene.data, box), np.float64), np.array(inside[part])
-    spacing = corrections.spacing
-    if corrections.gains is not None:
-        pixels *= corrections.gains[box[0], None, None]
-    if pixels.ndim == 3 and (settings.per_slice or len(pixels) < 3):
-        z = np.nan_to_num(pixels * mask, posinf=0, neginf=0).std(axis=(1, 2)).argmax()
-        pixels, mask, spacing = pixels[z], mask[z], spacing[1:]
-    return Scene(pixels, spacing, scene.unit, (Region.whole(pixels.shape),), mask)
-
-
 def _profile(pixels: Floats, inside: NDArray[np.bool_]) -> Profile | None:
     if pixels.ndim == 2:
         return mean_profile(pixels[None], inside[None])
-    contrast = np.nan_to_num(pixels * inside, posinf=0, neginf=0).std(axis=(1, 2))
+    contrast = slice_contrasts(pixels, inside)
     layers = np.array_split(np.arange(len(pixels)), min(_PLANES, len(pixels)))
     planes = [layer[contrast[layer].argmax()] for layer in layers]
     return mean_profile(pixels[planes], inside[planes])
@@ -186,8 +166,7 @@ def _profile(pixels: Floats, inside: NDArray[np.bool_]) -> Profile | None:
 
 def _directions(sample: Scene) -> Floats:
     """The populations of the sample. Fibers that run every way count as crossing at 60 degrees."""
-    with collect_warnings(), listening(None):
-        found = Finder(sample, DirectionSettings()).region(sample.regions[0])
+    found = populations_of(sample)
     if found.count == 2 or (found.count and found.unexplained < _MANY_WAYS):
         return found.directions[: found.count]
     return angles.direction((15, 75), (20, 20) if len(sample.shape) == 3 else None)

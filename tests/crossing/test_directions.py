@@ -212,6 +212,12 @@ def test_three_populations_are_warned_of():
         fiber_directions(lattice(np.eye(3))[0])
 
 
+def test_layers_are_warned_of():
+    z, y, x = np.mgrid[:24, :24, :24]
+    with pytest.warns(FiberWarning, match="layered"):
+        fiber_directions(np.cos(x / 2) + np.cos(y / 2) * np.cos(z / 3), 1)
+
+
 def test_undersampled_lines_are_warned_of():
     with pytest.warns(FiberWarning, match="undersampled"):
         fiber_directions(*lattice([axis_of(10)], 4, period=7.5))

@@ -70,6 +70,12 @@ def test_flat_image(tmp_path, shape, capsys):
     assert "no voxel has an orientation" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("period", "is_blend"), [(8, True), (40, False)])
+def test_a_peak_between_crossing_fibers_is_warned_of(tmp_path, capsys, period, is_blend):
+    run(tmp_path, sum(thin_lines(axis_of(angle), (96, 96), period=period) for angle in (20, 70)))
+    assert ("blend" in capsys.readouterr().err) == is_blend
+
+
 def test_slice_by_slice(tmp_path):
     stack = np.array([thin_lines(axis_of(angle), (40, 40)) for angle in (20, -55, 20)])
     out = run(tmp_path, stack, "--per-slice", "--block-size", "40")
