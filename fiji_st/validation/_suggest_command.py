@@ -114,7 +114,14 @@ def draw_trials(figure: "Figure", suggestion: Suggestion) -> None:
         figure.subplots(1, 2), titles, suggestion.trials.T[2:], strict=True
     ):
         errors = column.reshape(len(gradients), len(windows))
-        axes.imshow(np.log10(errors.clip(0.1, 30)), origin="lower", vmin=-1, vmax=2, cmap="YlOrRd")
+        axes.imshow(
+            np.log10(errors.clip(0.1, 30)),
+            origin="lower",
+            vmin=-1,
+            vmax=2,
+            cmap="YlOrRd",
+            aspect="auto",
+        )
         for (row, place), error in np.ndenumerate(errors):
             axes.text(place, row, f"{error:.1f}", ha="center", va="center")
         axes.plot(*chosen, "ks", markersize=34, fillstyle="none")
