@@ -30,7 +30,7 @@ def package(image):
 
 
 def package_on_threads(image, pieces):
-    """Its filters release the GIL, so slabs with a rim use every core. Joining them is not timed."""
+    """Its filters release the GIL, so slabs with a rim use every core. Joining is not timed."""
     size = -(-len(image) // pieces)
     slabs = [image[max(0, k - RIM) : k + size + RIM] for k in range(0, len(image), size)]
     with ThreadPoolExecutor(thread_count()) as pool:
@@ -99,7 +99,8 @@ def compare(shape, targets):
     )
 
     setup = (
-        f"import numpy as np, fiji_st; a = np.random.default_rng(0).integers(0, 60000, {shape}, 'u2')\n"
+        "import numpy as np, fiji_st\n"
+        f"a = np.random.default_rng(0).integers(0, 60000, {shape}, 'u2')\n"
         "fiji_st.analyze(a[(slice(32),) * a.ndim], 1.0)"
     )
     peak, before = peak_memory(f"fiji_st.analyze(a, 1.0, sigma_window={WINDOW})", setup)

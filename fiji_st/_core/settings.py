@@ -38,7 +38,7 @@ class Settings:
 
     @classmethod
     def options(cls) -> dict[str, Option]:
-        return _options_of(cls)
+        return _options_of(cls)  # type: ignore[arg-type]
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> Self:

@@ -1,7 +1,8 @@
 """An outcome as the windows and overlay elements that ImageJ shows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,16 +28,17 @@ class ColourPlane:
 class Display:
     """Windows by their titles. `sizes` are the open image's channels, slices and frames."""
 
-    results: list[Row] = field(default_factory=list)
-    tables: dict[str, list[Row]] = field(default_factory=dict)
+    results: Sequence[Row] = field(default_factory=list)
+    tables: dict[str, Sequence[Row]] = field(default_factory=dict)
     images: dict[str, Stack] = field(default_factory=dict)
+    virtual_stacks: list[Path] = field(default_factory=list)
     plots: dict[str, Plot] = field(default_factory=dict)
     planes: list[ColourPlane] = field(default_factory=list)
     lines: list[bytes] = field(default_factory=list)
     sizes: Position = (1, 1, 1)
 
 
-def tables_display(tables: Mapping[str, list[Row]], stem: str, chosen: str) -> Display:
+def tables_display(tables: Mapping[str, Sequence[Row]], stem: str, chosen: str) -> Display:
     if chosen and chosen not in tables:
         raise InputError(f"table is {chosen!r}, but the tables are: {', '.join(tables) or 'none'}.")
     main = chosen or next(iter(tables), "")
@@ -67,8 +69,8 @@ def add_overlay(display: Display, outcome: Outcome, pages: Image, sizes: Positio
     def position(channel: int, z: int, frame: int) -> Position:
         index = {"C": channel - 1, "Z": z, "T": frame - 1}
         page = int(pages.data[tuple(index.get(axis, 0) for axis in pages.axes)])
-        t, z, c = np.unravel_index(page, sizes[::-1])
-        return int(c) + 1, int(z) + 1, int(t) + 1
+        on_frame, on_slice, on_channel = map(int, np.unravel_index(page, sizes[::-1]))
+        return on_channel + 1, on_slice + 1, on_frame + 1
 
     for part in outcome.parts:
         if colours := part.bundle.colours:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from fiji_st._commands import all_commands
 from fiji_st._core.options import option
-from fiji_st._core.settings import Settings
+from fiji_st._large.settings import HostSettings
 
 MENU = "Fiber Orientation"
 BATCH = "Fiber Batch"
@@ -25,7 +25,7 @@ def bundled(name: str) -> Path:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SavingSettings(Settings):
+class SavingSettings(HostSettings):
     topic = "Output"
 
     output: Path | None = option(

@@ -119,7 +119,8 @@ def _run(imp: Any, command: str, options: str) -> Any:
     command, plugin, argument = _look_up(command)
     if imp.getStackSize() > 1:
         options += " stack process_all"  # the two words by which commands take every slice
-    thread, failures = java.Thread.currentThread(), []
+    thread = java.Thread.currentThread()
+    failures: list[Any] = []
     name, outer_options = thread.getName(), java.Macro.getOptions()
     running = java.private_field(java.IJ, "macroRunning")
     caller = java.private_field(java.IJ, "macroInterpreter")

@@ -1,5 +1,7 @@
 """What the menu commands need from an ImageJ, be it in this process or in another."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,6 +13,7 @@ from fiji_st._core.image import Image
 from fiji_st._io.arrays import from_imagej
 from fiji_st._io.calibration import imagej_calibration
 from fiji_st._io.colour import apply_palette
+from fiji_st._io.lazy import LazyArray
 from fiji_st.imagej._display import Display
 from fiji_st.imagej._forms import Answer, Form
 
@@ -33,11 +36,29 @@ class Description:
 
     def image(self, pages: NDArray[Any], palette: NDArray[np.uint8] | None = None) -> Image:
         """`pages` is the stack as ImageJ stores it: (page, y, x), and 3 more if RGB."""
-        if self.is_signed and pages.dtype.kind == "u":
-            pages = (pages ^ np.uint16(0x8000)).view(np.int16)
-        elif palette is not None and self.channels == 1:
-            pages = apply_palette(pages, palette)
-        data = pages.reshape(self.frames, self.slices, self.channels, *pages.shape[1:])
+        return self._labelled(self._values(pages).reshape(*self.counts, *pages.shape[1:]), palette)
+
+    def lazy_image(
+        self, page: Callable[[int], NDArray[Any]], palette: NDArray[np.uint8] | None = None
+    ) -> Image:
+        """Like `image`, for a stack whose pages are read only as they are needed."""
+        first = self._values(page(0))
+        data = LazyArray.from_pages(
+            lambda index: self._values(page(index)), self.counts, first.shape, first.dtype
+        )
+        return self._labelled(data, palette)
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        return self.frames, self.slices, self.channels
+
+    def _values(self, stored: NDArray[Any]) -> NDArray[Any]:
+        is_shifted = self.is_signed and stored.dtype.kind == "u"
+        return (stored ^ np.uint16(0x8000)).view(np.int16) if is_shifted else stored
+
+    def _labelled(self, data: Any, palette: NDArray[np.uint8] | None) -> Image:
+        if palette is not None and self.channels == 1:
+            data = apply_palette(data, palette)
         calibration = imagej_calibration(*self.voxel, *self.units)  # type: ignore[arg-type]
         axes = "TZCYXS"[: data.ndim]
         return from_imagej(
@@ -46,7 +67,7 @@ class Description:
 
     def outline(self) -> Image:
         """The image with each pixel set to its page's index, at no cost in memory."""
-        count = self.channels * self.slices * self.frames
+        count = math.prod(self.counts)
         indices = np.arange(count, dtype=np.int32)[:, None, None]
         return self.image(np.broadcast_to(indices, (count, self.height, self.width)))
 

@@ -47,7 +47,11 @@ def describe(imp: Any) -> Description:
     scale = imp.getCalibration()
     return Description(
         str(imp.getTitle()),
-        *map(int, imp.getDimensions()),  # type: ignore[arg-type]
+        width=int(imp.getWidth()),
+        height=int(imp.getHeight()),
+        channels=int(imp.getNChannels()),
+        slices=int(imp.getNSlices()),
+        frames=int(imp.getNFrames()),
         channel=int(imp.getC()),
         voxel=(float(scale.pixelWidth), float(scale.pixelHeight), float(scale.pixelDepth)),
         units=(str(scale.getXUnit()), str(scale.getYUnit()), str(scale.getZUnit())),
@@ -68,12 +72,22 @@ def read_pages(imp: Any) -> NDArray[Any]:
     return pages
 
 
-def from_imageplus(imp: Any) -> Image:
+def from_imageplus(imp: Any, *, lazy: bool = False) -> Image:
     palette = None
     if imp.getBitDepth() == 8 and (table := imp.getProcessor().getLut()) is not None:
         colours = np.asarray(table.getBytes()).view(np.uint8).reshape(3, -1).T
         palette = None if imp.isInvertedLut() else colours
-    return describe(imp).image(read_pages(imp), palette)
+    if not lazy:
+        return describe(imp).image(read_pages(imp), palette)
+    stack, depth = imp.getStack(), int(imp.getBitDepth())
+    gate = Gate((imp.getHeight(), imp.getWidth()), _TYPES[depth])
+
+    @java.attached()
+    def page(index: int) -> NDArray[Any]:
+        plane = gate.receive(stack.getPixels(index + 1))
+        return unpack(plane) if depth == 24 else plane.copy()
+
+    return describe(imp).lazy_image(page, palette)
 
 
 def as_imageplus(source: Any) -> Any:

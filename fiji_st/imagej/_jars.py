@@ -71,7 +71,7 @@ def maven_settings() -> MavenSettings:
         )
         return re.sub(r"\$\{env\.(\w+)\}", lambda match: os.environ.get(match[1], ""), value)
 
-    mirrors = {}
+    mirrors: dict[bool, str] = {}
     for mirror in root.iterfind("{*}mirrors/{*}mirror"):
         targets = text(mirror, "mirrorOf").replace(" ", "").split(",")
         if "!central" not in targets and {"central", "*", "external:*"} & set(targets):

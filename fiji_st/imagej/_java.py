@@ -1,7 +1,11 @@
 """Java's classes by their short names, once the JVM runs."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from typing import Any
+
+import scyjava
 
 _PACKAGES = {
     "ij": "CommandListener CompositeImage Executer IJ ImageJ ImagePlus ImageStack Macro Menus "
@@ -15,7 +19,7 @@ _PACKAGES = {
     "ij.util": "ThreadUtil",
     "java.awt": "Button Color GridLayout Menu MenuItem Panel",
     "java.awt.image": "DirectColorModel",
-    "java.lang": "Runnable RuntimeException System Thread Throwable",
+    "java.lang": "Runtime RuntimeException System Thread Throwable",
     "java.nio": "ByteOrder",
 }
 _FULL_NAMES = {
@@ -23,13 +27,24 @@ _FULL_NAMES = {
 }
 
 
-@functools.cache
 def __getattr__(name: str) -> Any:
     if name not in _FULL_NAMES:
         raise AttributeError(name)
-    import scyjava
-
     return scyjava.jimport(_FULL_NAMES[name])
+
+
+@contextlib.contextmanager
+def attached() -> Iterator[None]:
+    """For a thread of ours that calls Java: it must not delay Java's exit, nor be kept after."""
+    thread = __getattr__("Thread")
+    if thread.isAttached():
+        yield
+        return
+    thread.attachAsDaemon()
+    try:
+        yield
+    finally:
+        thread.detach()
 
 
 @functools.cache

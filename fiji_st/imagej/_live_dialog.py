@@ -103,8 +103,8 @@ class _Previewer:
         self._stopped.set()
         self._thread.join()
 
+    @java.attached()
     def _follow(self) -> None:
-        java.Thread.attachAsDaemon()
         drawn = None
         try:
             while not self._stopped.wait(_POLL_SECONDS):
@@ -118,7 +118,6 @@ class _Previewer:
         finally:
             if drawn is not None:
                 self._imp.setOverlay(self._original)
-            java.Thread.detach()
 
     def _view(self) -> View:
         imp, canvas = self._imp, self._imp.getCanvas()

@@ -1,6 +1,7 @@
 """The ImageJ that runs in this process."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ class LiveHost:
         return None if self._imp is None else describe(self._imp)
 
     def read_image(self) -> Image:
-        return from_imageplus(self._imp)
+        return from_imageplus(self._imp, lazy=bool(self._imp.getStack().isVirtual()))
 
     def read_rois(self) -> Rois:
         selection, manager = self._imp.getRoi(), java.RoiManager.getRawInstance()
@@ -102,6 +103,12 @@ class LiveHost:
             imp = to_imageplus(stack, title)
             imp.setProp(MARK, "output")
             imp.show()
+        for path in display.virtual_stacks:
+            _close_ours(path.stem)
+            imp = java.IJ.openVirtual(str(path))
+            imp.setTitle(path.stem)
+            imp.setProp(MARK, "output")
+            imp.show()
         if java.IJ.getInstance() is not None:
             for title, rows in display.tables.items():
                 _append(java.ResultsTable(), rows).show(title)
@@ -136,7 +143,7 @@ def _show_plot(title: str, plot: Plot) -> None:
     window.getImagePlus().setProp(MARK, "output")
 
 
-def _append(table: Any, rows: list[Row]) -> Any:
+def _append(table: Any, rows: Sequence[Row]) -> Any:
     table.setNaNEmptyCells(True)
     for row in rows:
         table.incrementCounter()

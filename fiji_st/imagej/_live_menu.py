@@ -52,18 +52,11 @@ def _intercept(command: Any) -> Any:
         _run(title, imp, str(java.Macro.getOptions() or ""))
     else:
         # ImageJ holds a lock on all commands while a listener runs, and a dialog may stay for long.
-        threading.Thread(target=_run_from_menu, args=(title, imp), daemon=True).start()
+        threading.Thread(target=_run, args=(title, imp, None), daemon=True).start()
     return None
 
 
-def _run_from_menu(title: str, imp: Any) -> None:
-    java.Thread.attachAsDaemon()
-    try:
-        _run(title, imp, None)
-    finally:
-        java.Thread.detach()
-
-
+@java.attached()
 def _run(title: str, imp: Any, options: str | None) -> None:
     from fiji_st.imagej._live_host import LiveHost
     from fiji_st.imagej._session import run_entry

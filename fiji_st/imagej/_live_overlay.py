@@ -34,9 +34,8 @@ def colour_rois(
     model = java.DirectColorModel(32, 0xFF0000, 0xFF00, 0xFF, -0x1000000)
     flag = java.private_field(java.ImageRoi, "zeroTransparent")
 
+    @java.attached()
     def convert(first: int) -> list[Any]:
-        if not java.Thread.isAttached():
-            java.Thread.attachAsDaemon()
         gate, rois = Gate(planes[0].packed.shape, np.uint32), []
         for plane in planes[first : first + _PLANES_PER_TASK]:
             _make_opaque(plane.packed.ravel(), gate.plane.ravel())

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,11 @@ from fiji_st._core.settings import Settings, refuse_unknown
 from fiji_st._io.folders import list_images
 from fiji_st._io.scenes import scene_layout, scenes
 from fiji_st._io.settings import InputSettings
+from fiji_st._large.host import hosting_once
+from fiji_st._large.settings import HostSettings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._run.batch import Run, find_sources, run_batch
-from fiji_st._run.outcome import run_alone, run_on_image
+from fiji_st._run.outcome import Outcome, run_alone, run_on_image
 from fiji_st._run.settings_file import settings_for
 from fiji_st.imagej._display import Display, add_overlay, display_of, tables_display
 from fiji_st.imagej._entries import (
@@ -37,7 +39,7 @@ from fiji_st.imagej._rois import choose_rois
 
 # These describe one image or one run. Carried over to the next, they would give wrong numbers.
 _NOT_REMEMBERED = {"spacing", "axes", "channels", "overwrite", "table", "sequence"}
-_ONLY_FOR_FILES = frozenset({"series", "level", "stored_rois"})
+_ONLY_FOR_FILES = frozenset({"series", "level", "stored_rois", "scheduler"})
 
 
 def run_entry(host: Host, title: str, options: str | None) -> None:
@@ -129,6 +131,8 @@ class _Session:
             raise InputError(
                 "A batch needs a folder of images (input) and one for results (output)."
             )
+        if own.scheduler is not None and not self.is_batch:
+            raise InputError(f"A cluster cannot reach the open image. Save it, and use {BATCH}.")
         given = {name: value for name, value in values.items() if name not in own.options()}
         return settings_for(self.command, given, own.settings, to_files=self.is_batch)[0], own
 
@@ -191,27 +195,48 @@ class _Session:
     def _run_once(self, settings: Settings, own: SavingSettings) -> Display:
         saving = None
         if own.output is not None:
-            saving = Run(self.command, settings, OutputFolder(own.output, overwrite=own.overwrite))
-        if isinstance(own, OpenImageSettings):
-            assert isinstance(settings, InputSettings) and self.description is not None
-            wanted = own.rois != "none" and not (own.rois == "auto" and settings.regions)
-            rois = choose_rois(self.host.read_rois(), own.rois) if wanted else []
-            outcome = run_on_image(self.command, self.image, settings, rois=rois)
-            display = display_of(outcome, own.table)
-            sizes = self.description.channels, self.description.slices, self.description.frames
-            add_overlay(display, outcome, scene_layout(self.description.outline(), settings), sizes)
-        else:
-            outcome = run_alone(self.command, settings, own.output)
-            display = display_of(outcome, own.table)
-        if saving is not None:
-            saving.save(outcome)
-            saving.finish()
-        elif endings := sorted({ending for part in outcome.parts for ending in part.bundle.files}):
-            self.host.log(
-                f"{self.title}: give a folder to save to (output) for {', '.join(endings)}"
-            )
+            folder = OutputFolder(own.output, overwrite=own.overwrite)
+            saving = Run(self.command, settings, folder, format=own.format)
+        with hosting_once(own, own.output):
+            outcome = self._measure(settings, own)
+            display = None if outcome.on_disk else self._display(outcome, settings, own)
+            if saving is not None:
+                written = saving.save(outcome)
+                saving.finish()
+                display = display or self._display_of_files(outcome, saving, written, own)
+        endings = sorted({ending for part in outcome.parts for ending in part.bundle.files})
+        if endings and saving is None:
+            self.host.log(f"{self.title}: to get {', '.join(endings)}, give a folder to save to.")
         for warning in outcome.warnings:
             self.host.log(f"Warning: {outcome.stem}: {warning}")
+        assert display is not None
+        return display
+
+    def _measure(self, settings: Settings, own: SavingSettings) -> Outcome:
+        if not isinstance(own, OpenImageSettings):
+            return run_alone(self.command, settings, own.output)
+        assert isinstance(settings, InputSettings)
+        wanted = own.rois != "none" and not (own.rois == "auto" and settings.regions)
+        rois = choose_rois(self.host.read_rois(), own.rois) if wanted else []
+        return run_on_image(self.command, self.image, settings, rois=rois)
+
+    def _display(self, outcome: Outcome, settings: Settings, own: SavingSettings) -> Display:
+        display = display_of(outcome, own.table)
+        if self.description is not None:
+            assert isinstance(settings, InputSettings)
+            pages = scene_layout(self.description.outline(), settings)
+            add_overlay(display, outcome, pages, self.description.counts[::-1])
+        return display
+
+    def _display_of_files(
+        self, outcome: Outcome, saved: Run, written: Sequence[Path], own: SavingSettings
+    ) -> Display:
+        self.host.log(
+            f"{outcome.stem} is larger than the memory, so its results are in {own.output}"
+        )
+        display = tables_display(saved.tables, outcome.stem, own.table)
+        display.plots = {f"{outcome.stem}_{key}": plot for key, plot in outcome.plots().items()}
+        display.virtual_stacks = [path for path in written if path.suffix == ".tif"]
         return display
 
     def _run_batch(self, settings: Settings, own: BatchSettings) -> Display:
@@ -226,6 +251,7 @@ class _Session:
             sequence=own.sequence,
             announce=lambda index, source: self.host.progress(source.name, index / len(sources)),
             tell=self.host.log,
+            host=HostSettings.part_of(own),
         )
         failed = f" Failed: {', '.join(run.failures)}" if run.failures else ""
         report = f"{run.succeeded} of {len(sources)} images done, into {own.output}.{failed}"

@@ -12,7 +12,7 @@ from fiji_st._output.tiff import write_stack
 from fiji_st._present.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
 from fiji_st._run.outcome import Stack
 from fiji_st.imagej._display import Display
-from fiji_st.imagej._macro_text import literal
+from fiji_st.imagej._macro_text import format_options, literal
 
 _HAS_WINDOWS = 'call("java.awt.GraphicsEnvironment.isHeadless") == "false"'
 
@@ -63,6 +63,10 @@ def windows_macro(display: Display, folder: Path) -> str:
         write_stack(path, stack)
         code.append(f"closeOurs({literal(title)}); open({literal(str(path))});")
         code.append(f'rename({literal(title)}); Property.set("{MARK}", "output");')
+    for path in display.virtual_stacks:
+        title, options = literal(path.stem), literal(format_options({"open": str(path)}))
+        code.append(f'closeOurs({title}); run("TIFF Virtual Stack...", {options});')
+        code.append(f'rename({title}); Property.set("{MARK}", "output");')
     for title, rows in display.tables.items():
         name = literal(title)
         cells = "\n".join(
@@ -89,7 +93,7 @@ def _numbers(values: Sequence[float]) -> str:
     return f'numbers("{" ".join(words)}")'
 
 
-def _columns(rows: list[Row]) -> list[tuple[str, str]]:
+def _columns(rows: Sequence[Row]) -> list[tuple[str, str]]:
     """An expression for each column's name and one for its values."""
     columns = []
     for name in columns_of(rows):

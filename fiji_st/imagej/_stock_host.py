@@ -1,6 +1,7 @@
 """An ImageJ in another process, reached through the macros that its menu script evaluates."""
 
 import functools
+import math
 import os
 import time
 import traceback
@@ -93,23 +94,34 @@ class StockHost:
         counts = {"frames": about.frames, "slices": about.slices, "channels": about.channels}
         # A large stack, which may be virtual, goes in runs along its slowest axis.
         axis, length = next(((a, n) for a, n in counts.items() if n > 1), ("slices", 1))
-        count = about.frames * about.slices * about.channels
+        count = math.prod(about.counts)
         step = max(1, _PIXELS_AT_ONCE * length // (count * about.width * about.height))
-        pages: NDArray[Any] | None = None
+        if step >= length:
+            return about.image(*self._read(self._copy("", 0)))
+        files = []
         for first in track(range(0, length, step), "Reading"):
             span = f"{first + 1}-{min(first + step, length)}"
-            part = "" if step >= length else f"{axis}={span} range={span}"
-            piece, palette = self._copy(part)
-            if step >= length:
-                return about.image(piece, palette)
-            if pages is None:
-                pages = np.empty((count, *piece.shape[1:]), piece.dtype)
-            pages[first * count // length :][: len(piece)] = piece
-        assert pages is not None
-        return about.image(pages, palette)
+            files.append(self._copy(f"{axis}={span} range={span}", first))
 
-    def _copy(self, part: str) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
-        path, about = self._channel.folder / "image.tif", self._description
+        def page(index: int) -> NDArray[Any]:
+            file, within = divmod(index, step * count // length)
+            return self._read(files[file], within)[0][0]
+
+        return about.lazy_image(page, self._read(files[0], 0)[1])
+
+    def _read(
+        self, path: Path, page: int | None = None
+    ) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
+        """Pages as (page, y, x[, 3]), and the palette."""
+        with tifffile.TiffFile(path) as file:
+            pixels, colours = file.asarray(page), file.pages.first.colormap
+            shape = file.pages.first.shape
+        return pixels.reshape(-1, *shape), None if colours is None else (colours.T >> 8).astype(
+            "u1"
+        )
+
+    def _copy(self, part: str, number: int) -> Path:
+        path = self._channel.folder / f"image{number}.tif"
         self._channel.evaluate(
             self._select
             + 'selected = selectionType() >= 0; if (selected) { Roi.copy; run("Select None"); }'
@@ -119,12 +131,7 @@ class StockHost:
             )
             + f"{self._select} if (selected) Roi.paste;"
         )
-        with tifffile.TiffFile(path) as file:
-            pixels, colours = file.asarray(), file.pages.first.colormap
-            samples = (3,) * (file.pages.first.samplesperpixel == 3)
-        path.unlink()
-        palette = None if colours is None else (colours.T >> 8).astype(np.uint8)
-        return pixels.reshape(-1, about.height, about.width, *samples), palette
+        return path
 
     def read_rois(self) -> Rois:
         return self._rois

@@ -94,7 +94,8 @@ class Dialog:
 
     def __setitem__(self, label, value):
         control = self._control(label)
-        (control.setState if isinstance(value, bool) else control.setText)(value)
+        (name,) = (name for name in ("setState", "setText", "select") if hasattr(control, name))
+        getattr(control, name)(value)
 
     def press(self, label):
         _fire(self._control(label), self._control(label).getActionCommand())
@@ -120,17 +121,9 @@ def show(path):
 
 def macro(code, argument=""):
     """On a thread of its own, so that an error's dialog fails the test instead of blocking it."""
-    future = ThreadPoolExecutor(1).submit(_as_daemon, code, argument)
+    future = ThreadPoolExecutor(1).submit(java.attached()(imagej.run_macro), code, argument)
     wait_for(lambda: future.done() or _fail_on_dialog())
     return future.result()
-
-
-def _as_daemon(code, argument):
-    java.Thread.attachAsDaemon()
-    try:
-        return imagej.run_macro(code, argument)
-    finally:
-        java.Thread.detach()
 
 
 def _fail_on_dialog():
@@ -149,14 +142,13 @@ def results(count=None):
     if count is not None:
         wait_for(lambda: table().size() == count and java.WindowManager.getWindow("Results"))
         time.sleep(0.5)
-    texts = {"image", "region", "unit", "warnings"}
+
+    def cell(name, row):
+        number, text = table().getValue(name, row), str(table().getStringValue(name, row))
+        return text if np.isnan(number) and text != "NaN" else number
+
     return [
-        {
-            str(name): str(table().getStringValue(name, row))
-            if name in texts
-            else table().getValue(name, row)
-            for name in table().getHeadings()
-        }
+        {str(name): cell(name, row) for name in table().getHeadings()}
         for row in range(table().size())
     ]
 

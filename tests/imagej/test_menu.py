@@ -160,6 +160,18 @@ def test_channels_and_frames_of_a_hyperstack(host, tmp_path, virtual):
     ]
 
 
+def test_a_virtual_stack_beyond_memory_streams_into_files(host, tmp_path):
+    imp = java.IJ.openVirtual(str(driver.STACK))
+    imp.show()
+    (whole,) = driver.run("detrend overlay=none")
+    streamed = driver.run(f"detrend maps=azimuth memory=24MB output=[{tmp_path}]")[1]
+    for name, value in whole.items():
+        assert streamed[name] == (value if isinstance(value, str) else pytest.approx(value, 1e-4))
+    for name in ("overlay", "azimuth"):
+        stack = java.WindowManager.getImage(f"three_bundles_3d_{name}").getStack()
+        assert stack.isVirtual() and stack.getSize() == 40
+
+
 def test_frames_that_are_really_slices(host, tmp_path):
     data = (thin_lines(axis_of(30, 40), (16, 32, 32), (2, 1, 1)) * 200).astype(np.uint8)
     imp = driver.show(save(tmp_path / "frames.tif", data, "TYX"))

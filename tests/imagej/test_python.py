@@ -8,8 +8,10 @@ from scipy import ndimage
 import fiji_st as fs
 from fiji_st import imagej
 from fiji_st.imagej import _java as java
+from tests.conftest import ROOT
 from tests.imagej import driver
 from tests.phantoms import axis_of, error_of, thin_lines
+from tests.test_docs import blocks, run_examples
 
 pytestmark = pytest.mark.usefixtures("ij")
 
@@ -131,3 +133,14 @@ def test_show_a_result():
     assert (imp.getTitle(), imp.getCalibration().pixelWidth) == ("mine", 0.5)
     assert np.median(driver.as_displayed(imp), axis=(0, 1)) == pytest.approx([0, 255, 0], abs=3)
     assert driver.results(1)[0]["azimuth_deg"] == pytest.approx(60, abs=0.1)
+
+
+def test_the_manuals_python_examples(tmp_path, monkeypatch):
+    run_examples(ROOT / "docs" / "python.md", tmp_path, monkeypatch)
+    assert driver.results()
+
+
+def test_the_manuals_macro():
+    (code,) = (code for _, code in blocks(ROOT / "docs" / "macros.md", "javascript"))
+    driver.macro(code)
+    assert "azimuth 29" in str(java.IJ.getLog())

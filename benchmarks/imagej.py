@@ -1,0 +1,85 @@
+"""What ImageJ adds to the analysis, and memory over a long batch. It needs a display or Xvfb."""
+
+import subprocess
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import psutil
+import tifffile
+
+import fiji_st as fs
+from benchmarks.harness import Targets, best_times, texture
+from fiji_st import imagej
+from fiji_st._cli.main import main
+from fiji_st.imagej import _java as java
+from fiji_st.imagej._jars import imagej_jar
+from fiji_st.imagej._start import _has_display, _start_virtual_display
+
+COMMAND = 'run("Analyze Fibers", "");'
+TIMED = f"""open(getArgument()); best = 1e9;
+for (i = 0; i < 3; i++) {{
+  Overlay.remove; start = getTime(); {COMMAND} best = minOf(best, getTime() - start);
+}}
+File.saveString(best, getArgument() + ".txt"); call("java.lang.System.exit", 0);"""
+
+
+def save(path, image):
+    metadata = {"axes": "ZYX"[-image.ndim :], "unit": "micron", "spacing": 1}
+    tifffile.imwrite(path, image, imagej=True, resolution=(1, 1), metadata=metadata)
+
+
+def through_the_installed_script(path, folder):
+    (folder / "plugins").mkdir()
+    main(["install", "--fiji", str(folder)])
+    (folder / "timed.ijm").write_text(TIMED)
+    launch = ["java", f"-Dplugins.dir={folder}", "-cp", imagej_jar(), "ij.ImageJ", "-port0"]
+    subprocess.run([*launch, "-macro", folder / "timed.ijm", path], check=True, timeout=300)
+    return float(Path(f"{path}.txt").read_text()) / 1000
+
+
+def memory_after_batches(folder):
+    """Megabytes in use, outside Java's heap and in it, after each 50 images."""
+    save(folder / "a.tif", texture((16, 256, 256)))
+    macro = f"""setBatchMode(true);
+for (i = 0; i < 50; i++) {{ open(getArgument()); {COMMAND} close("*"); }}"""
+    runtime, used = java.Runtime.getRuntime(), []
+    for _ in range(5):
+        imagej.run_macro(macro, str(folder / "a.tif"))
+        time.sleep(1)  # for the event queue to let go of the last images
+        java.System.gc()
+        used.append(
+            (psutil.Process().memory_info().rss, runtime.totalMemory() - runtime.freeMemory())
+        )
+    return [(resident / 1e6, heap / 1e6) for resident, heap in used]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if not _has_display():
+        _start_virtual_display()
+    targets, image = Targets(), texture((128, 512, 512))
+    imagej.start(headless=False)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        memory = memory_after_batches(folder)
+        save(folder / "stack.tif", image)
+        java.IJ.open(str(folder / "stack.tif"))
+        times = best_times(
+            {
+                "core": lambda: fs.analyze(image, 1.0).summary(),
+                "in-process": lambda: imagej.run_macro(COMMAND),
+            },
+            repeats=5,
+        )
+        times["installed script"] = through_the_installed_script(folder / "stack.tif", folder)
+    print(", ".join(f"{name} {seconds:.2f} s" for name, seconds in times.items()))
+    print("resident and Java heap (MB):", [tuple(map(round, pair)) for pair in memory])
+    targets.at_most("in-process over the core", times["in-process"] / times["core"], 2)
+    targets.at_most(
+        "installed script, seconds more", times["installed script"] - times["in-process"], 4
+    )
+    targets.at_most("resident memory after 200 more images", memory[-1][0] / memory[0][0], 1.1)
+    targets.at_most("Java's heap after them, MB more", memory[-1][1] - memory[0][1], 5)
+    targets.finish()
