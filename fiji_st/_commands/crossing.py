@@ -65,6 +65,7 @@ COMMANDS = (
         settings=CrossingSettings,
         run="fiji_st.crossing._command:run",
         preview="fiji_st.crossing._command:preview",
+        streams=True,
     ),
     Command(
         name="distribution",
@@ -73,5 +74,6 @@ COMMANDS = (
         order=35,
         settings=DistributionSettings,
         run="fiji_st.distributions._command:run",
+        streams=True,
     ),
 )

@@ -41,5 +41,6 @@ COMMANDS = (
         takes="colour",
         preview="fiji_st.histology._command:preview",
         suggest="fiji_st.histology._command:suggest",
+        streams=True,
     ),
 )

@@ -171,6 +171,7 @@ class ValidateSettings(_Imaging, _Grid):
 COMMANDS = (
     Command(
         name="suggest",
+        streams=True,
         title="Suggest Settings",
         summary="Suggest sigmas for an image, and the error to expect, from matched phantoms.",
         order=70,

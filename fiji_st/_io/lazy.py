@@ -343,7 +343,9 @@ class _Mapped(Source):
         self.grain = (*self.inputs[0].grain[: self.kept], *self.gives)
 
     def read(self, box: Box) -> NDArray[Any]:
-        values: Any = self.function(*(np.asarray(each.view(box[: self.kept])) for each in self.inputs))
+        values: Any = self.function(
+            *(np.asarray(each.view(box[: self.kept])) for each in self.inputs)
+        )
         return values.astype(self.dtype, copy=False)[(..., *box[self.kept :])]
 
     def dask(self) -> Any:

@@ -1,5 +1,7 @@
 """Crossing Fibers: populations as tables, maps and an overlay."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,8 @@ from fiji_st._core.bundle import Bundle, Map, Row
 from fiji_st._core.image import Region, Scene
 from fiji_st._present.key import colour_key
 from fiji_st.crossing._measure import Finder, Populations
-from fiji_st.distributions._blocks import block_rows, union_of
+from fiji_st.crossing._streamed import finder_for
+from fiji_st.distributions._blocks import block_rows
 from fiji_st.distributions._glyphs import crosses
 
 _MAP_LIMITS = {
@@ -21,15 +24,18 @@ _MAP_LIMITS = {
 
 
 def run(scene: Scene, settings: CrossingSettings) -> Bundle:
-    finder = Finder(scene, settings)
+    finder = finder_for(scene, settings, _most_blocks(scene, settings))
     probe = finder.probe
     used: Row = {
         "sigma": probe.sigma,
         "mixing": "add" if probe.levels.log_floor is None else "multiply",
     }
-    rows = [{**_region_row(finder, region), **used, "unit": scene.unit} for region in scene.regions]
     block = finder.block(settings.block_size)
-    blocks = finder.blocks(block, union_of(scene))
+    blocks = finder.blocks(block)
+    rows = [
+        {**_region_row(region, found), **used, "unit": scene.unit}
+        for region, found in zip(scene.regions, finder.regions(scene.regions), strict=True)
+    ]
     columns = _columns(blocks)
     cell = tuple(np.multiply(block, scene.spacing).tolist())
     return Bundle(
@@ -50,14 +56,21 @@ def run(scene: Scene, settings: CrossingSettings) -> Bundle:
 def preview(scene: Scene, settings: CrossingSettings) -> Bundle:
     finder = Finder(scene, settings)
     block = finder.block(settings.block_size)
-    blocks = finder.blocks(block, union_of(scene))
+    blocks = finder.blocks(block)
     return Bundle(
         lines=crosses(blocks.directions, blocks.shares, block, scene.shape, finder.spacing)
     )
 
 
-def _region_row(finder: Finder, region: Region) -> Row:
-    columns = _columns(finder.region(region))
+def _most_blocks(scene: Scene, settings: CrossingSettings) -> float:
+    """A high guess, before the survey has settled the blocks."""
+    side = min(settings.block_size or (24 * min(scene.spacing),))
+    across = np.ceil(np.multiply(scene.shape, scene.spacing) / side).clip(1, scene.shape)
+    return math.prod(scene.shape[:-2] if settings.per_slice else across[:-2]) * across[-2:].prod()
+
+
+def _region_row(region: Region, found: Populations) -> Row:
+    columns = _columns(found)
     return {"region": region.name, **{name: value.item() for name, value in columns.items()}}
 
 

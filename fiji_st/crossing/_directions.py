@@ -7,9 +7,10 @@ from typing import Any, Literal
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.image import Region
 from fiji_st._core.settings import takes_options
-from fiji_st.crossing._measure import Finder, Populations
+from fiji_st.crossing._measure import Populations
 from fiji_st.crossing._probe import Floats
 from fiji_st.crossing._settings import DirectionSettings, PopulationSettings
+from fiji_st.crossing._streamed import finder_for
 
 
 @takes_options(DirectionSettings)
@@ -53,8 +54,8 @@ def fiber_directions(
     [[1.0, 0.0], [0.6, 0.8]]
     """
     arguments = dict(options, spacing=spacing, count=count, mask=mask, channel=channel, frame=frame)
-    scene, settings = prepare(image, DirectionSettings, arguments)
-    found = Finder(scene, settings).region(Region.whole(scene.shape))
+    scene, settings = prepare(image, DirectionSettings, arguments, lazy=True)
+    found = finder_for(scene, settings).region(Region.whole(scene.shape))
     return found.directions[: found.count if settings.count == "auto" else int(settings.count)]
 
 
@@ -82,8 +83,8 @@ def fiber_populations(
     2
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    scene, settings = prepare(image, PopulationSettings, arguments)
-    finder = Finder(scene, settings)
+    scene, settings = prepare(image, PopulationSettings, arguments, lazy=True)
+    finder = finder_for(scene, settings)
     found = finder.region(Region.whole(scene.shape))
     if not settings.block_size:
         return found

@@ -1,15 +1,19 @@
 """Correct a scene, and find the populations of its regions and blocks."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.products import union_of
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
+from fiji_st._large.boxes import whole
+from fiji_st._large.workspace import workspace
 from fiji_st.corrections._pipeline import correct
 from fiji_st.crossing._moments import Box, Moments, block_moments
 from fiji_st.crossing._probe import Floats, Probe
@@ -25,6 +29,7 @@ _POOR_FIT = {2: 0.6, 3: 0.4}
 _BLOCK_PIXELS, _BLOCK_SIGMAS = {2: 32, 3: 24}, {2: 20, 3: 14}
 _MOST_BLOCKS_ACROSS = 32
 _FEWEST_BLOCK_SLICES = 8
+_TILE_SHARE = 0.25  # of the memory; the pixels that the tiles are cut from have their own
 _MOST_BLOCKS = 1_000_000
 
 
@@ -90,10 +95,8 @@ class Finder:
                     f"The stack is thin, with only {slices} slices, so elevations are rough. "
                     "Switch on per_slice to measure in 2D."
                 )
-        corrected = correct(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
-        self._scene, self._settings, self._data = scene, settings, corrected.data
-        self._gains = corrected.gains
-        self.spacing = corrected.spacing
+        self._scene, self._settings = scene, settings
+        self._data, self.spacing, self._gains = self._corrected()
         self.per_slice = bool(slices and settings.per_slice)
         self.probe = self._survey()
         if self.probe.sharpness > _UNDERSAMPLED:
@@ -103,17 +106,25 @@ class Finder:
             )
 
     def region(self, region: Region) -> Populations:
-        """The region's populations, with a warning if they are doubtful."""
-        fits = fit_all(self._moments(region.box, None, region.inside))
-        if reason := _doubt(fits, self._settings.count):
-            warn(f"In {'the image' if region.name == 'all' else f'region {region.name}'}, {reason}")
-        return _choose(fits, self._settings.count, ())
+        return self.regions([region])[0]
 
-    def blocks(
-        self, block: tuple[int, ...], inside: NDArray[np.bool_] | None = None
-    ) -> Populations:
-        moments = self._moments(Region.whole(self._scene.shape).box, block, inside)
-        return _choose(fit_all(moments), self._settings.count, moments.values.shape[:-2])
+    def regions(self, regions: Sequence[Region]) -> list[Populations]:
+        """Each region's populations, with a warning if they are doubtful."""
+        found = []
+        for region, values in zip(regions, self._sums_of(regions), strict=True):
+            fits = fit_all(Moments(self.probe, values))
+            if reason := _doubt(fits, self._settings.count):
+                place = "the image" if region.name == "all" else f"region {region.name}"
+                warn(f"In {place}, {reason}")
+            found.append(choose(fits, self._settings.count, ()))
+        return found
+
+    def blocks(self, block: tuple[int, ...]) -> Populations:
+        """The populations of each block, within the scene's regions."""
+        shape = self._scene.shape
+        inside = union_of(self._scene.regions, shape)
+        values = self._sums(self._data, self._scene.mask, whole(shape), block, inside)
+        return choose(fit_all(Moments(self.probe, values)), self._settings.count, values.shape[:-2])
 
     def block(self, size: tuple[float, ...] | None) -> tuple[int, ...]:
         """A block of the tissue's lengths `size` in whole voxels; with None, a fitting one."""
@@ -143,6 +154,14 @@ class Finder:
             )
         return block
 
+    def _corrected(self) -> tuple[Any, tuple[float, ...], Floats | None]:
+        scene = self._scene
+        corrected = correct(scene.data, scene.spacing, self._settings, scene.mask, unit=scene.unit)
+        return corrected.data, corrected.spacing, corrected.gains
+
+    def _sums_of(self, regions: Sequence[Region]) -> list[Floats]:
+        return [self._sums(self._data, self._scene.mask, r.box, None, r.inside) for r in regions]
+
     def _survey(self) -> Probe:
         sigma, mixing, mask = self._settings.sigma, self._settings.mixing, self._scene.mask
         if not self.per_slice:
@@ -150,37 +169,55 @@ class Finder:
                 self._data, self.spacing, sigma=sigma, mixing=mixing, gains=self._gains, mask=mask
             )
         probes = [
-            survey(self._slice(z), self.spacing[1:], sigma=sigma, mixing=mixing, mask=self._mask(z))
+            survey(
+                self._slice(self._data, z),
+                self.spacing[1:],
+                sigma=sigma,
+                mixing=mixing,
+                mask=_plane(mask, z),
+            )
             for z in np.unique(
                 np.linspace(0, self._scene.shape[0] - 1, _SURVEYED_SLICES, dtype=int)
             )
         ]
         return min(probes, key=lambda probe: probe.clutter if probe.energy else np.inf)
 
-    def _slice(self, z: int) -> _Slice:
-        return _Slice(self._data, z, 1.0 if self._gains is None else float(self._gains[z]))
+    def _slice(self, data: Any, z: int) -> _Slice:
+        return _Slice(data, z, 1.0 if self._gains is None else float(self._gains[z]))
 
-    def _mask(self, z: int) -> Any:
-        return None if self._scene.mask is None else _Slice(self._scene.mask, z)
-
-    def _moments(
-        self, box: Box, block: tuple[int, ...] | None, inside: NDArray[np.bool_] | None
-    ) -> Moments:
+    def _sums(
+        self,
+        data: Any,
+        mask: Any,
+        box: Box,
+        block: tuple[int, ...] | None,
+        inside: Any,
+        only: Box | None = None,
+    ) -> Floats:
+        """The values of `block_moments`, in 3D or slice by slice."""
+        probe, only, memory = self.probe, only or box, _TILE_SHARE * workspace().memory
         if not self.per_slice:
-            return block_moments(self._data, self.probe, box, block, inside, self._scene.mask)
+            return block_moments(
+                data, probe, box, block, inside, mask, only=only, memory=memory
+            ).values
         layers: dict[int, Floats] = {}
-        for k, z in enumerate(track(range(box[0].start, box[0].stop), "Second derivatives")):
-            plane = None if inside is None else inside[k]
+        for z in track(range(only[0].start, only[0].stop), "Second derivatives"):
+            k = z - box[0].start
+            where = box[1:], block and block[1:], _plane(inside, k), _plane(mask, z)
             with listening(None):
-                values = block_moments(
-                    self._slice(z), self.probe, box[1:], block and block[1:], plane, self._mask(z)
-                ).values
+                moments = block_moments(
+                    self._slice(data, z), probe, *where, only=only[1:], memory=memory
+                )
             layer = k // block[0] if block else 0
-            layers[layer] = layers.get(layer, 0) + values
-        return Moments(self.probe, np.array([*layers.values()]))
+            layers[layer] = layers.get(layer, 0) + moments.values
+        return np.array([*layers.values()])
 
 
-def _choose(fits: Fits, wanted: str, grid: tuple[int, ...]) -> Populations:
+def _plane(stack: Any, z: int) -> Any:
+    return None if stack is None else _Slice(stack, z)
+
+
+def choose(fits: Fits, wanted: str, grid: tuple[int, ...]) -> Populations:
     has_data = np.isfinite(fits.single[:, 0])
     count = fits.found if wanted == "auto" else int(wanted) * has_data
     one, two = count == 1, count == 2

@@ -1,6 +1,7 @@
 """Sums of products of derivatives, tile by tile. The sums of parts add up to those of the whole."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.simd import kernel
-from fiji_st._core.threads import map_threads
+from fiji_st._core.threads import map_threads, thread_count
 from fiji_st.crossing._probe import Floats, Probe
 
 Box = tuple[slice, ...]
 
 _TILES = {2: (256, 512), 3: (48, 64, 128)}
+_TILE_BYTES = {2: 80, 3: 180}  # for each voxel: the features, and the steps towards them
 _LEAST_MISFITS = (1e-4, 1e-6)  # of a cell's energy, in the two weightings
 _FAINT = 0.05  # of the image's mean energy: cells below it count in proportion to their own
 _PRECISION = 1e-8  # of the filters, as a share of the energy
@@ -71,23 +73,26 @@ def block_moments(
     probe: Probe,
     box: Box,
     block: tuple[int, ...] | None = None,
-    inside: NDArray[np.bool_] | None = None,
-    mask: NDArray[np.bool_] | None = None,
+    inside: Any = None,
+    mask: Any = None,
+    *,
+    only: Box | None = None,
+    memory: float = math.inf,
 ) -> Moments:
     """The moments of each block of `box`, which is one block unless `block` is given.
 
     `volume` needs only basic slicing. `inside` is shaped like the box and `mask` like the volume.
-    Voxels nearer to the image's border than the filters reach are left out.
+    Voxels nearer to the image's border than the filters reach are left out. With `only`, a part of
+    `box`, the result is for the blocks that it touches, from the cells that start in it.
     """
-    lengths = [part.stop - part.start for part in box]
-    block = block or tuple(lengths)
-    counts = [-(-length // side) for length, side in zip(lengths, block, strict=True)]
-    runs = [
-        _runs_of_cells(*along)
-        for along in zip(
-            box, block, probe.cell, probe.radii, probe.shape, _TILES[probe.ndim], strict=True
-        )
+    block = block or tuple(part.stop - part.start for part in box)
+    only = only or box
+    touched = [
+        range((own.start - part.start) // side, -((part.start - own.stop) // side))
+        for own, part, side in zip(only, box, block, strict=True)
     ]
+    sides = probe.cell, probe.radii, probe.shape, _tile(probe, memory)
+    runs = [_runs_of_cells(*along) for along in zip(box, only, block, *sides, strict=True)]
 
     def measure(tile: tuple[NDArray[np.int64], ...]) -> tuple[Box, Floats] | None:
         own = tuple(slice(int(edges[0]), int(edges[-1])) for edges in tile)
@@ -103,20 +108,33 @@ def block_moments(
         sums = weigh(cell_sums(volume, probe, tile, counted), probe)
         reached = []
         for axis, edges in enumerate(tile):
-            owner = (edges[:-1] - box[axis].start) // block[axis]
+            owner = (edges[:-1] - box[axis].start) // block[axis] - touched[axis].start
             sums = np.add.reduceat(sums, np.flatnonzero(np.diff(owner, prepend=-1)), axis)
             reached.append(slice(owner[0], owner[-1] + 1))
         return tuple(reached), sums
 
-    values = np.zeros((*counts, 3, len(probe.pairs) + 2))
+    values = np.zeros((*map(len, touched), 3, len(probe.pairs) + 2))
     tiles = list(itertools.product(*runs))
     for reached, sums in filter(None, map_threads(measure, tiles, "Second derivatives")):
         values[reached] += sums
     return Moments(probe, values)
 
 
+def tiles_bytes(ndim: int) -> int:
+    """About what the threads take for their tiles, if memory is no object."""
+    return 2 * thread_count() * math.prod(_TILES[ndim]) * _TILE_BYTES[ndim]
+
+
+def _tile(probe: Probe, memory: float) -> list[int]:
+    sides = np.array(_TILES[probe.ndim])
+    voxels = memory / thread_count() / _TILE_BYTES[probe.ndim]
+    while np.prod(sides + 2 * np.array(probe.radii)) > voxels and (sides > probe.cell).any():
+        sides[np.argmax(sides / probe.cell)] //= 2
+    return sides.tolist()
+
+
 def _runs_of_cells(
-    part: slice, block: int, cell: int, radius: int, length: int, tile: int
+    part: slice, only: slice, block: int, cell: int, radius: int, length: int, tile: int
 ) -> list[NDArray[np.int64]]:
     """Cell edges along an axis, in runs of about a tile. No cell straddles two blocks."""
     low, high = max(part.start, radius), min(part.stop, length - radius)
@@ -127,6 +145,8 @@ def _runs_of_cells(
     for start, stop in itertools.pairwise(bounds.tolist()):
         cells = max(1, round((stop - start) / cell))
         edges += [start + (stop - start) * k // cells for k in range(1, cells + 1)]
+    first, last = np.searchsorted(edges[:-1], (only.start, only.stop))
+    edges = edges[first : last + 1]
     step = max(2, round(tile / min(cell, block)))
     return [np.array(edges[k : k + step + 1]) for k in range(0, len(edges) - 1, step)]
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fiji_st._core.errors import collect_warnings
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening
+from fiji_st._io.lazy import LazyArray, view
 from fiji_st.corrections._pipeline import Corrections
 from fiji_st.crossing._measure import Finder, Populations
 from fiji_st.crossing._moments import Box
@@ -39,7 +40,9 @@ class _Crop:
 
 def liveliest_part(scene: Scene, region: Region) -> Region:
     """A box of the region that is quick to measure, within the scene's mask."""
-    inside = region.inside if scene.mask is None else region.inside & scene.mask[region.box]
+    inside = LazyArray.wrap(region.inside)
+    if scene.mask is not None:
+        inside = inside.map(np.logical_and, bool, view(scene.mask, region.box))
     crop = _Crop(scene.data, region)
     (part,) = liveliest_boxes(crop, _SIZES[len(scene.shape)], inside, 1)
     return Region(region.name, crop.in_image(part), np.array(inside[part]))

@@ -75,6 +75,17 @@ class Distribution:
         counted.voxels = add_votes(flat, votes, counted._sums, counted._scatter)
         return counted
 
+    @property
+    def _state(self) -> tuple[int, Floats, Floats]:
+        """All that there is to it, in types that a journal takes."""
+        return self.voxels, self._sums, self._scatter
+
+    @classmethod
+    def _from_state(cls, voxels: int, sums: Floats, scatter: Floats) -> "Distribution":
+        restored = cls(len(scatter))
+        restored.voxels, restored._sums, restored._scatter = voxels, sums, scatter
+        return restored
+
     def __add__(self, other: "Distribution") -> "Distribution":
         if other.ndim != self.ndim:
             raise InputError("A 2D and a 3D distribution cannot be pooled.")

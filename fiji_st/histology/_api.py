@@ -12,8 +12,9 @@ from fiji_st._analysis.inputs import prepare
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
 from fiji_st._core.settings import takes_options
+from fiji_st._io.arrays import is_chunked
 from fiji_st.histology._line_rois import read_traces
-from fiji_st.histology._measure import whole_mask
+from fiji_st.histology._maps import whole_mask
 from fiji_st.histology._result import Panels
 from fiji_st.histology._settings import MaskSettings, PanelSettings
 from fiji_st.histology._thresholds import find_thresholds
@@ -99,9 +100,10 @@ def fiber_mask(image: Any, *, mask: Any = None, **options: Any) -> NDArray[np.bo
 
 def _prepare(image: Any, settings: type[S], arguments: Mapping[str, Any]) -> tuple[Scene, S]:
     # Three or four columns are too few for a panel, so such a last axis can only be colour.
-    if isinstance(image, np.ndarray) and image.ndim > 2 and image.shape[-1] in (3, 4):
+    is_bare = isinstance(image, np.ndarray) or (is_chunked(image) and not hasattr(image, "dims"))
+    if is_bare and image.ndim > 2 and image.shape[-1] in (3, 4):
         arguments = {"axes": "ZYXS"[-image.ndim :], **arguments}
-    return prepare(image, settings, arguments, keep_rgb=True)
+    return prepare(image, settings, arguments, keep_rgb=True, lazy=True)
 
 
 def _as_traces(lines: Any, confidence: Sequence[float] | None) -> list[Trace]:

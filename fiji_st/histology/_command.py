@@ -1,5 +1,7 @@
 """Histology Panels: a result as a bundle."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,18 @@ from fiji_st._commands.histology import PanelsCommandSettings
 from fiji_st._core.bundle import Bundle, Colours, Map, Plot, Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
+from fiji_st._core.threads import thread_count
+from fiji_st._io.scenes import in_memory
+from fiji_st._large.rows import LazyRows
+from fiji_st._large.workspace import workspace
 from fiji_st._run.settings_file import settings_text
+from fiji_st.distributions._blocks import short_or_lazy
 from fiji_st.histology._draw import panel_lines, polar_picture, region_curves
-from fiji_st.histology._layout import inside_of
 from fiji_st.histology._line_rois import read_traces, traces_of
-from fiji_st.histology._measure import whole_mask
+from fiji_st.histology._maps import paint_panels, whole_mask, write_mask
+from fiji_st.histology._measure import panel_bytes
 from fiji_st.histology._result import Panels
+from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._thresholds import find_thresholds
 
 _MASK_COLOUR, _MASK_OPACITY = np.uint32(0x00FF00), 0.6
@@ -33,7 +41,9 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
         traces = traces_of(scene.rois, scene)
     else:
         traces = read_traces(settings.tracings, scene)
-    result = Panels(scene, settings, traces)
+    in_parts = workspace().streams(_bytes_at_once(scene, settings))
+    scene = scene if in_parts else in_memory(scene)
+    result = Panels(scene, settings, traces, _in_parts=in_parts)
 
     bundle = Bundle(used=dict(result.thresholds))
     bundle.tables = {"panels": result.table, "panels_summary": result.summary}
@@ -45,14 +55,12 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
     if settings.panel_overlay in ("lines", "both"):
         bundle.lines = panel_lines(result, scene.spacing)
     if settings.panel_overlay in ("mask", "both") or "mask" in settings.panel_maps:
-        mask = whole_mask(scene, result._thresholds)
-        if "mask" in settings.panel_maps:
-            bundle.maps["mask"] = Map(mask.view(np.uint8) * np.uint8(255), limits=(0, 255))
-        if settings.panel_overlay in ("mask", "both"):
-            bundle.colours = _as_colours(mask)
-    for name in settings.panel_maps:
+        _add_mask(bundle, scene, settings, result._thresholds, in_parts)
+    for name in dict.fromkeys(settings.panel_maps):
         if name != "mask":
-            bundle.maps[f"panel_{name}"] = _panel_map(result, scene, *_PANEL_MAPS[name])
+            column, limits = _PANEL_MAPS[name]
+            painted = paint_panels(result, scene, column, in_parts=in_parts)
+            bundle.maps[f"panel_{name}"] = Map(painted, limits=limits)
     if result.thresholds:
         text = settings_text(result.thresholds)
         bundle.files["_thresholds.json"] = lambda path: path.write_text(text, "utf-8")  # type: ignore[assignment]
@@ -76,19 +84,44 @@ def _as_colours(mask: NDArray[np.bool_]) -> Colours:
     return Colours(mask * _MASK_COLOUR, _MASK_OPACITY)
 
 
-def _panel_map(result: Panels, scene: Scene, column: str, limits: tuple[float, float]) -> Map:
-    painted = np.full(scene.shape, np.nan, np.float32)
-    for m, row in zip(result._measured, result.table, strict=True):
-        inside = inside_of(scene, m.panel.region, m.panel.box)
-        np.copyto(painted[m.panel.box], np.float32(row[column]), where=inside)
-    return Map(painted, limits=limits)
+def _bytes_at_once(scene: Scene, settings: PanelsCommandSettings) -> int:
+    per_pixel = 4 * len(settings.panel_maps) + 5 * (settings.panel_overlay in ("mask", "both")) + 2
+    working = thread_count() * panel_bytes(scene, settings)
+    return scene.data.nbytes + per_pixel * math.prod(scene.shape) + working
 
 
-def _histogram_rows(result: Panels) -> list[Row]:
+def _add_mask(
+    bundle: Bundle,
+    scene: Scene,
+    settings: PanelsCommandSettings,
+    thresholds: Thresholds,
+    in_parts: bool,
+) -> None:
+    values: dict[str, Any] = {"mask": np.uint8(255)} if "mask" in settings.panel_maps else {}
+    if settings.panel_overlay in ("mask", "both"):
+        values["colours"] = _MASK_COLOUR
+    if in_parts:
+        made = {name: workspace().array(name, scene.shape, v.dtype) for name, v in values.items()}
+        write_mask(scene, thresholds, [(made[name], value) for name, value in values.items()])
+    else:
+        mask = whole_mask(scene, thresholds)
+        made = {name: mask * value for name, value in values.items()}
+    if "mask" in made:
+        bundle.maps["mask"] = Map(made["mask"], limits=(0, 255))
+    if "colours" in made:
+        bundle.colours = Colours(made["colours"], _MASK_OPACITY)
+
+
+def _histogram_rows(result: Panels) -> Sequence[Row]:
     columns = {"share": result.histograms, "traced_length": result.traced_histograms}
-    return [
-        {"region": row["region"], "panel": row["panel"], "azimuth_deg": azimuth}
-        | {name: float(values[index, k]) for name, values in columns.items() if values is not None}
-        for index, row in enumerate(result.table)
-        for k, azimuth in enumerate(result.azimuths.tolist())
-    ]
+    azimuths = result.azimuths.tolist()
+
+    def row(index: int, k: int) -> Row:
+        place = {name: result.table[index][name] for name in ("region", "panel")}
+        values = {name: float(v[index, k]) for name, v in columns.items() if v is not None}
+        return {**place, "azimuth_deg": azimuths[k], **values}
+
+    def read(start: int, stop: int) -> list[Row]:
+        return [row(*divmod(number, len(azimuths))) for number in range(start, stop)]
+
+    return short_or_lazy(LazyRows(result.histograms.size, read))

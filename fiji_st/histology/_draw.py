@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _LONGEST, _SHORTEST = 0.9, 0.02  # of the panel's side
 _MOST_REGIONS = 8
+_MANY_ROSES, _FEWEST_ROSE_POINTS = 2500, 36  # each is then a few pixels wide
 _ROSE_SMOOTHING = 1.5  # degrees
 
 
@@ -65,11 +66,13 @@ def draw_roses(
     shown = [m for m in shown if m.panel.z == z]
     aspect = spacing[-2] / spacing[-1]
     around = angles.direction(np.concatenate([result.azimuths, result.azimuths + 180]))
+    step = max(1, len(around) // _FEWEST_ROSE_POINTS) if len(shown) > _MANY_ROSES else 1
     roses = []
     for m in shown:
         radii = np.tile(_smoothed(m.shares), 2)
         reach = 0.47 * min(m.panel.shape[0] * aspect, m.panel.shape[1]) / radii.max()
-        roses.append((m.centre + around * radii[:, None] * reach / (aspect, 1))[:, ::-1])
+        outline = (around * radii[:, None])[::step]
+        roses.append((m.centre + outline * reach / (aspect, 1))[:, ::-1])
     if shown:
         colours = colours_of(angles.direction([m.azimuth for m in shown])) / 255
         axes.add_collection(PolyCollection(roses, facecolors=colours, edgecolors="k", lw=0.5))

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,29 +13,35 @@ from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening
 from fiji_st._core.simd import aligned_empty, kernel
 from fiji_st._core.threads import map_threads
+from fiji_st._large.workspace import workspace
 from fiji_st._tensor.plan import make_plan
 from fiji_st._tensor.tiles import TileMeasurer, cut
+from fiji_st.distributions._blocks import require_room
 from fiji_st.histology import _fourier
 from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
-from fiji_st.histology._layout import Panel, inside_of, lay_panels
+from fiji_st.histology._layout import Panel, count_panels, inside_of, lay_panels
+from fiji_st.histology._parts import by_rows, require_panel_room
 from fiji_st.histology._segment import Thresholds, segment, without_small_objects
 from fiji_st.histology._settings import NARROWEST, PanelSettings
 
 _SMALLEST_GAP = 64  # pixels. Smaller patches of NaN count as background, and get no taper.
 _MOSTLY_FIBER = 0.6
-_MASK_TILE = (1024,)
+_PANEL_BYTES = 100  # for each pixel of a panel that is being measured
+_RESULT_BYTES = 3000  # for each panel, besides its histogram: its objects, its row and its line
+_PIXELS_PER_TASK = 1 << 23
+_FEWEST_PER_TASK = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Measured:
     """One panel's result. `pixels` counts those in the region, and `centre` is their (y, x)."""
 
     panel: Panel
+    shares: NDArray[np.float64]
     pixels: int
     centre: tuple[float, float]
     fraction: float
     is_narrow: bool
-    shares: NDArray[np.float64]
     azimuth: float
     uncertainty: float
     peaks: list[tuple[float, float]]
@@ -41,56 +49,84 @@ class Measured:
     coherency: float
 
 
-def measure_panels(scene: Scene, settings: PanelSettings, thresholds: Thresholds) -> list[Measured]:
+def panel_bytes(scene: Scene, settings: PanelSettings) -> int:
+    """What measuring the largest panel takes."""
+    sides = zip(scene.shape[-2:], (settings.panel_size[0], settings.panel_size[-1]), strict=True)
+    return _PANEL_BYTES * math.prod(map(min, sides))
+
+
+def require_possible(scene: Scene, settings: PanelSettings) -> None:
     if min(scene.shape[-2:]) < NARROWEST:
         raise InputError(
             f"The image is {scene.shape[-1]} × {scene.shape[-2]} pixels, but a panel needs "
             f"at least {NARROWEST} each way. Use Analyze Fibers for so small an image."
         )
+    require_panel_room(panel_bytes(scene, settings))
+    count = sum(count_panels(region, settings.panel_size) for region in scene.regions)
+    each = _RESULT_BYTES + 2 * _fourier.bin_centres(settings.angle_step).nbytes
+    require_room(count, each, "panels", "Choose a larger panel_size or angle_step")
+
+
+def measure_panels(
+    scene: Scene, settings: PanelSettings, thresholds: Thresholds, *, in_parts: bool = False
+) -> list[Measured]:
     panels = [panel for r in scene.regions for panel in lay_panels(r, settings.panel_size)]
-    pixel, centres = _fourier.relative(scene.spacing), _fourier.bin_centres(settings.angle_step)
-
-    def measure(panel: Panel) -> Measured:
-        mask, lightness = segment(scene.data, scene.shape, panel.box, thresholds)
-        inside = inside_of(scene, panel.region, panel.box)
-        if scene.data.dtype.kind == "f":
-            inside = inside & ~without_small_objects(np.isnan(lightness), _SMALLEST_GAP)
-        mask, pixels = mask & inside, int(np.count_nonzero(inside))
-        fraction = int(np.count_nonzero(mask)) / pixels if pixels else math.nan
-        shares, samples, is_narrow = np.full(len(centres), np.nan), math.nan, False
-        if fraction > 0 and fraction >= settings.min_fraction:
-            weights, width = _fourier.taper(inside, pixel)
-            is_narrow = width < NARROWEST
-            # What lies only under the taper would be measured by the taper's own direction.
-            if not is_narrow and (weights * mask).sum() >= settings.min_fraction * weights.sum():
-                lowest = _fourier.cutoff_frequency(panel.size, pixel, settings.cutoff)
-                shares, samples = _fourier.energy_shares(
-                    mask, weights, width, pixel, lowest, settings
-                )
-        azimuth, uncertainty = mean_orientation(centres, shares)
-        tensor = (math.nan,) * 2 if math.isnan(azimuth) else _by_tensor(lightness, mask, pixel)
-        peaks = find_peaks(centres, shares, samples)[: settings.max_peaks]
-        centre = _centre(panel, inside, pixels)
-        return Measured(
-            panel, pixels, centre, fraction, is_narrow, shares, azimuth, uncertainty, peaks, *tensor
-        )
-
-    measured = map_threads(measure, panels, "Panels")
+    measure = partial(_measure, settings, thresholds)
+    if in_parts:
+        size = panel_bytes(scene, settings)
+        count = max(_FEWEST_PER_TASK, _PIXELS_PER_TASK * _PANEL_BYTES // size)
+        numbers = {id(region): k for k, region in enumerate(scene.regions)}
+        places = [(numbers[id(p.region)], p.box, p.size) for p in panels]
+        groups = [places[k : k + count] for k in range(0, len(places), count)]
+        task = partial(_measure_group, measure, scene, size)
+        found = [
+            each for group in workspace().map(task, groups, "Panels") for each in _split(*group)
+        ]
+    else:
+        found = map_threads(partial(measure, scene), panels, "Panels")
+    measured = [Measured(p, *values) for p, values in zip(panels, found, strict=True) if values]
     _tell_doubts(measured, scene, settings, thresholds)
     return measured
 
 
-def whole_mask(scene: Scene, thresholds: Thresholds) -> NDArray[np.bool_]:
-    """The fiber mask at the scene's full size, within its regions."""
-    mask = np.zeros(scene.shape, bool)
+def _measure_group(measure: Any, scene: Scene, size: int, places: list[Any]) -> tuple[Any, ...]:
+    """The histograms go apart as one array, which the journal stores far faster than many."""
+    panels = [Panel(scene.regions[k], *place) for k, *place in places]
+    found = by_rows(measure, scene, panels, size)
+    return [each and each[1:] for each in found], np.array([each[0] for each in found if each])
 
-    def fill(tile: Panel) -> None:
-        fibers, _ = segment(scene.data, scene.shape, tile.box, thresholds)
-        mask[tile.box] |= fibers & inside_of(scene, tile.region, tile.box)
 
-    for region in scene.regions:
-        map_threads(fill, lay_panels(region, _MASK_TILE), "Fiber mask")
-    return mask
+def _split(rest: list[tuple[Any, ...]], histograms: NDArray[np.float64]) -> list[tuple[Any, ...]]:
+    shares = iter(histograms)
+    return [each and (next(shares), *each) for each in rest]
+
+
+def _measure(
+    settings: PanelSettings, thresholds: Thresholds, scene: Scene, panel: Panel
+) -> tuple[Any, ...]:
+    """The fields of `Measured` after the first; none if the panel misses its region."""
+    if not panel.meets_region:
+        return ()
+    pixel, centres = _fourier.relative(scene.spacing), _fourier.bin_centres(settings.angle_step)
+    mask, lightness = segment(scene.data, scene.shape, panel.box, thresholds)
+    inside = inside_of(scene, panel.region, panel.box)
+    if scene.data.dtype.kind == "f":
+        inside = inside & ~without_small_objects(np.isnan(lightness), _SMALLEST_GAP)
+    mask, pixels = mask & inside, int(np.count_nonzero(inside))
+    fraction = int(np.count_nonzero(mask)) / pixels if pixels else math.nan
+    shares, samples, is_narrow = np.full(len(centres), np.nan), math.nan, False
+    if fraction > 0 and fraction >= settings.min_fraction:
+        weights, width = _fourier.taper(inside, pixel)
+        is_narrow = width < NARROWEST
+        # What lies only under the taper would be measured by the taper's own direction.
+        if not is_narrow and (weights * mask).sum() >= settings.min_fraction * weights.sum():
+            lowest = _fourier.cutoff_frequency(panel.size, pixel, settings.cutoff)
+            shares, samples = _fourier.energy_shares(mask, weights, width, pixel, lowest, settings)
+    azimuth, uncertainty = mean_orientation(centres, shares)
+    tensor = (math.nan,) * 2 if math.isnan(azimuth) else _by_tensor(lightness, mask, pixel)
+    peaks = find_peaks(centres, shares, samples)[: settings.max_peaks]
+    centre = _centre(panel, inside, pixels)
+    return shares, pixels, centre, fraction, is_narrow, azimuth, uncertainty, peaks, *tensor
 
 
 def _centre(panel: Panel, inside: NDArray[np.bool_], pixels: int) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The panels of a scene, as tables and histograms."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,9 +12,11 @@ from fiji_st._core.angles import wrap
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
+from fiji_st._large.workspace import workspace
 from fiji_st.histology._estimate import certainty, mean_orientation
 from fiji_st.histology._fourier import bin_centres
-from fiji_st.histology._measure import measure_panels
+from fiji_st.histology._measure import measure_panels, require_possible
+from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._settings import PanelSettings
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Trace, trace_panels
@@ -38,10 +41,23 @@ class Panels:
         The options that give the same mask on other images of the staining batch.
     """
 
-    def __init__(self, scene: Scene, settings: PanelSettings, traces: Sequence[Trace] = ()) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        settings: PanelSettings,
+        traces: Sequence[Trace] = (),
+        *,
+        _in_parts: bool = False,
+    ) -> None:
         self._settings, self._unit = settings, scene.unit
-        self._thresholds = find_thresholds(scene, settings)
-        self._measured = measure_panels(scene, settings, self._thresholds)
+        require_possible(scene, settings)
+
+        def find() -> dict[str, Any]:
+            return dataclasses.asdict(find_thresholds(scene, settings))
+
+        found = workspace().remember("thresholds", find) if _in_parts else find()
+        self._thresholds = Thresholds(**found)
+        self._measured = measure_panels(scene, settings, self._thresholds, in_parts=_in_parts)
         self.thresholds: dict[str, float] = self._thresholds.as_options()
         self.azimuths: NDArray[np.float64] = bin_centres(settings.angle_step)
         shape = (len(self._measured), len(self.azimuths))

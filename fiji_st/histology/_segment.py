@@ -13,7 +13,7 @@ from fiji_st.histology._lab import to_lab
 Box = tuple[slice, ...]
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
-_WIDEST_RIM = 32
+WIDEST_RIM = 32
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def segment(
 
     A rim is read too, so that a fiber's end is not taken for a small object where the box cuts it.
     """
-    rim = min(thresholds.min_area, _WIDEST_RIM)
+    rim = min(thresholds.min_area, WIDEST_RIM)
     wide = [
         slice(max(part.start - rim, 0), min(part.stop + rim, length))
         for part, length in zip(box[-2:], shape[-2:], strict=True)
