@@ -54,6 +54,7 @@ COMMANDS = (
         settings=ExportCommandSettings,
         run="fiji_st.compare._command:run_export",
         writes_files=True,
+        bytes_per_voxel=2,
     ),
     Command(
         name="compare",
@@ -62,5 +63,6 @@ COMMANDS = (
         order=51,
         settings=CompareCommandSettings,
         run="fiji_st.compare._command:run_compare",
+        bytes_per_voxel=lambda settings: 2 if settings.angle_map is None else 82,
     ),
 )

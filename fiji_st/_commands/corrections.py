@@ -38,6 +38,7 @@ COMMANDS = (
         settings=BeadOptions,
         run="fiji_st.corrections._measure_psf:run",
         writes_files=True,
+        bytes_per_voxel=12,
     ),
     Command(
         name="en-face",
@@ -46,5 +47,6 @@ COMMANDS = (
         order=22,
         settings=EnFaceOptions,
         run="fiji_st.corrections._en_face:run",
+        bytes_per_voxel=28,
     ),
 )

@@ -86,6 +86,7 @@ COMMANDS = (
         run="fiji_st.tracking._command:track",
         preview="fiji_st.tracking._command:preview",
         writes_files=True,
+        bytes_per_voxel=52,
     ),
     Command(
         name="filter-tracks",
@@ -95,6 +96,7 @@ COMMANDS = (
         settings=FilterSettings,
         run="fiji_st.tracking._command:filter_tracks",
         writes_files=True,
+        bytes_per_voxel=26,
     ),
     Command(
         name="evaluate-filtering",
@@ -103,5 +105,6 @@ COMMANDS = (
         order=64,
         settings=EvaluateSettings,
         run="fiji_st.tracking._command:evaluate_filtering",
+        bytes_per_voxel=54,
     ),
 )

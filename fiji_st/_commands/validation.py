@@ -171,12 +171,12 @@ class ValidateSettings(_Imaging, _Grid):
 COMMANDS = (
     Command(
         name="suggest",
-        streams=True,
         title="Suggest Settings",
         summary="Suggest sigmas for an image, and the error to expect, from matched phantoms.",
         order=70,
         settings=SuggestSettings,
         run="fiji_st.validation._suggest_command:run",
+        streams=True,
     ),
     Command(
         name="phantom",

@@ -33,6 +33,9 @@ class Command:
         Its main output is files, so the dialog asks for a folder on its first screen.
     streams
         `run` takes scenes whose pixels are lazy, and keeps to the memory of the workspace.
+    bytes_per_voxel
+        If it does not stream, what it needs besides the pixels and their corrections: a number, or
+        a function of the settings. A scene for which that is too much is refused.
     file_defaults
         Other defaults for runs that write files instead of opening windows.
     """
@@ -48,6 +51,7 @@ class Command:
     suggest: str | None = None
     writes_files: bool = False
     streams: bool = False
+    bytes_per_voxel: float | Callable[[Any], float] = 0
     file_defaults: Mapping[str, Any] = field(default_factory=dict)
 
 

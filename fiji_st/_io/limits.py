@@ -18,7 +18,7 @@ MAP_FROM = 1 << 26
 # Where the system does not tell its memory (Windows), it refuses what it cannot back by itself.
 _UNKNOWN_MEMORY = 1 << 40
 _CONVERT = "save it as a tiled or uncompressed TIFF or as OME-Zarr, which commands read in parts"
-_allowed: ContextVar[int | None] = ContextVar("allowed_bytes", default=None)
+_allowed: ContextVar[float | None] = ContextVar("allowed_bytes", default=None)
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -47,7 +47,7 @@ def decoding(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def allowing(memory: int | None) -> Iterator[None]:
+def allowing(memory: float | None) -> Iterator[None]:
     """Inside the block, `require_memory` also refuses more than `memory` bytes."""
     token = _allowed.set(memory)
     try:

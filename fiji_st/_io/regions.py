@@ -14,10 +14,12 @@ from fiji_st._core.image import Image, Region
 from fiji_st._io.layout import build_image, stored_axes
 from fiji_st._io.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._io.lazy_regions import Filled, Union, has_any, label_bounds
+from fiji_st._io.limits import allowing
 from fiji_st._io.read import read_stored
 from fiji_st._io.roi_shapes import figure_of, is_area
 from fiji_st._io.rois import decode, is_roi_file, read_rois, unique_names
 from fiji_st._io.settings import InputSettings
+from fiji_st._large.workspace import workspace
 
 _MOST_LABELS = 100_000
 
@@ -130,7 +132,8 @@ class Selection:
 
     def _on_grid(self, path: Path, option: str) -> NDArray[Any]:
         """A mask or label image with frames in front. One frame or one plane may stand for all."""
-        stored = read_stored(path, labels=True, lazy_above=0 if self._is_lazy else None)
+        with allowing(workspace().memory / 2):
+            stored = read_stored(path, labels=True, lazy_above=0 if self._is_lazy else None)
         image = build_image(stored, path.name)
         data = image.data
         if path.suffix.lower() in (".jpg", ".jpeg"):

@@ -1,5 +1,6 @@
 """Run a command on every scene of an image, and join what comes back."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from fiji_st._large.memory import size_text
 from fiji_st._large.rows import LazyRows, framed, joined
 from fiji_st._large.workspace import working_in, workspace
 from fiji_st._output.volumes import Joined
+from fiji_st.corrections._settings import CorrectionSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +164,9 @@ def run_on_image(
         layout = scene_layout(image, settings)
         for scene in scenes(image, settings, rois=rois, keep_rgb=command.takes == "colour"):
             space = workspace().part(f"c{scene.channel}t{scene.frame}", kept)
-            given = scene if command.streams and not function else _loaded(scene, command)
+            given = scene
+            if function or not command.streams:
+                given = _loaded(scene, command, None if function else settings)
             with collect_warnings() as about_scene, working_in(space):
                 bundle = run(replace(given, stem=stem), settings)
             kept += sum(a.nbytes for a in _arrays_of(bundle) if isinstance(a, np.ndarray))
@@ -187,13 +191,23 @@ def run_on_image(
     return Outcome(stem, layout, parts, whole_tables, about_image + warnings)
 
 
-def _loaded(scene: Scene, command: Command) -> Scene:
+def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:
+    """The scene in memory, if the command fits. With no `settings`, only its pixels must fit."""
     memory = workspace().memory
-    if isinstance(scene.data, LazyArray) and scene.data.nbytes > memory:
+    needed: float = scene.data.nbytes if isinstance(scene.data, LazyArray) else 0
+    if settings is not None:
+        own = command.bytes_per_voxel
+        each = own(settings) if callable(own) else own
+        if isinstance(settings, CorrectionSettings):
+            from fiji_st.corrections._pipeline import working_bytes
+
+            each += working_bytes(settings)
+        needed = scene.data.nbytes + each * math.prod(scene.shape)
+    if needed > memory:
         raise InputError(
-            f"{command.title} needs the whole image in memory, and its "
-            f"{size_text(scene.data.nbytes)} are more than the {size_text(memory)} allowed. Give "
-            "more (--memory), or use a crop or a coarser level of the image (--level)."
+            f"{command.title} needs the whole image in memory. That takes about "
+            f"{size_text(1.01 * needed)}, more than the {size_text(memory)} allowed. Give that "
+            "much (--memory), or use a crop or a coarser level of the image (--level)."
         )
     return in_memory(scene)
 

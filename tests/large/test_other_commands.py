@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import nibabel
 import numpy as np
@@ -190,6 +191,22 @@ def test_what_cannot_fit_is_refused_before_any_work(line, mend, tmp_path, tasks,
     assert fiji_st(line, tmp_path / "out", "--memory", "2MB") != 0
     assert mend in capsys.readouterr().err
     assert not tasks
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "track plane.tif --seeds 20",
+        "evaluate-filtering plane.tif --seeds 10",
+        "compare plane.tif --angle-map gaps.tif",
+        "en-face stack.tif",
+        "export stack.tif --voxel-size 10 --median-radius 1",
+    ],
+)
+def test_commands_that_do_not_stream_name_the_memory_that_they_need(line, tmp_path, capsys):
+    assert fiji_st(line, tmp_path / "out", "--memory", "3MB") != 0
+    (needed,) = re.findall(r"That takes about (.*?B),", capsys.readouterr().err)
+    assert fiji_st(line, tmp_path / "out", "--memory", needed) == 0, capsys.readouterr().err
 
 
 def test_suggestions_need_only_a_sample(tmp_path):
