@@ -11,9 +11,9 @@ from fiji_st._large.memory import size_text
 Box = tuple[slice, ...]
 
 #: The share of the memory that one box may take. The rest is for buffers, caches and results.
-BOX_SHARE = 0.6
+BOX_SHARE = 0.75
 # Short rows are slow to read and to write, so a cut across x counts as a wider rim would.
-_COST_OF_A_CUT = (1, 16, 256)
+_COST_OF_A_CUT = (1, 16, 1024)
 # Beyond this a box is no faster, and more is lost with it when a run is stopped.
 _AMPLE_VOXELS = 1 << 24
 _AMPLE_RIMS = 12

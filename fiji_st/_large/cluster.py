@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import logging
 import pickle
 import queue
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,7 @@ R = TypeVar("R")
 _POLL = 0.5  # seconds between chances to cancel
 _MOST_WAITING = 2000
 _SHARE_OF_A_WORKER = 0.6
+_LOST = "The connection to the scheduler was lost."
 
 
 class Cluster:
@@ -38,12 +40,20 @@ class Cluster:
             ) from None
 
     def close(self) -> None:
-        self._client.close()
+        # Dask would log a page of tracebacks about a lost scheduler, which the user knows of.
+        log = logging.getLogger("distributed.client")
+        before, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = before
+
+    def workers(self) -> list[dict[str, Any]]:
+        return list(self._client.scheduler_info()["workers"].values())
 
     def memory_per_task(self) -> int | None:
         """What the smallest of the present workers can give each of its threads."""
-        workers = self._client.sync(self._client.scheduler.identity)["workers"].values()
-        shares = [w["memory_limit"] / w["nthreads"] for w in workers if w.get("memory_limit")]
+        shares = [w["memory_limit"] / w["nthreads"] for w in self.workers() if w["memory_limit"]]
         return int(_SHARE_OF_A_WORKER * min(shares)) if shares else None
 
     def run(self, job: Callable[[T], R], items: Sequence[T], stage: str) -> Iterator[tuple[int, R]]:
@@ -51,13 +61,11 @@ class Cluster:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting: dict[Any, int] = {}
         # The job travels once. Unlike scattered data, it survives the worker that holds it.
-        left, shared = enumerate(items), self._client.submit(bytes, _pickled(job), pure=False)
+        left, shared = enumerate(items), self._submit(bytes, _pickled(job))
         try:
             for count in range(len(items)):
                 for position, item in itertools.islice(left, _MOST_WAITING - len(waiting)):
-                    future = self._client.submit(
-                        _work, __version__, shared, _pickled(item), pure=False
-                    )
+                    future = self._submit(_work, __version__, shared, _pickled(item))
                     waiting[future] = position
                     future.add_done_callback(finished.put)
                 future = None
@@ -71,6 +79,11 @@ class Cluster:
         finally:
             if waiting and self._client.status == "running":
                 self._client.cancel(list(waiting))
+
+    def _submit(self, *call: Any) -> Any:
+        if self._client.status != "running":
+            raise InputError(_LOST)
+        return self._client.submit(*call, pure=False)
 
     def _result(self, future: Any) -> Any:
         try:
@@ -86,10 +99,7 @@ class Cluster:
                 "output folder under the same paths as this machine."
             ) from None
         except CancelledError:
-            raise InputError(
-                "The connection to the scheduler was lost. Run the command again: it goes on from "
-                "the finished boxes."
-            ) from None
+            raise InputError(_LOST) from None
 
 
 def _work(version: str, job: bytes, item: bytes) -> Any:

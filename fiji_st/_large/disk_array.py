@@ -93,6 +93,9 @@ class DiskArray:
                     run = run[file.write(run) :]
             if self.durable:
                 os.fsync(file.fileno())
+                if sys.platform == "linux":
+                    # Cached, these pages would crowd out the input, which the next box reads.
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def _read(self, file: IO[bytes], spans: list[range], out: NDArray[Any]) -> None:
         stepped = [k for k, span in enumerate(spans) if span.step > 1 and len(span) > 1]

@@ -83,12 +83,21 @@ class Workspace:
             return np.zeros(shape, dtype)
         self.folder.mkdir(parents=True, exist_ok=True)
         path = self.folder / f"{file_name(name)}.raw"
-        if not path.exists() and size > (free := shutil.disk_usage(self.folder).free):
+        made = path.with_suffix(".made")
+        if made.exists():
+            if not path.exists() or path.stat().st_size < size:
+                raise InputError(
+                    f"{path.name} of the unfinished run is missing or cut short, and its boxes "
+                    f"with it. Delete the folder {self.folder}, and run the command again."
+                )
+        elif size > (free := shutil.disk_usage(self.folder).free):
             raise InputError(
                 f"The {name} map takes {size_text(size)}, but the output folder's disk has only "
                 f"{size_text(free)} free. Choose another folder, or fewer maps."
             )
-        return DiskArray.at(path, shape, dtype)
+        array = DiskArray.at(path, shape, dtype)
+        made.touch()
+        return array
 
     def remember(self, name: str, compute: Callable[[], R]) -> R:
         """The result of a first pass, which a resumed run does not repeat. It runs here."""

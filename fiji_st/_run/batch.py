@@ -146,7 +146,9 @@ def run_batch(
         if state.resumes:
             tell(f"Going on with the unfinished run in {output}.")
         halfway = False
-        with hosting(host, state.work):
+        with hosting(host, state.work) as space:
+            if space.cluster is not None and not space.cluster.workers():
+                tell("The scheduler has no workers yet. The run waits for them.")
             for index, source in enumerate(sources):
                 announce(index, source)
                 is_last = index == len(sources) - 1 and not halfway

@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import sys
+import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -26,13 +27,14 @@ class Unfinished:
     """The folder ``OUT/<command>.unfinished``.
 
     `run.json` says what is being run. `images` has, for each image begun, its fingerprint and in
-    the end its tables and record. `work` has the images' workspaces. `files.txt` lists what the
-    run has put, or is about to put, into OUT.
+    the end its tables and record. `work` has the images' workspaces, under a name that a worker
+    still busy for an earlier run cannot have. `files.txt` lists what the run has put, or is about
+    to put, into OUT.
     """
 
     def __init__(self, output: Path, command: str) -> None:
         self.path = output / (command + ENDING)
-        self.work = self.path / "work"
+        self.work = self.path / f"work-{uuid.uuid4().hex[:8]}"
         self.overwrite = self.resumes = False
         self._lock: IO[bytes] | None = None
         self._made = [p for p in (output, *output.parents) if not p.exists()]
@@ -49,6 +51,7 @@ class Unfinished:
             found = json.loads((self.path / "run.json").read_bytes())
         except (FileNotFoundError, ValueError):
             found = None
+        fresh, self.work = self.work, next(self.path.glob("work-*"), self.work)
         if isinstance(found, dict) and self._holds_results():
             difference = self._difference(found, wanted, inputs)
             # A command that had --overwrite from the start is still the same command.
@@ -62,7 +65,7 @@ class Unfinished:
                     "with the overwrite option (--overwrite)."
                 )
         self._empty()
-        self.overwrite = overwrite
+        self.overwrite, self.work = overwrite, fresh
         (self.path / "run.json").write_text(json.dumps(wanted | {"overwrite": overwrite}, indent=2))
 
     def close(self, *, finished: bool) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -53,7 +54,7 @@ def test_a_killed_run_goes_on_from_its_images_and_boxes(tmp_path, batch, boxes_d
         def second_image_has_boxes():
             first = [path.parent.name for path in out.glob("*/images/*/finished.npz")]
             boxes = (
-                [p for p in out.glob("*/work/*/*/Directions/*.npz") if first[0] not in p.parts]
+                [p for p in out.glob("*/work-*/*/*/Directions/*.npz") if first[0] not in p.parts]
                 if first
                 else []
             )
@@ -65,7 +66,7 @@ def test_a_killed_run_goes_on_from_its_images_and_boxes(tmp_path, batch, boxes_d
                     break
             time.sleep(0.002)
         process.kill()
-    noted = {path.stem for path in out.glob("*/work/*/*/Directions/[0-9]*.npz")}
+    noted = {path.stem for path in out.glob("*/work-*/*/*/Directions/[0-9]*.npz")}
     made = {path.name for path in out.iterdir()}
     assert "a_azimuth.tif" in made and noted
     assert not made & {"b_azimuth.tif", "summary.csv", "analyze_run.json"}
@@ -102,6 +103,18 @@ def test_a_full_disk_keeps_the_finished_boxes(tmp_path, batch, boxes_done, capsy
     assert_same_results(batch[1], tmp_path)
 
 
+def test_a_deleted_map_is_not_taken_for_zeros(tmp_path, batch, capsys):
+    arguments = [batch[0] / "a.tif", "-o", tmp_path, *OPTIONS]
+    interrupt(*arguments)
+    (stored,) = tmp_path.rglob("azimuth.raw")
+    stored.unlink()
+    assert shell("analyze", *arguments) == 1
+    assert f"Delete the folder {stored.parent}" in capsys.readouterr().err
+    shutil.rmtree(stored.parent)
+    assert shell("analyze", *arguments) == 0
+    assert (tmp_path / "a_azimuth.tif").exists()
+
+
 def _rewrite(path):
     os.utime(path, ns=(0, path.stat().st_mtime_ns + 10**9))
 
@@ -129,7 +142,7 @@ def test_another_run_is_refused_until_told_to_overwrite(tmp_path, capsys, change
     assert shell("analyze", *arguments) == 1
     message = capsys.readouterr().err
     assert reason in message and "--overwrite" in message
-    assert any((tmp_path / "out").glob("*/work/*/*/Directions/*.npz"))
+    assert any((tmp_path / "out").glob("*/work-*/*/*/Directions/*.npz"))
     assert shell("analyze", *arguments, "--overwrite") == 0
     assert not (tmp_path / "out" / "analyze.unfinished").exists()
 
