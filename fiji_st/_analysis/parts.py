@@ -20,6 +20,7 @@ from fiji_st._tensor.parts import PartMeasurer
 from fiji_st._tensor.plan import plan_axes
 from fiji_st.corrections._pipeline import Corrections
 
+_FAINT = 1e-9
 _KERNEL_BYTES = 12  # of the kernel's buffers, for each voxel read
 
 
@@ -110,7 +111,13 @@ class Parts:
     ) -> tuple[NDArray[np.float32], NDArray[np.bool_] | None]:
         reach = measurer.reach(as_3d(box))
         pixels = self.corrections.read(self.data, reach[-len(box) :])[(None,) * (3 - len(box))]
-        field = measurer.field(pixels, as_3d(box), solve=solve)
+        try:
+            field = measurer.field(pixels, as_3d(box), solve=solve)
+        except InputError:
+            # Deconvolution leaves backgrounds too faint for float32. In the whole they are flat.
+            if pixels.dtype.kind != "f" or np.nanmax(np.abs(pixels)) > _FAINT:
+                raise
+            field = measurer.field(pixels * 0, as_3d(box), solve=solve)
         inside = None if self.mask is None else np.asarray(self.mask[box]).reshape(field.shape[1:])
         if pixels.dtype.kind == "f":
             finite = np.isfinite(pixels[within(as_3d(box), reach)])

@@ -127,8 +127,8 @@ class Outcome:
         spacing, unit = (
             (self.image.spacing, self.image.unit) if self.image else ((1.0,) * 3, "pixel")
         )
-        spacing, unit = (first.spacing or spacing)[-ndim:], first.unit or unit
-        return Stack(data, spacing, unit, first.limits, first.averages, stored)
+        spacing = (first.spacing or spacing)[-ndim:]
+        return Stack(data, spacing, first.unit or unit, first.limits, first.averages, stored)
 
 
 def _arrays_of(bundle: Bundle) -> list[Any]:

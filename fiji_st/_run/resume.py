@@ -195,9 +195,8 @@ def claimed_files(unfinished: Path) -> set[str]:
 def fingerprint(path: Path) -> str:
     """Of the sizes and dates of a file, or of all that a folder holds."""
     digest = hashlib.sha256()
-    for folder, inner, names in (
-        os.walk(path) if path.is_dir() else [(path.parent, [], [path.name])]
-    ):
+    found = os.walk(path) if path.is_dir() else iter([(str(path.parent), [], [path.name])])
+    for folder, inner, names in found:
         inner[:] = sorted(name for name in inner if not name.endswith(ENDING))
         for name in sorted(names):
             with contextlib.suppress(OSError):

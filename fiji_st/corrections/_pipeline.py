@@ -109,7 +109,7 @@ class Corrections:
         cls, shape: tuple[int, ...], spacing: tuple[float, ...], settings: CorrectionSettings
     ) -> "Corrections":
         """Corrections with the `spacing` and `reach` that `fit` will give, from no pixels."""
-        flat_field = "none" if settings.flat_field == "none" else "subtract"
+        flat_field: Any = "none" if settings.flat_field == "none" else "subtract"
         blind = dataclasses.replace(settings, detrend=False, stretch=None, flat_field=flat_field)
         with collect_warnings():
             return cls.fit(np.broadcast_to(np.uint8(1), shape), spacing, blind)

@@ -54,6 +54,12 @@ def test_gaps_a_mask_and_regions(tmp_path, boxes_done):
     both_ways(tmp_path, boxes_done, "analyze", path, *options, "--detrend", "--block-size", 8)
 
 
+def test_a_box_of_vanishing_background(tmp_path, boxes_done):
+    slide = SLIDE.astype(np.float32)
+    slide[200:] *= 1e-30
+    both_ways(tmp_path, boxes_done, "analyze", save(tmp_path / "a.tif", slide), memory="4MB")
+
+
 def test_channels_and_frames(tmp_path, boxes_done):
     data = np.stack([texture((12, 90, 110), seed) for seed in range(4)])
     path = save(tmp_path / "a.tif", data.reshape(2, 2, 12, 90, 110).swapaxes(1, 2), "TZCYX")
