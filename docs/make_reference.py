@@ -11,9 +11,9 @@ INTRODUCTION = """# Reference
 <!-- Made by docs/make_reference.py. Change the declarations, not this file. -->
 
 An option has one name everywhere: `sigma_window` in Python is `--sigma-window` in the shell and
-`sigma_window=` in a macro. A switch is on when named, and `detrend=false` or `--no-detrend` turns it
-off against a preset or a settings file. Lists take commas. Lengths in "µm or pixels" are in µm on
-a calibrated image.
+`sigma_window=` in a macro. A switch is on when named, and `detrend=false` or `--no-detrend` turns
+it off against a preset or a settings file. Lists take commas. Lengths in "µm or pixels" are in µm
+on a calibrated image.
 """
 SHARED = ("Input", "Corrections")
 

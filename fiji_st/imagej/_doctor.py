@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fiji_st._core.errors import InputError
 from fiji_st._version import __version__
-from fiji_st.imagej._install import installed_files, menu_folder, wanted_files
+from fiji_st.imagej._install import differing_files, installed_files, menu_folder
 from fiji_st.imagej._jars import SYSTEM_JARS, local_imagej
 from fiji_st.imagej._locate import Installation, find_installation
 
@@ -97,10 +97,6 @@ def _menu(installation: Installation) -> Finding:
     folder, mend = menu_folder(installation), "Run fiji-st install, then restart Fiji."
     if not installed_files(installation):
         return Finding("Menu scripts", "not installed", mend)
-    files = wanted_files()
-    if any(
-        not (folder / n).is_file() or (folder / n).read_text("latin-1") != t
-        for n, t in files.items()
-    ):
+    if differing_files(installation):
         return Finding("Menu scripts", "incomplete, or for another version or Python", mend, True)
     return Finding("Menu scripts", f"installed in {folder}")

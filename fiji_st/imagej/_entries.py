@@ -1,5 +1,6 @@
 """The menu's entries, and the options that a command has only inside ImageJ."""
 
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -11,10 +12,19 @@ from fiji_st._large.settings import HostSettings
 MENU = "Fiber Orientation"
 BATCH = "Fiber Batch"
 SAMPLE = "Open Sample"
+SEPARATOR = "-"
+
+
+def menu() -> list[str]:
+    """The titles in their order, with a separator before each new ten of `Command.order`."""
+    entries: list[str] = []
+    for _, group in itertools.groupby(all_commands().values(), lambda command: command.order // 10):
+        entries += [*(command.title for command in group), SEPARATOR]
+    return [entries[0], BATCH, *entries[1:], SAMPLE]
 
 
 def titles() -> list[str]:
-    return sorted([*(command.title for command in all_commands().values()), BATCH, SAMPLE])
+    return sorted(set(menu()) - {SEPARATOR})
 
 
 def bundled(name: str) -> Path:

@@ -26,12 +26,10 @@ _one_at_a_time = threading.RLock()
 def run_filter(
     array: Any,
     command: str,
-    options: str = "",
-    /,
-    *,
     spacing: float | Sequence[float] | None = None,
+    *,
     axes: str | None = None,
-    **keywords: Any,
+    **options: Any,
 ) -> Any:
     """Run an ImageJ command on a copy of an array, on every slice, and return the result.
 
@@ -45,7 +43,7 @@ def run_filter(
         A NumPy array or an xarray.
     command
         The command's name in ImageJ's menu, with or without its dots.
-    options, **keywords
+    **options
         Its options as the Recorder shows them. True ticks a box. ImageJ itself passes over a name
         that it does not know.
     spacing
@@ -60,7 +58,7 @@ def run_filter(
     with collect_warnings():
         image = as_image(array, spacing=spacing, axes=axes)
     layout = Layout.of(array, image, axes)
-    result = apply_commands(layout.stack, [(command, f"{options} {options_text(keywords)}")])
+    result = apply_commands(layout.stack, [(command, options_text(options))])
     return layout.restore(result)
 
 

@@ -1,14 +1,16 @@
 """Put the menu scripts into a Fiji or ImageJ, and take them out."""
 
 import contextlib
+import io
 import json
 import sys
+import zipfile
 from pathlib import Path
 
 from fiji_st._core.errors import InputError
 from fiji_st._output.folder import OutputFolder
 from fiji_st._version import __version__
-from fiji_st.imagej._entries import MENU, bundled
+from fiji_st.imagej._entries import MENU, SEPARATOR, bundled, menu
 from fiji_st.imagej._locate import Installation, find_installation
 from fiji_st.imagej._macro_text import literal
 
@@ -17,8 +19,7 @@ _RECEIPT_VERSION = 1
 
 
 def script_name(title: str) -> str:
-    """ImageJ lists a file only if its name has an underscore, which it shows as a space."""
-    return title.replace(" ", "_") + "_" * (" " not in title) + ".ijm"
+    return f"{title}.ijm"
 
 
 def script_text(title: str) -> str:
@@ -38,14 +39,32 @@ def required_installation(fiji: str | None) -> Installation:
     return installation
 
 
-def wanted_files() -> dict[str, str]:
-    files = {
-        path.name: path.read_text("ascii")
-        for path in sorted((bundled("macros") / MENU).iterdir())
-        if path.suffix in (".ijm", ".txt")
-    }
-    files["bridge.txt"] = files["bridge.txt"].replace('"python3"', literal(sys.executable), 1)
+def wanted_files(installation: Installation) -> dict[str, bytes]:
+    scripts = sorted((bundled("macros") / MENU).iterdir())
+    files = {path.name: path.read_bytes() for path in scripts if path.suffix in (".ijm", ".txt")}
+    python = literal(sys.executable).encode("ascii")
+    files["bridge.txt"] = files["bridge.txt"].replace(b'"python3"', python, 1)
+    if installation.is_imagej2:
+        files["fiji_st_menu.jar"] = _menu_list()
     return files
+
+
+def _menu_list() -> bytes:
+    """A jar with no code, whose plugins.config lists the scripts.
+
+    Plain ImageJ lists them by itself. ImageJ2 would do so only for names with an underscore, which
+    a title of one word lacks, and would run them on a thread that has lost the caller's image.
+    """
+    entries = (
+        f'"{title}"'
+        + f', ij.plugin.Macro_Runner("{MENU}/{script_name(title)}")' * (title != SEPARATOR)
+        for title in menu()
+    )
+    jar = io.BytesIO()
+    with zipfile.ZipFile(jar, "w") as archive:
+        config = "".join(f"Plugins>{MENU}, {entry}\n" for entry in entries)
+        archive.writestr(zipfile.ZipInfo("plugins.config"), config)
+    return jar.getvalue()
 
 
 def installed_files(installation: Installation) -> list[str]:
@@ -56,28 +75,36 @@ def installed_files(installation: Installation) -> list[str]:
     try:
         return [Path(name).name for name in json.loads(receipt.read_text("utf-8"))["files"]]
     except (ValueError, KeyError, TypeError):
-        return list(wanted_files())
+        return list(wanted_files(installation))
+
+
+def differing_files(installation: Installation) -> list[Path]:
+    """Those that are missing, or are not as `install` would write them."""
+    folder = menu_folder(installation)
+    return [
+        folder / name
+        for name, content in wanted_files(installation).items()
+        if not (folder / name).is_file() or (folder / name).read_bytes() != content
+    ]
 
 
 def install(installation: Installation) -> None:
-    folder, files, earlier = (
-        menu_folder(installation),
-        wanted_files(),
-        installed_files(installation),
-    )
-    for name, text in files.items():
-        path = folder / name
-        if name not in earlier and path.exists() and path.read_text("latin-1") != text:
+    folder, files = menu_folder(installation), wanted_files(installation)
+    earlier, differing = installed_files(installation), differing_files(installation)
+    for path in differing:
+        if path.exists() and path.name not in earlier:
             raise InputError(f"{path} is not from fiji-st install. Move it away, and try again.")
     receipt = {"format_version": _RECEIPT_VERSION, "version": __version__, "files": list(files)}
-    files[_RECEIPT] = json.dumps(receipt, indent=2)
-    writers = {name: lambda path: path.write_text(files[path.name], "ascii") for name in files}
+    files[_RECEIPT] = json.dumps(receipt, indent=2).encode("ascii")
+    # Windows does not let go of a jar while Fiji runs, so unchanged files are left alone.
+    names = [*(path.name for path in differing), _RECEIPT]
     try:
-        OutputFolder(folder, overwrite=True).write(writers)
+        OutputFolder(folder, overwrite=True).write(
+            {name: lambda path: path.write_bytes(files[path.name]) for name in names}
+        )
     except InputError as error:
-        raise InputError(
-            f"{str(error).rsplit('. ', 1)[0]}. Move Fiji to a folder of your own, and try again."
-        ) from None
+        cause = str(error).rsplit(". ", 1)[0]
+        raise InputError(f"{cause}. Quit Fiji, or move it to a folder of your own.") from None
     for name in set(earlier) - set(files):
         (folder / name).unlink(missing_ok=True)
 

@@ -9,7 +9,7 @@ import jpype
 
 from fiji_st._core.errors import Cancelled, InputError, explain
 from fiji_st.imagej import _java as java
-from fiji_st.imagej._entries import MENU, titles
+from fiji_st.imagej._entries import MENU, menu, titles
 from fiji_st.imagej._forms import wrapped
 
 
@@ -25,14 +25,13 @@ def serve_commands() -> None:
     java.Executer.addCommandListener(listener())
     java.System.setProperty("fiji_st.inProcess", "true")  # for bridge.txt
     commands, window = java.Menus.getCommands(), java.IJ.getInstance()
-    for title in titles():
-        if not commands.containsKey(title):
-            # For the Command Finder. The listener answers before ImageJ looks at the class.
-            commands.put(title, f'ij.plugin.Commands("{title}")')
-            if window is not None:
-                item = java.MenuItem(title)
-                item.addActionListener(window)
-                _submenu().add(item)
+    missing = [title for title in titles() if not commands.containsKey(title)]
+    for title in missing:
+        # For the Command Finder. The listener answers before ImageJ looks at the class.
+        commands.put(title, f'ij.plugin.Commands("{title}")')
+    if window is not None:
+        for title in menu() if missing == titles() else missing:
+            _submenu().add(java.MenuItem(title)).addActionListener(window)
 
 
 def _submenu() -> Any:

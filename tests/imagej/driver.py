@@ -34,7 +34,14 @@ def _dismiss(title):
 
 def _close(window):
     event = jimport("java.awt.event.WindowEvent")
-    window.dispatchEvent(event(window, event.WINDOW_CLOSING))
+    _post(event(window, event.WINDOW_CLOSING))
+    deadline = time.monotonic() + 5
+    while window.isShowing() and time.monotonic() < deadline:
+        time.sleep(0.02)
+
+
+def _post(event):
+    jimport("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue().postEvent(event)
 
 
 def _windows():
@@ -50,8 +57,7 @@ def _components(container):
 
 def _fire(source, command):
     event = jimport("java.awt.event.ActionEvent")
-    queue = jimport("java.awt.Toolkit").getDefaultToolkit().getSystemEventQueue()
-    queue.postEvent(event(source, event.ACTION_PERFORMED, command))
+    _post(event(source, event.ACTION_PERFORMED, command))
 
 
 def _items(menu):
@@ -64,7 +70,7 @@ def menu_items():
         for m in _items(java.Menus.getImageJMenu("Plugins"))
         if m.getLabel() == "Fiber Orientation"
     )
-    return _items(menu)
+    return [item for item in _items(menu) if item.getLabel() != "-"]
 
 
 def choose(title):
@@ -94,7 +100,7 @@ class Dialog:
 
     def __setitem__(self, label, value):
         control = self._control(label)
-        (name,) = (name for name in ("setState", "setText", "select") if hasattr(control, name))
+        name = next(name for name in ("setState", "setText", "select") if hasattr(control, name))
         getattr(control, name)(value)
 
     def press(self, label):

@@ -61,7 +61,7 @@ def test_install_doctor_and_uninstall(home, capsys):
     assert main(["doctor", *where]) == 0
     assert "ok    Menu scripts" in capsys.readouterr().out
 
-    (menu / "Analyze_Fibers.ijm").unlink()
+    (menu / "Analyze Fibers.ijm").unlink()
     assert main(["doctor", *where]) == 1
     (menu / "My_Own.ijm").write_text("mine")
     assert main(["uninstall", *where]) == 0
@@ -70,7 +70,7 @@ def test_install_doctor_and_uninstall(home, capsys):
 
 
 def test_install_keeps_a_users_file_of_the_same_name(home, capsys):
-    fiji = make(home / "ImageJ", f"plugins/{MENU}/Analyze_Fibers.ijm")
+    fiji = make(home / "ImageJ", f"plugins/{MENU}/Analyze Fibers.ijm")
     assert main(["install"]) == 1
     assert "Move it away" in capsys.readouterr().err
     assert len(list((fiji / "plugins" / MENU).iterdir())) == 1
