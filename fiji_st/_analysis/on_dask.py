@@ -31,11 +31,10 @@ from fiji_st._core.image import Region, Scene
 from fiji_st._core.simd import aligned_empty
 from fiji_st._io.lazy import LazyArray
 from fiji_st._large.boxes import Box, cut, grow, shape_of, whole, within
-from fiji_st._summary.votes import BIN_CENTRES, Tally, tally
+from fiji_st._summary.votes import BIN_CENTRES, SUMS, Tally, tally
 from fiji_st._tensor.measures import scalar_map
 
 _MOST_VOXELS = 1 << 24  # in a chunk, whose directions take 24 bytes for each
-_SUMS = 10
 
 
 class DaskResult(Result):
@@ -82,11 +81,11 @@ class DaskResult(Result):
             inside[(None,) * (4 - inside.ndim)],
             self._settings.weighting == "contrast",
             self._energy,
-            chunks=(_SUMS + 2 * len(BIN_CENTRES), 1, 1, 1),
+            chunks=(SUMS + 2 * len(BIN_CENTRES), 1, 1, 1),
             meta=np.empty((0,) * 4),
         )
         total = self._compute(counts.sum(axis=(1, 2, 3)))
-        return Tally(self.ndim, total[:_SUMS], total[_SUMS:].reshape(2, -1))
+        return Tally(self.ndim, total[:SUMS], total[SUMS:].reshape(2, -1))
 
     def _compute(self, collection: Any) -> Any:
         value, warnings = dask.compute(collection, self._late_warnings)

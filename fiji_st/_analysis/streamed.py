@@ -40,7 +40,7 @@ from fiji_st._large.workspace import KEPT_SHARE, workspace
 from fiji_st._present.colours import colour_field, display_range
 from fiji_st._present.key import colour_key
 from fiji_st._present.vectors import vector_grid, vector_lines
-from fiji_st._summary.votes import BIN_CENTRES, Tally
+from fiji_st._summary.votes import Tally
 
 _OVERLAY_BYTES = 10  # a voxel's packed colour, its light, and whether it is in a region
 _BYTES_PER_LINE = 100
@@ -60,7 +60,7 @@ def run_in_parts(scene: Scene, settings: AnalyzeSettings) -> Bundle:
     lines = _LineGrid.over(parts, settings) if settings.overlay in ("both", "vectors") else None
     task = _Measure(parts, scene.regions, settings, bundle.maps, bundle.colours, limits, lines)
 
-    nothing = Tally(parts.ndim, np.zeros(10), np.zeros((2, len(BIN_CENTRES))))
+    nothing = Tally.empty(parts.ndim)
     tallies = {region.name: nothing for region in scene.regions}
     slices: dict[str, dict[int, Tally]] = {name: defaultdict(lambda: nothing) for name in tallies}
     sample = None if lines is None else lines.empty_sample(parts)

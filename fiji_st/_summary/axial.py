@@ -8,6 +8,7 @@ from fiji_st._core import angles
 from fiji_st._summary.votes import Tally
 
 _LEAD_OF_A_CLEAR_DIRECTION = 0.15
+_MOST_CHANGE_ALONG = 0.12  # what fibers that cross at 45 degrees give
 _SMALLEST_LINE_SHARE = 0.01
 
 
@@ -19,7 +20,7 @@ def summarise(tally: Tally) -> dict[str, float]:
     """
     shares, axis = _principal_axis(tally)
     share, ndim = float(shares[-1]), tally.ndim
-    anisotropy, energy, _ = tally.means
+    anisotropy, energy = tally.means[:2]
     return {
         "azimuth_deg": float(angles.azimuth(axis)),
         "elevation_deg": float(angles.elevation(axis)),
@@ -38,7 +39,7 @@ def doubt(tally: Tally) -> str | None:
             "no voxel has an orientation: the image is flat, saturated or masked there, varies "
             "along one axis of a volume only, or is below min_energy or min_anisotropy."
         )
-    _, energy, gap = tally.means
+    _, energy, gap, smallest = tally.means
     if tally.ndim == 3 and gap < _SMALLEST_LINE_SHARE * energy:
         return (
             "the structure is layered rather than fibrous, so the direction within the layers is "
@@ -49,6 +50,15 @@ def doubt(tally: Tally) -> str | None:
         return (
             "no single direction dominates, so the mean angle says little. See the histogram, or "
             "measure smaller regions."
+        )
+    # Crossing fibers leave no direction in which the image is constant, yet their voxels agree.
+    if (
+        smallest > _MOST_CHANGE_ALONG * (smallest + gap)
+        and summarise(tally)["order_parameter"] > 0.7
+    ):
+        return (
+            "the image changes along the measured direction too. If that is noise, raise the "
+            "sigmas. If fibers cross, the angle lies between theirs: use Crossing Fibers."
         )
     return None
 

@@ -12,6 +12,7 @@ from fiji_st._tensor.measures import angle, direction_at, shape_at
 #: The centres of the histograms' bins, in degrees. 0 and 90 each lie inside a bin.
 BIN_CENTRES = np.arange(-89.0, 91.0)
 _BINS = len(BIN_CENTRES)
+SUMS = 11
 _VOXELS_PER_TASK = 1 << 21
 
 
@@ -20,8 +21,12 @@ class Tally:
     """Sums over the voxels that have an orientation, each vote with its weight w."""
 
     ndim: int
-    sums: NDArray[np.float64]  # w·v·vᵀ as zz, yy, xx, zy, zx, yx; voxels; anisotropy; energy; gap
+    sums: NDArray[np.float64]  # w·v·vᵀ as zz, yy, xx, zy, zx, yx; voxels; then those of `means`
     histograms: NDArray[np.float64]  # azimuth and elevation, over BIN_CENTRES
+
+    @classmethod
+    def empty(cls, ndim: int) -> "Tally":
+        return cls(ndim, np.zeros(SUMS), np.zeros((2, _BINS)))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(self.ndim, self.sums + other.sums, self.histograms + other.histograms)
@@ -36,7 +41,7 @@ class Tally:
 
     @property
     def means(self) -> NDArray[np.float64]:
-        """Of the anisotropy, the energy, and the gap between the two smallest eigenvalues."""
+        """Of the anisotropy, the energy, the smallest eigenvalue's gap to the next, and itself."""
         return self.sums[7:] / (self.voxels or np.nan)
 
 
@@ -60,15 +65,14 @@ def tally(
     rows = max(1, _VOXELS_PER_TASK // max(width, 1))
 
     def count(first: int) -> Tally:
-        sums, joint = np.zeros(10), np.zeros((_BINS if ndim == 3 else 1, _BINS))
+        sums, joint = np.zeros(SUMS), np.zeros((_BINS if ndim == 3 else 1, _BINS))
         span = (first, min(first + rows, depth * height))
         _count(field, corner, inside, everywhere, span, by_contrast, 1 / scale, sums, joint)
         sums[8:] *= scale
         elevations = joint.sum(axis=1) if ndim == 3 else np.zeros(_BINS)
         return Tally(ndim, sums, np.stack([joint.sum(axis=0), elevations]))
 
-    nothing = Tally(ndim, np.zeros(10), np.zeros((2, _BINS)))
-    return sum(map_threads(count, range(0, depth * height, rows), "Statistics"), nothing)
+    return sum(map_threads(count, range(0, depth * height, rows), "Statistics"), Tally.empty(ndim))
 
 
 @kernel
@@ -96,7 +100,7 @@ def _count(
             for x in range(width):
                 chosen[x] = inside[z, y, x]
         start = ((corner[0] + z) * field.shape[2] + corner[1] + y) * field.shape[3] + corner[2]
-        zz = yy = xx = zy = zx = yx = voxels = shapes = energies = gaps = splat(0.0)
+        zz = yy = xx = zy = zx = yx = voxels = shapes = energies = gaps = smallest = splat(0.0)
         for x in range(0, width, LANES):
             voxel = at(field, start + x)
             vz, vy, vx = direction_at(voxel, step, ndim)
@@ -111,14 +115,15 @@ def _count(
             voxels, gaps = voxels + one, gaps + gap
             shapes += where(votes, anisotropy, 0.0)
             energies += where(votes, energy * scale, 0.0)
+            smallest += where(votes, load(voxel, (2 * ndim - 1) * step) * scale, 0.0)
             store(at(weights, 0), x, w)
             azimuth = angle(0.0 - vy, vx) + 89.5
             store(at(azimuths, 0), x, where(azimuth < 0.0, _BINS - 1, azimuth))
             if ndim == 3:
                 elevation = angle(vz, sqrt(vx * vx + vy * vy)) + 89.5
                 store(at(elevations, 0), x, where(elevation < 0.0, _BINS - 1, elevation))
-        row_sums = (zz, yy, xx, zy, zx, yx, voxels, shapes, energies, gaps)
-        for k in range(10):
+        row_sums = (zz, yy, xx, zy, zx, yx, voxels, shapes, energies, gaps, smallest)
+        for k in range(SUMS):
             sums[k] += total(row_sums[k])
         for x in range(width):
             cells[x] = np.int32(elevations[x]) * np.int32(_BINS) + np.int32(azimuths[x])

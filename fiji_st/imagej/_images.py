@@ -1,5 +1,7 @@
 """Pixels between NumPy and an ImageJ in this process."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import jpype
@@ -7,7 +9,7 @@ import jpype.nio
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
 from fiji_st._output.tiff import imagej_pixels
@@ -90,18 +92,33 @@ def from_imageplus(imp: Any, *, lazy: bool = False) -> Image:
     return describe(imp).lazy_image(page, palette)
 
 
-def as_imageplus(source: Any) -> Any:
-    """An ImagePlus as it is, or a Dataset or ImgPlus seen as one."""
-    if isinstance(source, java.ImagePlus):
-        return source
-    if hasattr(source, "getImgPlus"):
-        convert = source.context().getService("org.scijava.convert.ConvertService")
-        return convert.convert(source, java.ImagePlus)
-    raise InputError(f"A Java {type(source).__name__} is no image. Give an ImagePlus or a Dataset.")
-
-
 def from_java(source: Any) -> Image:
-    return from_imageplus(as_imageplus(source))
+    if isinstance(source, java.ImagePlus):
+        return from_imageplus(source)
+    if not hasattr(source, "getImgPlus"):
+        raise InputError(
+            f"A Java {type(source).__name__} is no image. Give an ImagePlus or a Dataset."
+        )
+    convert = source.context().getService("org.scijava.convert.ConvertService")
+    imp = convert.convert(source, java.ImagePlus)
+    about = describe(imp)
+    axes = {
+        str(source.axis(d).type().getLabel()): d
+        for d in range(source.numDimensions())
+        if source.dimension(d) > 1
+    }
+    # ImageJ makes channels of a dimension with no name, which a plain stack may well have.
+    if unnamed := set(axes) - {"X", "Y", "Z", "Channel", "Time"}:
+        if len(axes) > 3:
+            raise InputError(
+                f"The Dataset has an axis {unnamed.pop()}. Name it Z, Channel or Time."
+            )
+        label = unnamed.pop()
+        depth = float(source.averageScale(axes[label]))
+        warn(f"The Dataset's axis {label} is taken as z, with a spacing of {depth:g}.")
+        slices = math.prod(about.counts)
+        about = replace(about, channels=1, slices=slices, frames=1, voxel=(*about.voxel[:2], depth))
+    return about.image(read_pages(imp))
 
 
 def stack_of(image: Image) -> Stack:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -56,6 +57,16 @@ def test_statistics_are_axial(mean, spread):
     assert summary["order_parameter"] == pytest.approx(
         math.cos(math.radians(2 * spread)), abs=0.002
     )
+
+
+@pytest.mark.parametrize("elevation", [None, 0])
+def test_a_mean_between_crossing_fibers_is_warned_of(elevation):
+    shape = (64, 64) if elevation is None else (30, 40, 40)
+    first, second = (thin_lines(axis_of(a, elevation), shape, period=7) for a in (10, 60))
+    with pytest.warns(fs.FiberWarning, match="Crossing Fibers"):
+        assert fs.analyze(first + second, 1.0).summary()["azimuth_deg"] == pytest.approx(35, abs=2)
+    with warnings.catch_warnings(action="error"):
+        fs.analyze(first, 1.0).summary()
 
 
 def test_slice_by_slice_is_2d_on_each_slice():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray
 from scipy import ndimage
+from scyjava import jimport
 
 import fiji_st as fs
 from fiji_st import imagej
@@ -117,12 +118,15 @@ def test_analyze_takes_javas_images_with_their_calibration(gateway):
     expected = fs.analyze(driver.STACK)
     sources = [java.IJ.openImage(str(driver.STACK))]
     if gateway is not None:
-        sources.append(gateway.py.to_dataset(sources[0]))
+        sources.append(gateway.convert().convert(sources[0], jimport("net.imagej.Dataset")))
         sources.append(gateway.py.to_xarray(sources[1]))
     for source in sources:
         result = fs.analyze(source)
         assert result.spacing == pytest.approx((0.75, 0.5, 0.5))
         np.testing.assert_allclose(result.vectors, expected.vectors, atol=1e-4)
+    if gateway is not None:  # this conversion loses the axis's name and the calibration
+        bare = fs.analyze(gateway.py.to_dataset(sources[0]))
+        assert bare.shape == expected.shape and "taken as z" in bare.warnings[0]
 
 
 def test_show_a_result():
