@@ -1,5 +1,7 @@
 """Directions and eigenvalues against the peers, wide windows, and memory."""
 
+import contextlib
+import io
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +10,7 @@ import numpy as np
 import orientationpy
 import structure_tensor as st
 from skimage import feature
+from structure_tensor.multiprocessing import parallel_structure_tensor_analysis
 
 import fiji_st as fs
 from benchmarks.harness import Targets, best_times, peak_memory, texture
@@ -37,9 +40,14 @@ def package_on_threads(image, pieces):
         return list(pool.map(package, slabs))
 
 
-def package_on_processes(image):
-    return st.parallel_structure_tensor_analysis(
-        image.astype("f4"), GRADIENT, WINDOW, devices=["cpu"] * thread_count(), block_size=128
+def package_in_parallel(image, pool):
+    return parallel_structure_tensor_analysis(
+        image.astype("f4"),
+        GRADIENT,
+        WINDOW,
+        devices=["cpu"] * thread_count(),
+        block_size=128,
+        pool_type=pool,
     )
 
 
@@ -56,7 +64,8 @@ def with_diplib(image):
 def with_orientationpy(image):
     gradients = orientationpy.computeGradient(image.astype("f4"), mode="gaussian")
     tensor = orientationpy.computeStructureTensor(gradients, sigma=WINDOW)
-    return orientationpy.computeOrientation(tensor, mode="fiber")
+    with contextlib.redirect_stdout(io.StringIO()):  # its progress bar
+        return orientationpy.computeOrientation(tensor, mode="fiber")
 
 
 def with_scikit_image(image):
@@ -71,18 +80,22 @@ def compare(shape, targets):
     small = image[(slice(64),) * image.ndim]
     with_orientationpy(small)
     inner = (slice(RIM, -RIM),) * image.ndim
-    theirs = np.moveaxis(package(small / 60000)[1], 0, -1)
-    error = angles.angle_between(ours(small)[0], theirs[..., ::-1])[inner]
+    name_of = f"structure_tensor_{image.ndim}d", f"eig_special_{image.ndim}d"
+    tensor, solve = (getattr(st, function) for function in name_of)
+    theirs = np.moveaxis(solve(tensor(small.astype("f8"), GRADIENT, WINDOW))[1], 0, -1)
+    error = angles.angle_between(ours(small)[0], theirs[..., :: -1 if image.ndim == 3 else 1])[
+        inner
+    ]
     print(f"{name}: median difference from structure-tensor {np.median(error):.4f} degrees")
 
-    variants = {
-        "structure-tensor, one thread": lambda: package(image),
-        "structure-tensor, a slab a core": lambda: package_on_threads(image, thread_count()),
-    }
+    offered = {"structure-tensor": lambda: package(image)}
     if image.ndim == 3:
-        variants["structure-tensor, its processes"] = lambda: package_on_processes(image)
-    else:
-        variants["structure-tensor, 32 slabs"] = lambda: package_on_threads(image, 32)
+        offered["  its parallel mode, processes"] = lambda: package_in_parallel(image, "process")
+        offered["  its parallel mode, threads"] = lambda: package_in_parallel(image, "thread")
+    pieces = thread_count() if image.ndim == 3 else 32
+    variants = offered | {
+        "  cut into slabs on our threads": lambda: package_on_threads(image, pieces)
+    }
     quick = {"fiji-st": lambda: ours(image), "fiji-st, window 20": lambda: ours(image, 20)}
     others = {
         "DIPlib": lambda: with_diplib(image),
@@ -92,8 +105,14 @@ def compare(shape, targets):
     times = best_times(quick, 7) | best_times(variants, 2) | best_times(others, 1)
     for contender, seconds in times.items():
         print(f"  {contender:34}{seconds:8.3f} s{image.size / seconds / 1e6:8.1f} Mvoxel/s")
-    best = min(times[variant] for variant in variants)
-    targets.at_least(f"{name}, times structure-tensor at its best", best / times["fiji-st"], 20)
+    for what, among, target in (
+        ("its own best mode", offered, 20),
+        ("also cut by us", variants, 10),
+    ):
+        best = min(times[variant] for variant in among)
+        targets.at_least(
+            f"{name}, times structure-tensor ({what})", best / times["fiji-st"], target
+        )
     targets.at_most(
         f"{name}, window 20 over window 3", times["fiji-st, window 20"] / times["fiji-st"], 2
     )

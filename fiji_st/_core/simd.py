@@ -72,10 +72,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS if numba_type == _vector else _BITS)
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+def aligned_empty(
+    shape: tuple[int, ...], dtype: DTypeLike = np.float32, *, zeroed: bool = False
+) -> NDArray[Any]:
     """An array that starts on a cache line and has a spare vector's room after its end."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64 + 4 * LANES, np.uint8)
+    raw = (np.zeros if zeroed else np.empty)(size + 64 + 4 * LANES, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 

@@ -43,6 +43,37 @@ def _combine(source: Pointer, spline: Spline, index: int, target: Pointer, step:
         store(target, x, value)
 
 
+@inline
+def _gather_along(
+    rows: NDArray[np.float32], x: Spline, size: int, nodes: NDArray[np.float32]
+) -> None:
+    """`size` is the nodes to a sample, as a constant that lets the loops unroll."""
+    width, count = rows.shape[3], nodes.shape[3]
+    for line in range(0, rows.size // width, 3):
+        for column in range(len(x.first)):
+            weights = at(x.weights, column * size)
+            for other in range(3):  # three lines at a time hide each sum's delay
+                value = at(rows, (line + other) * width)[column]
+                target = at(nodes, (line + other) * count + x.first[column])
+                for k in range(size):
+                    target[k] += value * weights[k]
+
+
+@inline
+def _spread_along(
+    nodes: NDArray[np.float32], x: Spline, size: int, rows: NDArray[np.float32]
+) -> None:
+    width = rows.shape[3]
+    for line in range(rows.size // width):
+        target = at(rows, line * width)
+        for column in range(len(x.first)):
+            source = at(nodes, line * nodes.shape[3] + x.first[column])
+            weights, value = at(x.weights, column * size), np.float32(0)
+            for k in range(size):
+                value += source[k] * weights[k]
+            target[column] = value
+
+
 @bare_kernel
 def gather(
     pixels: NDArray[np.float32],
@@ -72,14 +103,10 @@ def gather(
                 _scatter(source, splines[1], row, at(plane, part * height * width), width)
         _scatter(at(plane, 0), splines[0], index, at(rows, 0), plane.size)
 
-    first, weights = splines[2]
-    for line in range(0, rows.size // width, 3):
-        source, target = at(rows, line * width), at(nodes, line * nodes.shape[3])
-        for column in range(len(first)):
-            for k in range(weights.shape[1]):
-                for other in range(3):  # three lines at a time hide each sum's delay
-                    value = source[other * width + column] * weights[column, k]
-                    target[other * nodes.shape[3] + first[column] + k] += value
+    if splines[2].weights.shape[1] == 1:
+        _gather_along(rows, splines[2], 1, nodes)
+    else:
+        _gather_along(rows, splines[2], 4, nodes)
 
 
 @bare_kernel
@@ -99,14 +126,10 @@ def spread(
 ) -> None:
     """The reverse of `gather`, into `out` as the sweep writes it. `x` has a window of one tap."""
     parts, height, width = plane.shape
-    first, weights = splines[2]
-    for line in range(rows.size // width):
-        source, target = at(nodes, line * nodes.shape[3]), at(rows, line * width)
-        for column in range(len(first)):
-            value = np.float32(0)
-            for k in range(weights.shape[1]):
-                value += source[first[column] + k] * weights[column, k]
-            target[column] = value
+    if splines[2].weights.shape[1] == 1:
+        _spread_along(nodes, splines[2], 1, rows)
+    else:
+        _spread_along(nodes, splines[2], 4, rows)
 
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
     for index in range(len(splines[0].first)):

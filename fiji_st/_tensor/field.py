@@ -19,6 +19,8 @@ COMPONENTS = {
     3: ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)),
 }
 
+_PAGE, _PAGES_PER_TASK = 1024, 4096
+
 
 def direction_field(
     volume: NDArray[Any], plan: Plan, tile: tuple[int, ...] | None = None
@@ -41,6 +43,14 @@ def as_matrices(components: NDArray[np.floating]) -> NDArray[np.floating]:
     return matrices
 
 
+def _touch(fresh: NDArray[np.float32]) -> None:
+    """Have the system clear the pages now. Tiles that reach a page at once would each clear it."""
+    if fresh.size > _PAGES_PER_TASK * _PAGE:
+        firsts = fresh.reshape(-1)[::_PAGE]
+        starts = range(0, len(firsts), _PAGES_PER_TASK)
+        map_threads(lambda k: np.copyto(firsts[k : k + _PAGES_PER_TASK], 0), starts, "Memory")
+
+
 def measure_box(
     volume: NDArray[Any],
     plan: Plan,
@@ -53,6 +63,7 @@ def measure_box(
     box = box or tuple(slice(0, length) for length in plan.shape)
     values = 2 * plan.ndim if solve else len(COMPONENTS[plan.ndim])
     out = aligned_empty((values, *(part.stop - part.start for part in box)))
+    _touch(out)
     if plan.axes[-1].coarse is not None:
         from fiji_st._tensor.wide import WideMeasurer
 

@@ -22,8 +22,9 @@ from fiji_st._core.simd import (
     where,
 )
 
-#: Rows or planes that the window produces from one reading of its inputs.
-GROUP = 4
+#: Rows or planes that the window produces from one reading of its inputs: as many
+#: as leave their sums in registers.
+GROUP = 8 if LANES == 32 else 4
 
 
 @inline
@@ -176,7 +177,7 @@ def window_across(
     rows lie that much further on, and are fetched meanwhile.
     """
     for x in range(0, count, LANES):
-        a = b = c = d = splat(0.0)
+        a = b = c = d = e = f = g = h = splat(0.0)
         row = first
         for k in range(inputs):
             value = load(source, row * stride + x)
@@ -186,11 +187,21 @@ def window_across(
             b += value * taps[k - 1]
             c += value * taps[k - 2]
             d += value * taps[k - 3]
+            if GROUP == 8:
+                e += value * taps[k - 4]
+                f += value * taps[k - 5]
+                g += value * taps[k - 6]
+                h += value * taps[k - 7]
             row = row + 1 if row + 1 < wrap else 0
         store(target, x, a)
         store(target, step + x, b)
         store(target, 2 * step + x, c)
         store(target, 3 * step + x, d)
+        if GROUP == 8:
+            store(target, 4 * step + x, e)
+            store(target, 5 * step + x, f)
+            store(target, 6 * step + x, g)
+            store(target, 7 * step + x, h)
 
 
 @inline

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import LANES, Pointer, at, bare_kernel, inline, load, store_first
+from fiji_st._core.simd import LANES, Pointer, at, bare_kernel, inline, load, prefetch, store_first
 from fiji_st._tensor.eigen import solve_2d, solve_3d
 from fiji_st._tensor.passes import (
     GROUP,
@@ -29,6 +29,7 @@ class Span(NamedTuple):
     There is a gradient for each entry of `pairs`, and `outputs` results, of which the first lies on
     gradient `lead`. The pixels reach the filters' radius further on both sides. `taps` is the
     window between GROUP - 1 zeros. `boost` makes up for each output's cut-off window.
+    `before` and `after` count the results on either side that lie in the image's margins.
     """
 
     smooth: NDArray[np.float32]
@@ -38,6 +39,8 @@ class Span(NamedTuple):
     boost: NDArray[np.float32]
     lead: int
     outputs: int
+    before: int
+    after: int
 
 
 class Buffers(NamedTuple):
@@ -109,6 +112,16 @@ def _window_rows(
 
 
 @inline
+def _repeat_ends(out: Pointer, step: int, values: int, x: Span) -> None:
+    for k in range(values):
+        row = at(out, k * step)
+        for column in range(x.before):
+            row[-1 - column] = row[0]
+        for column in range(x.after):
+            row[x.outputs + column] = row[x.outputs - 1]
+
+
+@inline
 def finish_row_2d(
     rows: Pointer,
     stride: int,
@@ -121,6 +134,8 @@ def finish_row_2d(
 ) -> None:
     taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
     for column in range(0, x.outputs, LANES):
+        for k in range(4):
+            prefetch(out, k * step + column + 4 * LANES)
         yy, xx, yx = window_along(at(rows, column), stride, taps, size)
         boost, left = load(at(x.boost, 0), column) * gain, x.outputs - column
         if solve:
@@ -131,6 +146,7 @@ def finish_row_2d(
             store_first(out, column, yy * boost, left)
             store_first(out, step + column, xx * boost, left)
             store_first(out, 2 * step + column, yx * boost, left)
+    _repeat_ends(out, step, 4 if solve else 3, x)
 
 
 @inline
@@ -146,6 +162,8 @@ def finish_row_3d(
 ) -> None:
     taps, size = at(x.taps, GROUP - 1), 2 * _radius(x) + 1
     for column in range(0, x.outputs, LANES):
+        for k in range(6):  # the window below gives memory time to answer
+            prefetch(out, k * step + column)
         zz, yy, xx = window_along(at(rows, column), stride, taps, size)
         zy, zx, yx = window_along(at(rows, 3 * stride + column), stride, taps, size)
         boost, left = load(at(x.boost, 0), column) * gain, x.outputs - column
@@ -155,6 +173,7 @@ def finish_row_3d(
             values = (zz * boost, yy * boost, xx * boost, zy * boost, zx * boost, yx * boost)
         for k in range(6):
             store_first(out, k * step + column, values[k], left)
+    _repeat_ends(out, step, 6, x)
 
 
 @bare_kernel

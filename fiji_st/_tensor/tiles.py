@@ -29,8 +29,8 @@ def default_tile(plan: Plan) -> tuple[int, ...]:
     """A tile whose buffers fit the cache, yet is large beside its rim."""
     z, y, x = (axis.window_radius for axis in plan.axes)
     if plan.ndim == 2:
-        return 1, max(512, 8 * y), max(512, 8 * x)
-    return max(256, 8 * z), max(64, 2 * y), max(256, 4 * x)
+        return 1, max(512, 8 * y), max(1024, 8 * x)
+    return max(128, 8 * z), max(64, 2 * y), max(256, 4 * x)
 
 
 def cut(plan: Plan, tile: tuple[int, ...] | None = None, within: Box | None = None) -> list[Box]:
@@ -82,8 +82,7 @@ class TileMeasurer:
         size = math.prod(shape)
         flat = getattr(self._memory, name, None)
         if flat is None or flat.size < size + 2 * LANES:
-            flat = aligned_empty((size + size // 8 + 2 * LANES,))
-            flat[:] = 0
+            flat = aligned_empty((size + size // 4 + 2 * LANES,), zeroed=True)
             setattr(self._memory, name, flat)
         return flat[:size].reshape(shape)
 
@@ -145,23 +144,10 @@ def flat_index(out: NDArray[np.float32], corner: tuple[int, ...], skips: tuple[i
     return (z * out.shape[2] + y) * out.shape[3] + x
 
 
-@bare_kernel
-def _fill_row_ends(tile: NDArray[np.float32], first: int, last: int) -> None:
-    if first > 0 or last + 1 < tile.shape[3]:
-        for index in range(tile.size // tile.shape[3]):
-            line, y = divmod(index, tile.shape[2])
-            row = tile[line // tile.shape[1], line % tile.shape[1], y]
-            for x in range(first):
-                row[x] = row[first]
-            for x in range(last + 1, len(row)):
-                row[x] = row[last]
-
-
 def fill_margins(
     tile: NDArray[np.float32], spans: tuple[Span, ...], skips: tuple[int, ...]
 ) -> None:
-    """Outputs in the image's margins repeat the nearest measured one."""
-    _fill_row_ends(tile, skips[2], skips[2] + spans[2].outputs - 1)
+    """Outputs in the image's margins repeat the nearest measured one. The kernel does so in x."""
     for axis in (1, 0):
         view, first = tile.swapaxes(0, axis + 1), skips[axis]
         last = first + spans[axis].outputs - 1
@@ -187,6 +173,16 @@ def cut_axis(axis: AxisFilters, part: slice) -> tuple[Span, range, int]:
     taps = np.zeros(len(axis.window) + 2 * (GROUP - 1), np.float32)
     taps[GROUP - 1 : 1 - GROUP] = axis.window
     pairs = axis.pairs(first, last)
-    span = Span(axis.smooth, axis.derive, pairs, taps, boost, start - first, stop - start)
+    span = Span(
+        axis.smooth,
+        axis.derive,
+        pairs,
+        taps,
+        boost,
+        start - first,
+        stop - start,
+        start - part.start,
+        part.stop - stop,
+    )
     reach = range(first - axis.gradient_radius, last + axis.gradient_radius)
     return span, reach, start - part.start

@@ -14,7 +14,7 @@ from fiji_st._tensor.coarse_kernels import Spline, gather, spread
 from fiji_st._tensor.plan import Plan
 from fiji_st._tensor.tiles import Box, TileMeasurer, cut, cut_axis, fill_margins, flat_index
 
-_TILES = {2: (1, 256, 512), 3: (64, 64, 256)}
+_TILES = {2: (1, 512, 512), 3: (64, 64, 256)}
 
 
 class WideMeasurer(TileMeasurer):
