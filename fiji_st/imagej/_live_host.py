@@ -145,8 +145,10 @@ def _show_plot(title: str, plot: Plot) -> None:
 
 def _append(table: Any, rows: Sequence[Row]) -> Any:
     table.setNaNEmptyCells(True)
+    # Other commands' columns would read 0 in our rows, which looks like a measurement.
+    blank: Row = {str(name): np.nan for name in table.getHeadings() if name != "Label"}
     for row in rows:
         table.incrementCounter()
-        for column, value in row.items():
+        for column, value in (blank | row).items():
             table.addValue(column, value if isinstance(value, str) else float(value))
     return table

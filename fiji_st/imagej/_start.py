@@ -52,7 +52,10 @@ def run_gui(fiji: Choice, when_open: Callable[[], None]) -> None:
 def _adopt() -> None:
     try:
         if java.Menus.getCommands() is None:
-            java.IJ.run("Close All", "")  # the first command makes ImageJ read its menus
+            # With no window, ImageJ would read its menus only on the first command.
+            read_menus = java.IJ.class_.getDeclaredMethod("init")
+            read_menus.setAccessible(True)
+            read_menus.invoke(None)
     except TypeError:
         raise InputError(
             "Java is running in this process without ImageJ, and it cannot be started twice. "

@@ -21,6 +21,16 @@ _FUNCTIONS = f"""function closeOurs(title) {{
   selectImage(title);
   if (Property.get("{MARK}") != "" && !is("changes")) close();
 }}
+function blankRows(known, first, count) {{
+  names = split(known, "\\t");
+  for (k = 0; k < names.length; k++)
+    if (names[k] != " " && names[k] != "Label")
+      for (i = 0; i < count; i++) setResult(names[k], first + i, NaN);
+}}
+function blankColumn(known, first, name) {{
+  if (indexOf("\\t" + known + "\\t", "\\t" + name + "\\t") < 0)
+    for (i = 0; i < first; i++) setResult(name, i, NaN);
+}}
 function numbers(text) {{
   values = split(text, " ");
   for (i = 0; i < values.length; i++) values[i] = parseFloat(values[i]);
@@ -76,8 +86,13 @@ def windows_macro(display: Display, folder: Path) -> str:
         code.append(f"if ({_HAS_WINDOWS}) {{")
         code.append(f"Table.create({name});\n{cells}\nTable.update({name}); }}")
     if display.results:
-        code.append("first = nResults;")
+        # Cells that another command's rows or ours lack would read 0, which looks like an angle.
+        code.append(
+            'first = nResults; known = ""; if (first > 0) known = String.getResultsHeadings;'
+        )
+        code.append(f"blankRows(known, first, {len(display.results)});")
         for column, values in _columns(display.results):
+            code.append(f"blankColumn(known, first, {column});")
             code.append(f"values = {values};")
             code.append(
                 f"for (i = 0; i < values.length; i++) setResult({column}, first + i, values[i]);"

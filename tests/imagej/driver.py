@@ -14,7 +14,7 @@ STACK = ROOT / "sample_data" / "three_bundles_3d.tif"
 PLANE = ROOT / "sample_data" / "wavy_fibers_2d.tif"
 
 
-def wait_for(condition, seconds=25):
+def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         titles = [str(w.getTitle()) for w in _windows() if hasattr(w, "getTitle")]

@@ -1,5 +1,7 @@
 """Every declared command works from a macro, and opens its dialog, with no code of its own here."""
 
+import math
+
 import pytest
 
 from fiji_st._cli.main import main
@@ -36,6 +38,26 @@ def test_a_macro_gives_the_command_lines_table_and_files(host, tmp_path, name):
     assert_same_table(shown, tmp_path / "shell" / headings[",".join(shown[0])])
     assert window is None or java.WindowManager.getImage(window) is not None
     assert name in ("preprocess", "distribution", "phantom") or imp.getOverlay().size() > 0
+
+
+def test_cells_that_a_row_lacks_are_not_zero(host):
+    driver.show(driver.PLANE)
+    driver.macro('run("Measure");')
+    measured, analysed = driver.run("overlay=none")
+    assert measured["Mean"] > 0 and math.isnan(measured["azimuth_deg"])
+    assert analysed["azimuth_deg"] > 25 and math.isnan(analysed["Mean"])
+
+
+def test_suggested_sigmas_come_back_into_the_dialog(ij):
+    driver.show(driver.PLANE)
+    driver.choose("Analyze Fibers")
+    driver.Dialog("Analyze Fibers").press("Suggest sigmas")
+    dialog = driver.Dialog("Analyze Fibers")
+    assert 0.2 < float(dialog["Gradient sigma (µm)"]) < 2
+    dialog.press("Reset to defaults")
+    dialog = driver.Dialog("Analyze Fibers")
+    assert dialog["Gradient sigma (µm)"] == "auto"
+    dialog.press("Cancel")
 
 
 def test_every_dialog_opens_and_fits_a_small_screen(ij):
