@@ -9,7 +9,7 @@ from typing import Any
 from fiji_st._core.errors import InputError
 from fiji_st._core.options import LENGTH, Option
 
-SUGGEST, RESET, BACK = "Suggest sigmas", "Reset to defaults", "Back"
+SUGGEST, RESET, BACK = "Suggest values", "Reset to defaults", "Back"
 
 
 @dataclass(frozen=True)

@@ -187,7 +187,8 @@ class _Session:
         settings = self._settings(values)[0]
         assert isinstance(settings, InputSettings) and self.command.suggest
         with collect_warnings():
-            return load(self.command.suggest)(next(scenes(self.image, settings)), settings)
+            scene = next(scenes(self.image, settings, keep_rgb=self.command.takes == "colour"))
+            return load(self.command.suggest)(scene, settings)
 
     def _preview(self, values: Mapping[str, str], view: View) -> Preview:
         return preview_of(self.command, self.image, self._settings(values)[0], view)

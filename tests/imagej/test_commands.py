@@ -51,12 +51,21 @@ def test_cells_that_a_row_lacks_are_not_zero(host):
 def test_suggested_sigmas_come_back_into_the_dialog(ij):
     driver.show(driver.PLANE)
     driver.choose("Analyze Fibers")
-    driver.Dialog("Analyze Fibers").press("Suggest sigmas")
+    driver.Dialog("Analyze Fibers").press("Suggest values")
     dialog = driver.Dialog("Analyze Fibers")
     assert 0.2 < float(dialog["Gradient sigma (µm)"]) < 2
     dialog.press("Reset to defaults")
     dialog = driver.Dialog("Analyze Fibers")
     assert dialog["Gradient sigma (µm)"] == "auto"
+    dialog.press("Cancel")
+
+
+def test_suggested_thresholds_are_found_in_colour(ij):
+    driver.show(SECTION)
+    driver.choose("Histology Panels")
+    driver.Dialog("Histology Panels").press("Suggest values")
+    dialog = driver.Dialog("Histology Panels")
+    assert 0 < float(dialog["Highest a* (red)"]) < 40
     dialog.press("Cancel")
 
 
