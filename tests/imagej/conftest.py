@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 import pytest
@@ -59,11 +60,16 @@ def fiji_folder(display, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def gateway(display, fiji_folder, tmp_path_factory):
+def gateway(request, display, fiji_folder, tmp_path_factory):
     """pyimagej's gateway, or None for plain ImageJ."""
     os.environ["DISPLAY"] = display
     scyjava.config.add_option(f"-Duser.home={tmp_path_factory.mktemp('home')}")
-    return imagej.start(fiji_folder, headless=False)
+    yield imagej.start(fiji_folder, headless=False)
+    if request.session.testsfailed:
+        # A failed test may leave a thread in a dialog, for which Java would wait for ever.
+        watchdog = threading.Timer(30, os._exit, [1])
+        watchdog.daemon = True
+        request.config.add_cleanup(watchdog.start)
 
 
 @pytest.fixture

@@ -25,6 +25,18 @@ def wait_for(condition, seconds=90):
     return found
 
 
+def _await_listener():
+    """Java misses a dialog's closing if that comes before its thread has begun to wait for it."""
+    deadline = time.monotonic() + 5
+    while time.monotonic() < deadline:
+        for thread, frames in java.Thread.getAllStackTraces().items():
+            classes = [str(frame.getClassName()) for frame in frames]
+            waits = classes[:1] == ["java.lang.Object"] and str(thread.getState()) == "WAITING"
+            if waits and any(name.startswith("ij.gui.") and "Dialog" in name for name in classes):
+                return
+        time.sleep(0.02)
+
+
 def _dismiss(title):
     dialog = Dialog(title)
     text = dialog.text
@@ -84,6 +96,7 @@ class Dialog:
         (self.window,) = wait_for(
             lambda: [w for w in _windows() if isinstance(w, kind) and w.getTitle() == title]
         )
+        _await_listener()
 
     def _control(self, label):
         parts = list(_components(self.window))
