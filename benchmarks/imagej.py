@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import psutil
+import scyjava
 import tifffile
 
 import fiji_st as fs
@@ -52,7 +53,7 @@ for (i = 0; i < 50; i++) {{ open(getArgument()); {COMMAND} close("*"); }}"""
         used.append(
             (psutil.Process().memory_info().rss, runtime.totalMemory() - runtime.freeMemory())
         )
-    return [(resident / 1e6, heap / 1e6) for resident, heap in used]
+    return [((resident - runtime.totalMemory()) / 1e6, heap / 1e6) for resident, heap in used]
 
 
 if __name__ == "__main__":
@@ -60,6 +61,8 @@ if __name__ == "__main__":
     if not _has_display():
         _start_virtual_display()
     targets, image = Targets(), texture((128, 512, 512))
+    # A heap of fixed size keeps its growing and shrinking out of the resident memory.
+    scyjava.config.add_options(["-Xms2g", "-Xmx2g", "-XX:+AlwaysPreTouch"])
     imagej.start(headless=False)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

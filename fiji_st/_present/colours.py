@@ -75,7 +75,7 @@ def pack(rgb: NDArray[np.uint8]) -> NDArray[np.uint32]:
 
 def display_range(image: NDArray[Any]) -> tuple[float, float]:
     """Black and white points that a few extreme pixels do not move."""
-    step = max(1, round((image.size / 250_000) ** (1 / image.ndim)))
+    step = max(1, round((image.size / 64_000) ** (1 / image.ndim)))
     sample = np.asarray(image[(slice(None, None, step),) * image.ndim], np.float64).ravel()
     sample = sample[np.isfinite(sample)]
     if not sample.size or sample.min() == sample.max():

@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.simd import LANES, Pointer, at, bare_kernel, inline, load, store
-from fiji_st._tensor.sweep import Buffers, Span, finish_row_2d, finish_row_3d, multiply_plane
+from fiji_st._tensor.sweep import (
+    Buffers,
+    Span,
+    filter_plane,
+    finish_row_2d,
+    finish_row_3d,
+    multiply_row,
+)
 
 
 class Spline(NamedTuple):
@@ -95,11 +102,14 @@ def gather(
     ndim, products = 2 if parts == 3 else 3, buffers.products
     rows[:] = 0
     for index in range(len(z.pairs)):
-        multiply_plane(pixels, index, z, y, x, buffers, ndim, floor, normalize)
+        filtered = filter_plane(pixels, index, z, buffers, ndim)
         plane[:] = 0
-        for part in range(parts):
-            for row in range(len(y.pairs)):
-                source = at(products, (part * products.shape[1] + row) * products.shape[2])
+        for row in range(len(y.pairs)):
+            made = multiply_row(
+                filtered, pixels.shape[2], row, y, x, buffers, ndim, floor, normalize
+            )
+            for part in range(parts):
+                source = at(made, part * products.shape[1] * products.shape[2])
                 _scatter(source, splines[1], row, at(plane, part * height * width), width)
         _scatter(at(plane, 0), splines[0], index, at(rows, 0), plane.size)
 

@@ -48,7 +48,7 @@ class Buffers(NamedTuple):
 
     planes: NDArray[np.float32]  # (2, pixel rows): smoothed and differentiated along z
     rows: NDArray[np.float32]  # (7,): three filtered along y, three gradients, one spare
-    products: NDArray[np.float32]  # (components, gradient rows)
+    products: NDArray[np.float32]  # (components, rows): a ring of the latest rows
     ring: NDArray[np.float32]  # (output rows, components, planes)
     windowed: NDArray[np.float32]  # (GROUP, components): zero outside the gradients
 
@@ -67,38 +67,47 @@ def _reach(span: Span, output: int) -> tuple[int, int, Pointer]:
 
 
 @inline
-def multiply_plane(
-    pixels: NDArray[np.float32],
-    index: int,
-    z: Span,
+def filter_plane(
+    pixels: NDArray[np.float32], index: int, z: Span, buffers: Buffers, ndim: int
+) -> tuple[Pointer, Pointer]:
+    """One plane, smoothed and differentiated along z."""
+    area, size = pixels.shape[1] * pixels.shape[2], z.smooth.shape[1]
+    middle = at(pixels, (index + size - 1) * area)
+    if ndim == 2:
+        return middle, middle
+    smoothed, slope = at(buffers.planes, 0), at(buffers.planes, buffers.planes.size // 2)
+    smooth, derive = at(z.smooth, z.pairs[index] * size), at(z.derive, z.pairs[index] * size)
+    filter_across(middle, area, smooth, derive, size - 1, smoothed, slope, area)
+    return smoothed, slope
+
+
+@inline
+def multiply_row(
+    plane: tuple[Pointer, Pointer],
+    pixel_stride: int,
+    row: int,
     y: Span,
     x: Span,
     buffers: Buffers,
     ndim: int,
     floor: float,
     normalize: bool,
-) -> None:
-    """Fill `buffers.products` for one plane of gradients."""
-    pixel_stride, area, size = pixels.shape[2], pixels.shape[1] * pixels.shape[2], z.smooth.shape[1]
-    smoothed = slope = middle = at(pixels, (index + size - 1) * area)
-    if ndim == 3:
-        smoothed, slope = at(buffers.planes, 0), at(buffers.planes, buffers.planes.size // 2)
-        smooth, derive = at(z.smooth, z.pairs[index] * size), at(z.derive, z.pairs[index] * size)
-        filter_across(middle, area, smooth, derive, size - 1, smoothed, slope, area)
+) -> Pointer:
+    """Put one row of gradient products into its place in `buffers.products`, and return that."""
     rows, products = buffers.rows, buffers.products
     stride, size, margin = rows.shape[1], y.smooth.shape[1], x.smooth.shape[1] - 1
     width, radius = len(x.pairs) + 2 * margin, size - 1
+    smooth, derive = at(y.smooth, y.pairs[row] * size), at(y.derive, y.pairs[row] * size)
+    for k in range(ndim - 1):
+        source = at(plane[k], (row + radius) * pixel_stride)
+        first, second = at(rows, 2 * k * stride), at(rows, (6 if k else 1) * stride)
+        filter_across(source, pixel_stride, smooth, derive, radius, first, second, width)
     gradients = at(rows, 3 * stride)
-    for row in range(len(y.pairs)):
-        smooth, derive = at(y.smooth, y.pairs[row] * size), at(y.derive, y.pairs[row] * size)
-        centre = (row + radius) * pixel_stride
-        for k in range(ndim - 1):
-            source = at(slope if k else smoothed, centre)
-            first, second = at(rows, 2 * k * stride), at(rows, (6 if k else 1) * stride)
-            filter_across(source, pixel_stride, smooth, derive, radius, first, second, width)
-        filter_along(at(rows, margin), stride, x.smooth, x.derive, x.pairs, ndim, gradients)
-        target, step = at(products, row * products.shape[2]), products.shape[1] * products.shape[2]
-        multiply(gradients, stride, len(x.pairs), ndim, floor, normalize, target, step)
+    filter_along(at(rows, margin), stride, x.smooth, x.derive, x.pairs, ndim, gradients)
+    _, height, length = products.shape
+    target = at(products, row % height * length)
+    multiply(gradients, stride, len(x.pairs), ndim, floor, normalize, target, height * length)
+    return target
 
 
 @inline
@@ -106,9 +115,15 @@ def _window_rows(
     y: Span, row: int, products: NDArray, part: int, target: Pointer, step: int, width: int
 ) -> None:
     first, inputs, taps = _reach(y, row)
-    height, stride = products.shape[1:]
+    _, height, stride = products.shape
     source = at(products, part * height * stride)
-    window_across(source, stride, first, height, inputs, taps, target, step, width, 0)
+    window_across(source, stride, first % height, height, inputs, taps, target, step, width, 0)
+
+
+@inline
+def _rows_needed(y: Span, row: int) -> int:
+    first, inputs, _ = _reach(y, row)
+    return first + inputs
 
 
 @inline
@@ -195,8 +210,11 @@ def sweep_2d(
     stride, left = windowed.shape[2], _radius(x) - x.lead
     step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
     for plane in range(z.outputs):
-        multiply_plane(pixels, plane, z, y, x, buffers, 2, floor, normalize)
+        source, done = filter_plane(pixels, plane, z, buffers, 2), 0
         for row in range(0, y.outputs, GROUP):
+            while done < _rows_needed(y, row):
+                multiply_row(source, pixels.shape[2], done, y, x, buffers, 2, floor, normalize)
+                done += 1
             for part in range(3):
                 target = at(windowed, part * stride + left)
                 _window_rows(y, row, buffers.products, part, target, 3 * stride, width)
@@ -236,9 +254,14 @@ def sweep_3d(
     for plane in range(0, z.outputs, GROUP):
         first, inputs, taps = _reach(z, plane)
         while filled < first + inputs:
-            multiply_plane(pixels, filled, z, y, x, buffers, 3, floor, normalize)
-            for part in range(6):
-                for row in range(0, y.outputs, GROUP):
+            filtered, done = filter_plane(pixels, filled, z, buffers, 3), 0
+            for row in range(0, y.outputs, GROUP):
+                while done < _rows_needed(y, row):
+                    multiply_row(
+                        filtered, pixels.shape[2], done, y, x, buffers, 3, floor, normalize
+                    )
+                    done += 1
+                for part in range(6):
                     target = at(ring, (6 * row + part) * line + filled % depth * ring_stride)
                     _window_rows(y, row, buffers.products, part, target, 6 * line, width)
             filled += 1

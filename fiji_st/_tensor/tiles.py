@@ -117,7 +117,7 @@ class TileMeasurer:
         return Buffers(
             planes=self._array("planes", 2 * is_3d, pixels.shape[1] + 2, pixels.shape[2]),
             rows=self._array("rows", 7, _padded(pixels.shape[2] + 2 * LANES)),
-            products=self._array("products", parts, len(y.pairs), width),
+            products=self._array("products", parts, len(y.taps) - GROUP + 1, width),
             ring=self._array("ring", is_3d * (y.outputs + -y.outputs % GROUP), parts, depth, width),
             windowed=windowed,
         )

@@ -115,7 +115,16 @@ class LiveHost:
         if display.results:
             _append(java.ResultsTable.getResultsTable(), display.results).show("Results")
         if self._imp is not None and java.WindowManager.getImage(self._imp.getID()) is not None:
-            java.IJ.selectWindow(self._imp.getID())
+            _select(self._imp)
+
+
+def _select(imp: Any) -> None:
+    window = imp.getWindow()
+    if window is None or java.Interpreter.isBatchMode():
+        java.IJ.selectWindow(imp.getID())
+    else:  # selectWindow would wait a second for a window manager that may not answer
+        window.toFront()
+        java.WindowManager.setCurrentWindow(window)
 
 
 def _recording() -> Any:
