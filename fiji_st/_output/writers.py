@@ -1,5 +1,6 @@
 """The files that an outcome becomes."""
 
+import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -50,7 +51,7 @@ def writers_for(outcome: Outcome, command: str, format: str = "tiff") -> dict[st
 
 
 def write_picture(path: Path, picture: Picture | Overview) -> None:
-    Image.fromarray(render(picture)).save(path, compress_level=1)
+    Image.fromarray(render(picture)).save(path, compress_type=zlib.Z_RLE)
 
 
 def _write_overlay(outcome: Outcome, format: str, path: Path) -> None:

@@ -29,7 +29,7 @@ def default_tile(plan: Plan) -> tuple[int, ...]:
     """A tile whose buffers fit the cache, yet is large beside its rim."""
     z, y, x = (axis.window_radius for axis in plan.axes)
     if plan.ndim == 2:
-        return 1, max(512, 8 * y), max(1024, 8 * x)
+        return 1, max(1024, 8 * y), max(1024, 8 * x)
     return max(128, 8 * z), max(64, 2 * y), max(256, 4 * x)
 
 
