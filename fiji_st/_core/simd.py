@@ -30,9 +30,8 @@ def _has_avx512() -> bool:
 #: Two registers wide, so that each operation brings two independent instructions.
 LANES = 32 if _has_avx512() else 16
 
-#: What the annotations of kernels call a vector, a comparison of vectors, and a float32 address.
+#: What the annotations of kernels call a vector and a float32 address.
 Vector = Any
-Mask = Any
 Pointer = Any
 
 #: Decorators for a kernel that Python calls, and for a piece that is merged into its callers.

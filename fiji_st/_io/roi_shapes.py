@@ -79,12 +79,6 @@ def figure_of(roi: ImagejRoi) -> Figure:
     return Figure((left, top, left + width, top + height), is_oval=roi.roitype == ROI_TYPE.OVAL)
 
 
-def rasterise(roi: ImagejRoi, shape: tuple[int, ...]) -> tuple[Box, NDArray[np.bool_]]:
-    """The ROI's bounds within a (y, x) image, and which pixels there are inside it."""
-    figure = figure_of(roi)
-    return figure.box(shape), figure.fill(figure.box(shape))
-
-
 def vertices(roi: ImagejRoi) -> Points:
     """The points of a polygon or a line, along its spline if one is fitted."""
     points = np.asarray(roi.coordinates(), np.float64)

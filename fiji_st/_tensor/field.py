@@ -34,15 +34,6 @@ def tensor_field(volume: NDArray[Any], plan: Plan) -> NDArray[np.float32]:
     return measure_box(volume, plan, solve=False)
 
 
-def as_matrices(components: NDArray[np.floating]) -> NDArray[np.floating]:
-    """From (components, ...) to symmetric (..., ndim, ndim)."""
-    ndim = 2 if len(components) == 3 else 3
-    matrices = np.empty((*components.shape[1:], ndim, ndim), components.dtype)
-    for component, (row, column) in zip(components, COMPONENTS[ndim], strict=True):
-        matrices[..., row, column] = matrices[..., column, row] = component
-    return matrices
-
-
 def _touch(fresh: NDArray[np.float32]) -> None:
     """Have the system clear the pages now. Tiles that reach a page at once would each clear it."""
     if fresh.size > _PAGES_PER_TASK * _PAGE:

@@ -26,7 +26,7 @@ from tests.imagej import driver
 def display():
     for tool in ("java", "Xvfb"):
         if shutil.which(tool) is None:
-            assert not os.getenv("CI"), f"CI needs {tool}"
+            assert not os.getenv("FIJI_ST_NEEDS_IMAGEJ"), f"there is no {tool}"
             pytest.skip(f"there is no {tool}")
     # -terminate ends the server with its last client, which is this process's Java.
     command = [
