@@ -23,6 +23,7 @@ from fiji_st.imagej._live_overlay import colour_rois, replace_ours, users_rois
 from fiji_st.imagej._macro_text import recorded_line
 
 _PROGRESS_SECONDS = 0.05
+_ACTIVATION_SECONDS = 1.0
 
 
 class LiveHost:
@@ -101,14 +102,14 @@ class LiveHost:
         for title, stack in display.images.items():
             _close_ours(title)
             imp = to_imageplus(stack, title)
-            imp.setProp(MARK, "output")
             imp.show()
+            _own(imp)
         for path in display.virtual_stacks:
             _close_ours(path.stem)
             imp = java.IJ.openVirtual(str(path))
             imp.setTitle(path.stem)
-            imp.setProp(MARK, "output")
             imp.show()
+            _own(imp)
         if java.IJ.getInstance() is not None:
             for title, rows in display.tables.items():
                 _append(java.ResultsTable(), rows).show(title)
@@ -116,6 +117,14 @@ class LiveHost:
             _append(java.ResultsTable.getResultsTable(), display.results).show("Results")
         if self._imp is not None and java.WindowManager.getImage(self._imp.getID()) is not None:
             _select(self._imp)
+
+
+def _own(imp: Any) -> None:
+    """Mark a new window, and let it come to the front now: later it would displace the input."""
+    imp.setProp(MARK, "output")
+    deadline = time.monotonic() + _ACTIVATION_SECONDS
+    while imp.getWindow() is not None and not imp.windowActivated() and time.monotonic() < deadline:
+        time.sleep(0.005)
 
 
 def _select(imp: Any) -> None:
@@ -149,7 +158,7 @@ def _show_plot(title: str, plot: Plot) -> None:
         window.addLegend("\n".join(plot.curves))
     window.setLimits(*plot_limits(plot))
     window.show()
-    window.getImagePlus().setProp(MARK, "output")
+    _own(window.getImagePlus())
 
 
 def _append(table: Any, rows: Sequence[Row]) -> Any:

@@ -22,7 +22,7 @@ from fiji_st._output.folder import OutputFolder
 from fiji_st._run.batch import Run, find_sources, run_batch
 from fiji_st._run.outcome import Outcome, run_alone, run_on_image
 from fiji_st._run.settings_file import settings_for
-from fiji_st.imagej._display import Display, add_overlay, display_of, tables_display
+from fiji_st.imagej._display import KEY_TITLE, Display, add_overlay, display_of, tables_display
 from fiji_st.imagej._entries import (
     BATCH,
     SAMPLE,
@@ -98,6 +98,8 @@ class _Session:
             self.own, self.description = OpenImageSettings, host.describe()
             if self.description is None:
                 raise InputError(f"{self.title} needs an open image. Open one, or try {SAMPLE}.")
+            if self.description.title == KEY_TITLE:
+                raise InputError("The colour key is in front. Click on your image, and try again.")
         own = dict(self.own.options())
         if is_batch or command.writes_files:
             own["output"] = dataclasses.replace(own["output"], basic=True)

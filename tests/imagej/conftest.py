@@ -41,7 +41,8 @@ def display():
         "1400x1000x24",
     ]
     server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-    return ":" + server.stdout.readline().strip()
+    with server.stdout:
+        return ":" + server.stdout.readline().strip()
 
 
 @pytest.fixture(scope="session")

@@ -75,6 +75,8 @@ def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):
     np.testing.assert_array_equal(read_pages(imp), before)
     assert (imp.getTitle(), imp.changes) == ("three_bundles_3d.tif", False)
 
+    assert java.WindowManager.getCurrentImage() == imp
+
     recorded = str(recorder.getText())
     recorder.close()
     assert (
@@ -213,6 +215,16 @@ def test_a_batch_goes_on_after_a_bad_file(host, tmp_path):
     assert [round(row["azimuth_deg"]) for row in rows] == [10, 50]
     assert_same_table(rows, folder / "out" / "summary.csv")
     assert "Failed: 20.tif" in str(java.IJ.getLog())
+
+
+def test_the_key_is_not_taken_for_the_image(ij):
+    driver.show(driver.PLANE)
+    driver.run("")
+    java.IJ.selectWindow("Fiber colour key")
+    driver.choose("Analyze Fibers")
+    message = driver.Dialog("Analyze Fibers")
+    assert "Click on your image" in message.text
+    message.press("OK")
 
 
 def test_open_sample_and_the_error_with_no_image(host):
