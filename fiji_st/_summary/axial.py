@@ -7,7 +7,7 @@ import numpy as np
 from fiji_st._core import angles
 from fiji_st._summary.votes import Tally
 
-_LEAD_OF_A_CLEAR_DIRECTION = 0.15
+_ORDER_OF_A_CLEAR_DIRECTION = 0.5
 _MOST_CHANGE_ALONG = 0.12  # what fibers that cross at 45 degrees give
 _SMALLEST_LINE_SHARE = 0.01
 
@@ -45,17 +45,14 @@ def doubt(tally: Tally) -> str | None:
             "the structure is layered rather than fibrous, so the direction within the layers is "
             "uncertain. If the stack fades with depth, switch on detrend."
         )
-    shares, _ = _principal_axis(tally)
-    if shares[-1] - shares[-2] < _LEAD_OF_A_CLEAR_DIRECTION:
+    order = summarise(tally)["order_parameter"]
+    if order < _ORDER_OF_A_CLEAR_DIRECTION:
         return (
             "no single direction dominates, so the mean angle says little. See the histogram, or "
             "measure smaller regions."
         )
     # Crossing fibers leave no direction in which the image is constant, yet their voxels agree.
-    if (
-        smallest > _MOST_CHANGE_ALONG * (smallest + gap)
-        and summarise(tally)["order_parameter"] > 0.7
-    ):
+    if smallest > _MOST_CHANGE_ALONG * (smallest + gap) and order > 0.7:
         return (
             "the image changes along the measured direction too. If that is noise, raise the "
             "sigmas. If fibers cross, the angle lies between theirs: use Crossing Fibers."

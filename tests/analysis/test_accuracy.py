@@ -80,6 +80,8 @@ def test_the_samples_have_their_stated_answers():
     result = fs.analyze(
         ROOT / "sample_data" / "three_bundles_3d.tif", detrend=True, shrink_xy=0.9, shrink_z=0.625
     )
+    with pytest.warns(fs.FiberWarning, match="No single direction"):
+        result.summary()
     third = np.broadcast_to(np.arange(192) // 64, result.shape)
     for k, truth in enumerate(np.eye(3)[::-1]):
         assert error_of(result.summary(third == k), truth) < 1
