@@ -45,14 +45,13 @@ def doubt(tally: Tally) -> str | None:
             "the structure is layered rather than fibrous, so the direction within the layers is "
             "uncertain. If the stack fades with depth, switch on detrend."
         )
-    order = summarise(tally)["order_parameter"]
-    if order < _ORDER_OF_A_CLEAR_DIRECTION:
+    if summarise(tally)["order_parameter"] < _ORDER_OF_A_CLEAR_DIRECTION:
         return (
             "no single direction dominates, so the mean angle says little. See the histogram, or "
             "measure smaller regions."
         )
     # Crossing fibers leave no direction in which the image is constant, yet their voxels agree.
-    if smallest > _MOST_CHANGE_ALONG * (smallest + gap) and order > 0.7:
+    if smallest > _MOST_CHANGE_ALONG * (smallest + gap):
         return (
             "the image changes along the measured direction too. If that is noise, raise the "
             "sigmas. If fibers cross, the angle lies between theirs: use Crossing Fibers."
