@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,16 @@ from fiji_st._tensor.field import direction_field
 from fiji_st._tensor.measures import erase_outside, erase_weak, mean_energy
 from fiji_st._tensor.plan import Plan, make_plan
 from fiji_st.corrections._pipeline import correct
+
+
+class _Sliced(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def per_slice(self) -> bool: ...
+
+
+S = TypeVar("S", bound=_Sliced)
 
 _FEWEST_SLICES = 3
 _FEWEST_RELIABLE_SLICES = 7
@@ -86,7 +96,7 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     return Prepared(scene, settings, volume, corrected.spacing, corrected.gains, corrected.profile)
 
 
-def fit_slices(scene: Scene, settings: AnalysisSettings) -> AnalysisSettings:
+def fit_slices(scene: Scene, settings: S) -> S:
     """Settings that suit the number of slices."""
     if scene.data.ndim == 3 and not settings.per_slice:
         slices = len(scene.data)

@@ -26,11 +26,12 @@ from fiji_st._analysis.parts import (
 )
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.boxes import within
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.simd import aligned_empty
 from fiji_st._io.lazy import LazyArray
-from fiji_st._large.boxes import Box, cut, grow, shape_of, whole, within
+from fiji_st._large.boxes import Box, cut, grow, shape_of, whole
 from fiji_st._summary.votes import BIN_CENTRES, SUMS, Tally, tally
 from fiji_st._tensor.measures import scalar_map
 

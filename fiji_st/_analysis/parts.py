@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from fiji_st._analysis.measure import block_voxels, fit_slices, result_of, settle_sigmas
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._core.boxes import within
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene, Unit
-from fiji_st._large.boxes import Box, Cost, within
+from fiji_st._large.boxes import Box, Cost
 from fiji_st._large.workspace import workspace
 from fiji_st._tensor.blocks import solve_tensors
 from fiji_st._tensor.measures import erase_outside, mean_energy

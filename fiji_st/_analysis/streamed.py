@@ -30,11 +30,12 @@ from fiji_st._analysis.products import (
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._commands.analyze import AnalyzeSettings
+from fiji_st._core.boxes import within
 from fiji_st._core.bundle import Bundle, Colours, Map, Row
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.simd import aligned_empty
-from fiji_st._large.boxes import Box, Cost, cut, overlap, whole, within
+from fiji_st._large.boxes import Box, Cost, cut, overlap, whole
 from fiji_st._large.rows import LazyRows
 from fiji_st._large.workspace import KEPT_SHARE, workspace
 from fiji_st._present.colours import colour_field, display_range

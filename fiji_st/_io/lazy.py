@@ -12,9 +12,9 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.progress import track
 
-Box = tuple[slice, ...]
 Shape = tuple[int, ...]
 
 

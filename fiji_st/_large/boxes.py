@@ -5,10 +5,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.errors import InputError
 from fiji_st._large.memory import size_text
-
-Box = tuple[slice, ...]
 
 #: The share of the memory that one box may take. The rest is for buffers, caches and results.
 BOX_SHARE = 0.75
@@ -49,13 +48,6 @@ def grow(box: Box, rim: Sequence[int], shape: Sequence[int]) -> Box:
     return tuple(
         slice(max(part.start - r, 0), min(part.stop + r, length))
         for part, r, length in zip(box, rim, shape, strict=True)
-    )
-
-
-def within(box: Box, outer: Box) -> Box:
-    """`box` as an index into an array that holds `outer`."""
-    return tuple(
-        slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True)
     )
 
 

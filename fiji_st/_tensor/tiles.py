@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.simd import LANES, aligned_empty, at, bare_kernel, start_of
 from fiji_st._core.threads import thread_count
 from fiji_st._tensor.filters import AxisFilters
 from fiji_st._tensor.passes import GROUP
 from fiji_st._tensor.plan import Plan
 from fiji_st._tensor.sweep import Buffers, Span, sweep_2d, sweep_3d
-
-Box = tuple[slice, ...]
 
 _COMMON_TYPES = (np.uint8, np.uint16, np.float32)
 _LINE = 16  # floats in a cache line

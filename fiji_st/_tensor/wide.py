@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from fiji_st._core.boxes import within
 from fiji_st._core.simd import LANES
 from fiji_st._core.threads import map_threads
 from fiji_st._tensor.coarse import CoarseAxis
@@ -34,7 +35,7 @@ class WideMeasurer(TileMeasurer):
         held = self._nodes(tuple(near))
         nodes = np.zeros((self._parts, *(part.stop - part.start for part in held)), np.float32)
         for own, sums in map_threads(self._gather, cut(plan, tile, tuple(near)), "Gradients"):
-            nodes[:, *_within(own, held)] += sums
+            nodes[:, *within(own, held)] += sums
 
         def blur(component: NDArray[np.float32]) -> None:
             for index, coarse in enumerate(self._coarse):
@@ -43,7 +44,7 @@ class WideMeasurer(TileMeasurer):
 
         map_threads(blur, list(nodes), "Window")
         map_threads(
-            lambda piece: self._spread(piece, nodes, held, out, _within(piece, box), solve),
+            lambda piece: self._spread(piece, nodes, held, out, within(piece, box), solve),
             cut(plan, tile, box),
             "Structure tensor",
         )
@@ -85,7 +86,7 @@ class WideMeasurer(TileMeasurer):
         )
         for span, coarse, part in zip(spans, self._coarse, inner, strict=True):
             span.boost[: span.outputs] = 1 / coarse.coverage[part]
-        own = np.ascontiguousarray(nodes[:, *_within(self._nodes(inner), held)].swapaxes(0, 1))
+        own = np.ascontiguousarray(nodes[:, *within(self._nodes(inner), held)].swapaxes(0, 1))
         splines, plane, rows = self._scratch(inner)
         windowed = self._array("row", self._parts, plane.shape[2])
         corner = tuple(part.start for part in place)
@@ -98,9 +99,3 @@ class WideMeasurer(TileMeasurer):
 
 def _spline(coarse: CoarseAxis, part: slice) -> Spline:
     return Spline(coarse.first[part] - coarse.first[part.start], coarse.weights[part])
-
-
-def _within(box: Box, outer: Box) -> Box:
-    return tuple(
-        slice(b.start - o.start, b.stop - o.start) for b, o in zip(box, outer, strict=True)
-    )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.bundle import Plot
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.progress import listening, track
@@ -22,8 +23,6 @@ from fiji_st.corrections._median import Median
 from fiji_st.corrections._psf import matching_sigmas
 from fiji_st.corrections._settings import CorrectionSettings
 from fiji_st.corrections._steps import FlatField, MatchPsf, Rescale, Step, Stretch
-
-Box = tuple[slice, ...]
 
 # Automatic lengths, in pixels.
 _FLAT_FIELD_SIGMA = 20.0

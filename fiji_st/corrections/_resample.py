@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import track
 
-Box = tuple[slice, ...]
 ValueRange = tuple[float, float, bool]  # the lowest, the highest, and whether there is NaN
 
 _LARGEST_GROWTH = 32

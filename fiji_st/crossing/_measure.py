@@ -1,6 +1,5 @@
 """Correct a scene, and find the populations of its regions and blocks."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.measure import fit_slices
 from fiji_st._analysis.products import union_of
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
@@ -21,8 +21,6 @@ from fiji_st.crossing._settings import DirectionSettings
 from fiji_st.crossing._solve import Fits, fit_all
 from fiji_st.crossing._survey import survey
 
-_FEWEST_SLICES = 3
-_FEWEST_RELIABLE_SLICES = 7
 _SURVEYED_SLICES = 5
 _UNDERSAMPLED = 3.0
 _POOR_FIT = {2: 0.6, 3: 0.4}
@@ -85,19 +83,10 @@ class Finder:
     """A scene after its corrections and the first pass. `spacing` is the tissue's."""
 
     def __init__(self, scene: Scene, settings: DirectionSettings) -> None:
-        slices = scene.shape[0] if len(scene.shape) == 3 else 0
-        if slices and not settings.per_slice:
-            if slices < _FEWEST_SLICES:
-                warn(f"{slices} slices are too few for 3D, so each was measured in 2D.")
-                settings = dataclasses.replace(settings, per_slice=True)
-            elif slices < _FEWEST_RELIABLE_SLICES:
-                warn(
-                    f"The stack is thin, with only {slices} slices, so elevations are rough. "
-                    "Switch on per_slice to measure in 2D."
-                )
+        settings = fit_slices(scene, settings)
         self._scene, self._settings = scene, settings
         self._data, self.spacing, self._gains = self._corrected()
-        self.per_slice = bool(slices and settings.per_slice)
+        self.per_slice = len(scene.shape) == 3 and settings.per_slice
         self.probe = self._survey()
         if self.probe.sharpness > _UNDERSAMPLED:
             warn(

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._core.boxes import Box
 from fiji_st._core.simd import kernel
 from fiji_st._core.threads import map_threads, thread_count
 from fiji_st.crossing._probe import Floats, Probe
-
-Box = tuple[slice, ...]
 
 _TILES = {2: (256, 512), 3: (48, 64, 128)}
 _TILE_BYTES = {2: 80, 3: 180}  # for each voxel: the features, and the steps towards them

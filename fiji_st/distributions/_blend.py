@@ -12,8 +12,9 @@ from fiji_st._analysis.measure import Prepared
 from fiji_st._analysis.parts import Parts
 from fiji_st._analysis.result import Result
 from fiji_st._core import angles
+from fiji_st._core.boxes import within
 from fiji_st._core.image import Region, Scene
-from fiji_st._large.boxes import cut, shape_of, whole, within
+from fiji_st._large.boxes import cut, shape_of, whole
 from fiji_st._large.workspace import workspace
 from fiji_st.corrections._pipeline import Corrections
 from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of

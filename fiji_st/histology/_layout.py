@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._core.boxes import within
 from fiji_st._core.image import Region, Scene
-from fiji_st.histology._segment import Box, read_plane, within
+from fiji_st.histology._segment import Box, read_plane
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from fiji_st._core.boxes import Box, within
 from fiji_st.histology._lab import to_lab
-
-Box = tuple[slice, ...]
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 WIDEST_RIM = 32
@@ -90,9 +89,3 @@ def read_plane(data: Any, box: Box) -> NDArray[Any]:
     """The one slice in `box`, by basic slicing only, which lazy arrays have too."""
     block = np.asarray(data[box])
     return block[0] if len(box) == 3 else block
-
-
-def within(box: Box, outer: Box) -> Box:
-    """`box` in the indices of the part `outer`."""
-    pairs = zip(box, outer, strict=True)
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
