@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.harness import Targets, best_times
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._tensor.field import direction_field
-from fiji_st._tensor.plan import make_plan
+from fiji_st._kernels.tensor.field import direction_field
+from fiji_st._kernels.tensor.plan import make_plan
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._prep.pipeline import correct
 from fiji_st.corrections import preprocess
-from fiji_st.corrections._pipeline import correct
 
 SPACING = (0.25, 0.25, 0.25)
 SHRINKAGE = {"shrink_xy": 0.9, "shrink_z": 0.625}

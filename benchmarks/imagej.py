@@ -14,9 +14,9 @@ import fiji_st as fs
 from benchmarks.harness import Targets, best_times, texture
 from fiji_st import imagej
 from fiji_st._cli.main import main
-from fiji_st.imagej import _java as java
-from fiji_st.imagej._jars import imagej_jar
-from fiji_st.imagej._start import _has_display, _start_virtual_display
+from fiji_st._java import classes as java
+from fiji_st._java.jars import imagej_jar
+from fiji_st._java.start import _has_display, _start_virtual_display
 
 COMMAND = 'run("Analyze Fibers", "");'
 TIMED = f"""open(getArgument()); best = 1e9;

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fiji_st._commands import all_commands
+from fiji_st._options.commands import all_commands
 from fiji_st.imagej._entries import BatchSettings, OpenImageSettings
 
 FILE = Path(__file__).with_name("reference.md")

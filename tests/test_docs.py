@@ -11,10 +11,10 @@ import pytest
 import fiji_st
 from docs import make_reference
 from fiji_st._cli.main import main
-from fiji_st._commands import all_commands
-from fiji_st._core.settings import refuse_unknown
+from fiji_st._java.macro_text import parse_options
+from fiji_st._options.commands import all_commands
+from fiji_st._options.settings import refuse_unknown
 from fiji_st.imagej._entries import BATCH, SAMPLE, BatchSettings, OpenImageSettings
-from fiji_st.imagej._macro_text import parse_options
 from tests.conftest import ROOT
 
 PAGES = [

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from fiji_st import compare, read_image
 from fiji_st._core.bundle import Picture
-from fiji_st._present.figures import draw_plot, render
+from fiji_st._draw.figures import draw_plot, render
 from fiji_st.compare._plots import angle_picture, mri_plots
 
 DOCS = Path(__file__).parent.parent

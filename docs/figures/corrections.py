@@ -8,10 +8,10 @@ from PIL import Image
 
 import fiji_st as fs
 from fiji_st._core.bundle import Picture
-from fiji_st._present.colours import colours_of
-from fiji_st._present.figures import draw_plot, render
-from fiji_st.corrections._pipeline import correct
-from fiji_st.corrections._settings import CorrectionSettings
+from fiji_st._draw.colours import colours_of
+from fiji_st._draw.figures import draw_plot, render
+from fiji_st._options.corrections import CorrectionSettings
+from fiji_st._prep.pipeline import correct
 from tests.corrections import simulate
 from tests.corrections.simulate import ALL_CORRECTIONS, BUNDLES, PSF, SHRINKAGE, SPACING
 from tests.phantoms import axis_of, degrees_between, error_of, random_axes

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 import fiji_st as fs
 from fiji_st._analysis.inputs import prepare
-from fiji_st._commands.crossing import CrossingSettings
 from fiji_st._core.angles import direction
 from fiji_st._core.bundle import Picture
-from fiji_st._present.figures import render
+from fiji_st._draw.figures import render
+from fiji_st._options.commands.crossing import CrossingSettings
 from fiji_st.crossing._command import preview
 from fiji_st.distributions import Distribution
 from fiji_st.distributions._pictures import distribution_picture

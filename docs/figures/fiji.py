@@ -13,7 +13,7 @@ from scyjava import jimport
 
 from fiji_st import imagej
 from fiji_st._cli.main import main
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
 from tests.imagej import driver
 
 IMAGES = Path(__file__).parent.parent / "images"

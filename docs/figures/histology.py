@@ -7,7 +7,7 @@ from PIL import Image
 
 from fiji_st import histology, read_image
 from fiji_st._core.bundle import Picture
-from fiji_st._present.figures import render
+from fiji_st._draw.figures import render
 from fiji_st.histology._draw import draw_roses, panel_lines
 
 DOCS = Path(__file__).parent.parent

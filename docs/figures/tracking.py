@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import ndimage
 
 from fiji_st._core.bundle import Picture
-from fiji_st._present.figures import render
+from fiji_st._draw.figures import render
 from fiji_st.tracking import Tracks, filter_tracks, track_fibers
 from fiji_st.tracking._draw import three_views
 

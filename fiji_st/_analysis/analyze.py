@@ -6,11 +6,11 @@ from typing import Any
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measure import measure
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.errors import collect_warnings, warn
-from fiji_st._core.settings import takes_options
-from fiji_st._io.lazy import LazyArray
 from fiji_st._io.scenes import in_memory
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.settings import takes_options
 
 
 @takes_options(AnalysisSettings)

@@ -15,16 +15,16 @@ from fiji_st._analysis.products import (
     union_of,
 )
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._commands.analyze import AnalyzeSettings
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours
 from fiji_st._core.image import Scene
+from fiji_st._draw.colours import colour_field
+from fiji_st._draw.key import colour_key
+from fiji_st._draw.vectors import vector_field
 from fiji_st._io.scenes import in_memory
-from fiji_st._large.workspace import workspace
-from fiji_st._present.colours import colour_field
-from fiji_st._present.key import colour_key
-from fiji_st._present.vectors import vector_field
-from fiji_st.corrections._pipeline import working_bytes
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.commands.analyze import AnalyzeSettings
+from fiji_st._prep.pipeline import working_bytes
 
 _BYTES_PER_BLOCK = 1500  # its row in the table, as Python holds it
 

@@ -9,15 +9,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image, Scene
-from fiji_st._core.settings import Settings, refuse_unknown
 from fiji_st._io.arrays import as_image, is_chunked
-from fiji_st._io.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._io.read import read_for
 from fiji_st._io.scenes import in_memory, scenes
-from fiji_st._io.settings import InputSettings
-from fiji_st._run.settings_file import read_settings
+from fiji_st._options.files import read_settings
+from fiji_st._options.input import InputSettings
+from fiji_st._options.settings import Settings, refuse_unknown
 
 S = TypeVar("S", bound=Settings)
 
@@ -89,7 +89,7 @@ def _image_of(source: Any, inputs: InputSettings) -> Image:
         return read_for(source, inputs)
     jpype = sys.modules.get("jpype")
     if jpype is not None and isinstance(source, jpype.JObject):
-        from fiji_st.imagej._images import from_java
+        from fiji_st._java.images import from_java
 
         return from_java(source)
     return as_image(source, spacing=inputs.spacing, axes=getattr(inputs, "axes", None))

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.bundle import Plot
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
-from fiji_st._tensor.blocks import block_tensors, solve_tensors
-from fiji_st._tensor.field import direction_field
-from fiji_st._tensor.measures import erase_outside, erase_weak, mean_energy
-from fiji_st._tensor.plan import Plan, make_plan
-from fiji_st.corrections._pipeline import correct
+from fiji_st._kernels.measures import erase_outside, erase_weak, mean_energy
+from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
+from fiji_st._kernels.tensor.field import direction_field
+from fiji_st._kernels.tensor.plan import Plan, make_plan
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._prep.pipeline import correct
 
 
 class _Sliced(Protocol):
@@ -87,7 +87,7 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     """Apply the corrections, and settle what was left automatic."""
     settings, data = fit_slices(scene, settings), scene.data
     if settings.filters.strip():
-        from fiji_st.imagej._filters import filter_scene
+        from fiji_st._java.filters import filter_scene
 
         data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
     corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)

@@ -25,15 +25,14 @@ from fiji_st._analysis.parts import (
     plan_parts,
 )
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import Box, cut, grow, shape_of, whole, within
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.simd import aligned_empty
-from fiji_st._io.lazy import LazyArray
-from fiji_st._large.boxes import Box, cut, grow, shape_of, whole
-from fiji_st._summary.votes import BIN_CENTRES, SUMS, Tally, tally
-from fiji_st._tensor.measures import scalar_map
+from fiji_st._kernels.measures import scalar_map
+from fiji_st._kernels.simd import aligned_empty
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._stats.votes import BIN_CENTRES, SUMS, Tally, tally
 
 _MOST_VOXELS = 1 << 24  # in a chunk, whose directions take 24 bytes for each
 

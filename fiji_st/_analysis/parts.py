@@ -9,17 +9,16 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import block_voxels, fit_slices, result_of, settle_sigmas
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import Box, Cost, within
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene, Unit
-from fiji_st._large.boxes import Box, Cost
-from fiji_st._large.workspace import workspace
-from fiji_st._tensor.blocks import solve_tensors
-from fiji_st._tensor.measures import erase_outside, mean_energy
-from fiji_st._tensor.parts import PartMeasurer
-from fiji_st._tensor.plan import plan_axes
-from fiji_st.corrections._pipeline import Corrections
+from fiji_st._kernels.measures import erase_outside, mean_energy
+from fiji_st._kernels.tensor.blocks import solve_tensors
+from fiji_st._kernels.tensor.parts import PartMeasurer
+from fiji_st._kernels.tensor.plan import plan_axes
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._prep.pipeline import Corrections
 
 _FAINT = 1e-9
 _KERNEL_BYTES = 12  # of the kernel's buffers, for each voxel read

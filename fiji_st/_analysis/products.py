@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.result import Result, shares_of
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.bundle import Bundle, Map, Plot, Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
-from fiji_st._present.colours import colour_field, unpack
-from fiji_st._summary.axial import doubt, summarise
-from fiji_st._summary.votes import Tally
+from fiji_st._draw.colours import colour_field, unpack
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._stats.axial import doubt, summarise
+from fiji_st._stats.votes import Tally
 
 BLOCK_MAPS = ("azimuth", "elevation", "anisotropy", "colour")
 _LIMITS = {"azimuth": (-90.0, 90.0), "elevation": (-90.0, 90.0), "anisotropy": (0.0, 1.0)}

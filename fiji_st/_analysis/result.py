@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._analysis.inputs import as_mask
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
-from fiji_st._summary.axial import doubt, summarise
-from fiji_st._summary.votes import BIN_CENTRES, Tally, tally
-from fiji_st._tensor.measures import scalar_map
+from fiji_st._kernels.measures import scalar_map
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._stats.axial import doubt, summarise
+from fiji_st._stats.votes import BIN_CENTRES, Tally, tally
 
 
 class Result:

@@ -28,20 +28,19 @@ from fiji_st._analysis.products import (
     union_of,
 )
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._commands.analyze import AnalyzeSettings
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import Box, Cost, cut, overlap, whole, within
+from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.workspace import KEPT_SHARE, workspace
 from fiji_st._core.bundle import Bundle, Colours, Map, Row
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.simd import aligned_empty
-from fiji_st._large.boxes import Box, Cost, cut, overlap, whole
-from fiji_st._large.rows import LazyRows
-from fiji_st._large.workspace import KEPT_SHARE, workspace
-from fiji_st._present.colours import colour_field, display_range
-from fiji_st._present.key import colour_key
-from fiji_st._present.vectors import vector_grid, vector_lines
-from fiji_st._summary.votes import Tally
+from fiji_st._draw.colours import colour_field, display_range
+from fiji_st._draw.key import colour_key
+from fiji_st._draw.vectors import vector_grid, vector_lines
+from fiji_st._kernels.simd import aligned_empty
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.commands.analyze import AnalyzeSettings
+from fiji_st._stats.votes import Tally
 
 _OVERLAY_BYTES = 10  # a voxel's packed colour, its light, and whether it is in a region
 _BYTES_PER_LINE = 100

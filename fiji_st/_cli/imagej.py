@@ -19,13 +19,15 @@ def run_tool(arguments: argparse.Namespace) -> int:
 
 
 def _gui(image: Path | None, fiji: str | None) -> None:
-    from fiji_st.imagej import _java as java
-    from fiji_st.imagej._start import run_gui
+    from fiji_st._java import classes as java
+    from fiji_st._java.start import run_gui
+    from fiji_st.imagej._live_menu import serve_commands
 
     if image is not None and not image.exists():
         raise InputError(f"There is no file {image}.")
 
     def opened() -> None:
+        serve_commands()
         print("ImageJ is open: see Plugins > Fiber Orientation.", flush=True)
         if image is not None:
             java.IJ.open(str(image.absolute()))
@@ -34,12 +36,12 @@ def _gui(image: Path | None, fiji: str | None) -> None:
 
 
 def _macro(file: Path, argument: str, fiji: str | None) -> None:
-    from fiji_st._io.text import read_text
+    from fiji_st._core.text import read_text
+    from fiji_st.imagej._live_menu import start_with_menu
     from fiji_st.imagej._macros import execute
-    from fiji_st.imagej._start import ensure_started
 
     code = read_text(file)
-    ensure_started(fiji)
+    start_with_menu(fiji)
     execute(code, argument)
 
 

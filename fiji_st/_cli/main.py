@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from fiji_st._cli.parser import build_parser
-from fiji_st._commands import all_commands
 from fiji_st._core.errors import Cancelled, InputError, explain
+from fiji_st._options.commands import all_commands
 
 
 def run() -> NoReturn:

@@ -6,15 +6,15 @@ import sys
 
 from fiji_st._cli.console import Console, table_text
 from fiji_st._cli.parser import OPTION
-from fiji_st._core.command import Command
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import listening
-from fiji_st._core.settings import Settings
-from fiji_st._large.settings import HostSettings
+from fiji_st._options.command import Command
+from fiji_st._options.files import Saved, settings_for
+from fiji_st._options.host import HostSettings
+from fiji_st._options.settings import Settings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._run.batch import Run, find_sources, run_batch
-from fiji_st._run.outcome import run_alone
-from fiji_st._run.settings_file import Saved, settings_for
+from fiji_st._run.scenes import run_alone
 
 
 def run_command(command: Command, arguments: argparse.Namespace) -> int:

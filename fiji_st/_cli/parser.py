@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from fiji_st._commands import all_commands
-from fiji_st._core.command import Command
-from fiji_st._core.options import Option
-from fiji_st._large.settings import HostSettings
+from fiji_st._options.command import Command
+from fiji_st._options.commands import all_commands
+from fiji_st._options.host import HostSettings
+from fiji_st._options.option import Option
 from fiji_st._version import __version__
 
 #: Marks the parsed names that are a command's own options.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, calibrate, imagej_calibration
@@ -20,9 +21,8 @@ from fiji_st._io.layout import (
     imagej_doubts,
     override,
 )
-from fiji_st._io.lazy import LazyArray
 from fiji_st._io.read import read_for
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 
 _LETTER_OF = {
     name: letter

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import pixelwise, scan, view
 from fiji_st._core.errors import InputError
-from fiji_st._io.lazy import pixelwise, scan, view
 
 _LUMINANCE = (0.299, 0.587, 0.114)
 _SAMPLES = ("red", "green", "blue")

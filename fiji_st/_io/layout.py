@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray, boxes, move_axis, view
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, given_calibration
-from fiji_st._io.lazy import LazyArray, boxes, move_axis, view
 
 ORDER = "TCZYXS"
 #: Begins every warning that the axes option settles.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._io.lazy import Box, Shape, Source, boxes, overlap, runs, scan
+from fiji_st._arrays.lazy import Box, Shape, Source, boxes, overlap, runs, scan
 from fiji_st._io.roi_shapes import Figure
 
 _AT_ONCE = 1 << 20

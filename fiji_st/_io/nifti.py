@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fiji_st._arrays.lazy import LazyArray, pixelwise
 from fiji_st._core.errors import InputError
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, calibrate
 from fiji_st._io.layout import ABOUT_AXES, Stored
-from fiji_st._io.lazy import LazyArray, pixelwise
 from fiji_st._io.limits import MAP_FROM, damaged, require_memory
 from fiji_st._io.raw import File, Raw
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import Box, LazyArray, Source
 from fiji_st._core.errors import InputError
 from fiji_st._io.calibration import Calibration, calibrate
 from fiji_st._io.folders import natural_key
 from fiji_st._io.layout import Stored
-from fiji_st._io.lazy import Box, LazyArray, Source
 from fiji_st._io.limits import choose, decoding, require_level, require_memory
 
 _LETTER_OF_TYPE = {"time": "T", "channel": "C"}

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import Box, Shape, Source, runs
 from fiji_st._core.errors import InputError
-from fiji_st._io.lazy import Box, Shape, Source, runs
 from fiji_st._io.limits import damaged
 
 # Reading through a gap of this many bytes takes about as long as a seek and another call.

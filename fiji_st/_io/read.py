@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray
+from fiji_st._arrays.pages import Whole
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._io.folders import is_image_folder
 from fiji_st._io.layout import Stored, build_image, override
-from fiji_st._io.lazy import LazyArray
 from fiji_st._io.limits import allowing, choose, damaged, decoding, require_level, require_memory
-from fiji_st._io.pages import Whole
 from fiji_st._io.raw import File
 from fiji_st._io.sequence import SliceReader, read_sequence
-from fiji_st._io.settings import InputSettings
 from fiji_st._io.vendor import THROUGH_FIJI, read_czi, read_lif, read_nd2
+from fiji_st._options.input import InputSettings
 
 _VENDORS = {"czi": read_czi, "lif": read_lif, "nd2": read_nd2}
 _SIGNATURES = {

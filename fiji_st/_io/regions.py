@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from roifile import ImagejRoi
 
+from fiji_st._arrays.lazy import LazyArray, broadcast, pixelwise, view
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Region
 from fiji_st._io.layout import build_image, stored_axes
-from fiji_st._io.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._io.lazy_regions import Filled, Union, has_any, label_bounds
 from fiji_st._io.limits import allowing
 from fiji_st._io.read import read_stored
 from fiji_st._io.roi_shapes import figure_of, is_area
 from fiji_st._io.rois import decode, is_roi_file, read_rois, unique_names
-from fiji_st._io.settings import InputSettings
-from fiji_st._large.workspace import workspace
+from fiji_st._options.input import InputSettings
 
 _MOST_LABELS = 100_000
 

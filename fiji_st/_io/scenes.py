@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray, scan, view
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._io.colour import invert, is_stain, to_grey
 from fiji_st._io.layout import SINGLE_SLICE, override
-from fiji_st._io.lazy import LazyArray, scan, view
 from fiji_st._io.regions import Selection
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 
 
 def scene_layout(image: Image, settings: InputSettings) -> Image:

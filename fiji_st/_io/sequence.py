@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import Box, LazyArray, Source, runs
+from fiji_st._arrays.pages import CACHE
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
 from fiji_st._io.folders import list_images
 from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, build_image
-from fiji_st._io.lazy import Box, LazyArray, Source, runs
 from fiji_st._io.limits import require_memory
-from fiji_st._io.pages import CACHE
 from fiji_st._io.raw import File
 
 # What stands before a number in a file's name, when that number counts something we know.

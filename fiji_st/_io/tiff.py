@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 
+from fiji_st._arrays.lazy import move_axis, pixelwise, view
 from fiji_st._core.errors import InputError
 from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
 from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
-from fiji_st._io.lazy import move_axis, pixelwise, view
 from fiji_st._io.limits import MAP_FROM, choose, damaged, require_level, require_memory
 from fiji_st._io.ome import open_with_metadata, require_possible_planes, series_in_file
 from fiji_st._io.pictures import orientation_doubts

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFile, TiffPageSeries
 
-from fiji_st._io.lazy import Box, LazyArray, Shape, Source, overlap, runs
+from fiji_st._arrays.lazy import Box, LazyArray, Shape, Source, overlap, runs
+from fiji_st._arrays.pages import CACHE
 from fiji_st._io.limits import decoding, require_memory
 from fiji_st._io.ome import open_with_metadata
-from fiji_st._io.pages import CACHE
 from fiji_st._io.raw import File, Raw, read_box
 
 _INDEXING = threading.Lock()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from fiji_st._core.bundle import Lines
-from fiji_st._present.colours import unpack
+from fiji_st._draw.colours import unpack
 
 #: A property of all that we draw or open, so that a new run can replace it. A name would not do,
 #: because ImageJ drops those of image ROIs when it reads them.

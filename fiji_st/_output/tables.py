@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from fiji_st._arrays.rows import LazyRows
 from fiji_st._core.bundle import Row
-from fiji_st._large.rows import LazyRows
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -13,10 +13,10 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from fiji_st._large.boxes import Box, Cost
-from fiji_st._large.disk_array import DiskArray
+from fiji_st._arrays.boxes import Box, Cost
+from fiji_st._arrays.disk_array import DiskArray
+from fiji_st._output.outcome import Stack
 from fiji_st._output.volumes import building
-from fiji_st._run.outcome import Stack
 
 _COPY = Cost(24)
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import Box, LazyArray, Source, positions, runs
+from fiji_st._arrays.workspace import Workspace, workspace
 from fiji_st._core.bundle import Colours
-from fiji_st._io.lazy import Box, LazyArray, Source, positions, runs
-from fiji_st._large.workspace import Workspace, workspace
-from fiji_st._present.blend import blend
-from fiji_st._present.colours import display_range
+from fiji_st._draw.blend import blend
+from fiji_st._draw.colours import display_range
 
 _LEAST_MEMORY = 64e6  # a few chunks of an OME-Zarr
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from PIL import Image
 
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.bundle import Picture
-from fiji_st._io.lazy import LazyArray
+from fiji_st._draw.figures import plot_picture, render
+from fiji_st._draw.overview import Overview
+from fiji_st._output.outcome import Outcome, Stack
 from fiji_st._output.rois import encode_lines
 from fiji_st._output.tiff import write_stack
 from fiji_st._output.volumes import Joined, blended
 from fiji_st._output.zarr import write_zarr
-from fiji_st._present.figures import plot_picture, render
-from fiji_st._present.overview import Overview
-from fiji_st._run.outcome import Outcome, Stack
 
 Writer = Callable[[Path], None]
 

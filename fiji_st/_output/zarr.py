@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._large.boxes import Box, Cost
-from fiji_st._large.extra import require
+from fiji_st._arrays.boxes import Box, Cost
+from fiji_st._core.extras import require
+from fiji_st._output.outcome import Stack
 from fiji_st._output.volumes import building
-from fiji_st._run.outcome import Stack
 
 _CHUNKS = {2: (1, 512, 512), 3: (32, 128, 128)}
 _SMALLEST_LEVEL = 256

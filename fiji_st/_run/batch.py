@@ -8,24 +8,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fiji_st._arrays.rows import LazyRows, joined
+from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.bundle import Row
-from fiji_st._core.command import Command
 from fiji_st._core.errors import InputError, explain
-from fiji_st._core.settings import Settings
 from fiji_st._io.folders import is_image_folder, list_images
 from fiji_st._io.read import read_for
-from fiji_st._io.settings import InputSettings
-from fiji_st._large.host import hosting
-from fiji_st._large.rows import LazyRows, joined
-from fiji_st._large.settings import HostSettings
-from fiji_st._large.workspace import working_in, workspace
+from fiji_st._options.command import Command
+from fiji_st._options.files import plain, settings_text
+from fiji_st._options.host import HostSettings
+from fiji_st._options.input import InputSettings
+from fiji_st._options.settings import Settings
 from fiji_st._output.folder import OutputFolder
+from fiji_st._output.outcome import Outcome, stem_of
 from fiji_st._output.tables import write_table
 from fiji_st._output.writers import writers_for
 from fiji_st._output.zarr import require_zarr
-from fiji_st._run.outcome import Outcome, run_on_image, stem_of
+from fiji_st._run.hosting import hosting
 from fiji_st._run.resume import ENDING, Unfinished, claimed_files, fingerprint
-from fiji_st._run.settings_file import plain, settings_text
+from fiji_st._run.scenes import run_on_image
 
 _LAZY_SHARE = 1 / 8  # of the memory: a larger file is read as it is needed
 _RECORD_ENDING = "_run.json"

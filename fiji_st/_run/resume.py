@@ -12,10 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from fiji_st._arrays.journal import MISSING, Journal
+from fiji_st._arrays.rows import AT_A_TIME, LazyRows
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError
-from fiji_st._large.journal import MISSING, Journal
-from fiji_st._large.rows import AT_A_TIME, LazyRows
 from fiji_st._version import __version__
 
 ENDING = ".unfinished"

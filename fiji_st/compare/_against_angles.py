@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import measure
 from fiji_st._analysis.result import Result
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.angles import wrap
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Region, Scene
 from fiji_st._core.threads import map_threads
 from fiji_st._io.read import read_image
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.compare import AngleSettings
+from fiji_st._prep.projection import histogram_peaks, slab_mean
 from fiji_st.compare._comparison import Comparison
-from fiji_st.compare._settings import AngleSettings
-from fiji_st.corrections._projection import histogram_peaks, slab_mean
 
 _BINS = 90  # of 2°
 _DISAGREEMENT = 10.0  # degrees

@@ -9,23 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import Prepared, prepare_scene
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core import angles
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.frame import world_affine
 from fiji_st._core.image import Scene
-from fiji_st._tensor.blocks import block_tensors, solve_tensors
-from fiji_st._tensor.field import COMPONENTS
-from fiji_st._tensor.measures import scalar_map
-from fiji_st._tensor.tiles import Box
+from fiji_st._io.world_frame import world_affine
+from fiji_st._kernels.measures import scalar_map
+from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
+from fiji_st._kernels.tensor.field import COMPONENTS
+from fiji_st._kernels.tensor.tiles import Box
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.compare import MriSettings
 from fiji_st.compare import _mri_tables as tables
 from fiji_st.compare._average import Grid, average, average_tensors, count_voxels, solve, tiles
 from fiji_st.compare._comparison import Comparison
 from fiji_st.compare._layouts import frame_axes
 from fiji_st.compare._mri_input import Mri
 from fiji_st.compare._mri_tables import Columns
-from fiji_st.compare._settings import MriSettings
 
 _DISAGREEMENT = 10.0  # degrees
 

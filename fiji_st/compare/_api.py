@@ -8,14 +8,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fiji_st._analysis.inputs import prepare
-from fiji_st._core.settings import takes_options
+from fiji_st._options.compare import AngleSettings, ExportSettings, MriSettings
+from fiji_st._options.settings import takes_options
 from fiji_st._output.folder import OutputFolder
 from fiji_st.compare._against_angles import against_angles
 from fiji_st.compare._against_mri import against_mri
 from fiji_st.compare._comparison import Comparison
 from fiji_st.compare._export import export
 from fiji_st.compare._mri_input import read_affine, read_mri
-from fiji_st.compare._settings import AngleSettings, ExportSettings, MriSettings
 
 Spacing = float | Sequence[float] | None
 

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import Prepared
-from fiji_st._core.simd import aligned_empty, kernel
 from fiji_st._core.threads import map_threads
-from fiji_st._tensor.blocks import solve_tensors
-from fiji_st._tensor.field import COMPONENTS
-from fiji_st._tensor.measures import erase_weak, mean_energy
-from fiji_st._tensor.plan import Plan
-from fiji_st._tensor.tiles import Box, TileMeasurer, cut
+from fiji_st._kernels.jit import kernel
+from fiji_st._kernels.measures import erase_weak, mean_energy
+from fiji_st._kernels.simd import aligned_empty
+from fiji_st._kernels.tensor.blocks import solve_tensors
+from fiji_st._kernels.tensor.field import COMPONENTS
+from fiji_st._kernels.tensor.plan import Plan
+from fiji_st._kernels.tensor.tiles import Box, TileMeasurer, cut
 
 _TILE = (64, 64, 256)
 

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from fiji_st._commands.compare import CompareCommandSettings, ExportCommandSettings
 from fiji_st._core.bundle import Bundle, Map, Row
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.frame import write_nifti
 from fiji_st._core.image import Scene
+from fiji_st._io.world_frame import write_nifti
+from fiji_st._options.commands.compare import CompareCommandSettings, ExportCommandSettings
+from fiji_st._options.compare import AngleSettings, MriSettings
 from fiji_st.compare._against_angles import against_angles
 from fiji_st.compare._against_mri import against_mri
 from fiji_st.compare._export import export
 from fiji_st.compare._mri_input import read_affine, read_mri
 from fiji_st.compare._plots import angle_picture, angle_plots, mri_plots
-from fiji_st.compare._settings import AngleSettings, MriSettings
 
 
 def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import Prepared, prepare_scene
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.frame import world_affine, write_nifti
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import track
-from fiji_st._tensor.field import tensor_field
-from fiji_st._tensor.measures import scalar_map
+from fiji_st._io.world_frame import world_affine, write_nifti
+from fiji_st._kernels.measures import scalar_map
+from fiji_st._kernels.tensor.field import tensor_field
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.compare import ExportSettings
 from fiji_st.compare._average import Grid, average_tensors, solve
 from fiji_st.compare._layouts import FRAMES, ORDERS, frame_axes
-from fiji_st.compare._settings import ExportSettings
 
 _RIDGE = 1e-3  # of the trace, added to each eigenvalue
 _MEAN_DIFFUSIVITY = 0.7e-3  # mm²/s, as in brain, so that the tools' usual scales suit

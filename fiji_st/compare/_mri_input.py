@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
 from fiji_st._io.limits import damaged
-from fiji_st._io.text import read_matrix
+from fiji_st._io.number_tables import read_matrix
+from fiji_st._options.compare import MriSettings
 from fiji_st.compare._layouts import FRAMES, ORDERS, fractional_anisotropy, unpack
-from fiji_st.compare._settings import MriSettings
 
 _MM_PER_UNIT = {"micron": 1e-3, "meter": 1e3}
 _MOST_TRIED = 20_000  # voxels

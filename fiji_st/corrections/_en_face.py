@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measure import measure_prepared, prepare_scene
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.angles import direction, wrap
 from fiji_st._core.bundle import Bundle, Map, Picture, Row
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import track
-from fiji_st._core.settings import takes_options
 from fiji_st._core.threads import map_threads
-from fiji_st._present.colours import colours_of, display_range
-from fiji_st._present.key import colour_key
-from fiji_st.corrections._command_settings import EnFaceSettings
-from fiji_st.corrections._projection import histogram_peaks, slab_mean
+from fiji_st._draw.colours import colours_of, display_range
+from fiji_st._draw.key import colour_key
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.correction_commands import EnFaceSettings
+from fiji_st._options.settings import takes_options
+from fiji_st._prep.projection import histogram_peaks, slab_mean
 
 #: Gives the azimuths and their weights in a (z, y) box.
 Votes = Callable[[tuple[slice, slice]], tuple[NDArray[Any], NDArray[Any]]]

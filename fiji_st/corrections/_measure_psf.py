@@ -15,10 +15,10 @@ from fiji_st._analysis.inputs import prepare
 from fiji_st._core.bundle import Bundle, Lines, Plot, Row
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Scene
-from fiji_st._core.settings import takes_options
-from fiji_st._run.settings_file import settings_text
+from fiji_st._options.correction_commands import BeadSettings
+from fiji_st._options.files import settings_text
+from fiji_st._options.settings import takes_options
 from fiji_st.corrections._beads import USED, Bead, find_beads
-from fiji_st.corrections._command_settings import BeadSettings
 
 _FEWEST_BEADS = 5
 _OUTLIER = 3.5  # robust standard deviations

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
+from fiji_st._arrays.boxes import Box, Cost, whole
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Map, Plot, Row
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Image, Scene
-from fiji_st._core.settings import takes_options
 from fiji_st._io.scenes import in_memory
-from fiji_st._large.boxes import Box, Cost, whole
-from fiji_st._large.workspace import workspace
-from fiji_st.corrections._command_settings import PreprocessSettings
-from fiji_st.corrections._pipeline import Corrected, Corrections, working_bytes
-from fiji_st.corrections._profile import depth_profile
-from fiji_st.corrections._resample import Resampler, ValueRange, value_range
-from fiji_st.corrections._steps import Rescale
+from fiji_st._options.correction_commands import PreprocessSettings
+from fiji_st._options.settings import takes_options
+from fiji_st._prep.pipeline import Corrected, Corrections, working_bytes
+from fiji_st._prep.profile import depth_profile
+from fiji_st._prep.resample import Resampler, ValueRange, value_range
+from fiji_st._prep.steps import Rescale
 
 
 @takes_options(PreprocessSettings)

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._commands.crossing import CrossingSettings
+from fiji_st._analysis.block_grid import block_rows
+from fiji_st._analysis.glyphs import crosses
 from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Map, Row
 from fiji_st._core.image import Region, Scene
-from fiji_st._present.key import colour_key
+from fiji_st._draw.key import colour_key
+from fiji_st._options.commands.crossing import CrossingSettings
 from fiji_st.crossing._measure import Finder, Populations
 from fiji_st.crossing._streamed import finder_for
-from fiji_st.distributions._blocks import block_rows
-from fiji_st.distributions._glyphs import crosses
 
 _MAP_LIMITS = {
     "populations": (0.0, 2.0),

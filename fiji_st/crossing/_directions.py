@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.image import Region
-from fiji_st._core.settings import takes_options
+from fiji_st._options.crossing import DirectionSettings, PopulationSettings
+from fiji_st._options.settings import takes_options
 from fiji_st.crossing._measure import Populations
 from fiji_st.crossing._probe import Floats
-from fiji_st.crossing._settings import DirectionSettings, PopulationSettings
 from fiji_st.crossing._streamed import finder_for
 
 

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.measure import fit_slices
 from fiji_st._analysis.products import union_of
+from fiji_st._arrays.boxes import whole
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
-from fiji_st._large.boxes import whole
-from fiji_st._large.workspace import workspace
-from fiji_st.corrections._pipeline import correct
+from fiji_st._options.crossing import DirectionSettings
+from fiji_st._prep.pipeline import correct
 from fiji_st.crossing._moments import Box, Moments, block_moments
 from fiji_st.crossing._probe import Floats, Probe
-from fiji_st.crossing._settings import DirectionSettings
 from fiji_st.crossing._solve import Fits, fit_all
 from fiji_st.crossing._survey import survey
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.boxes import Box
-from fiji_st._core.simd import kernel
+from fiji_st._arrays.boxes import Box
 from fiji_st._core.threads import map_threads, thread_count
+from fiji_st._kernels.jit import kernel
 from fiji_st.crossing._probe import Floats, Probe
 
 _TILES = {2: (256, 512), 3: (48, 64, 128)}

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.lazy import LazyArray, view
 from fiji_st._core.errors import collect_warnings
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening
-from fiji_st._io.lazy import LazyArray, view
-from fiji_st.corrections._pipeline import Corrections
+from fiji_st._options.crossing import DirectionSettings
+from fiji_st._prep.pipeline import Corrections
 from fiji_st.crossing._measure import Finder, Populations
 from fiji_st.crossing._moments import Box
-from fiji_st.crossing._settings import DirectionSettings
 from fiji_st.crossing._survey import liveliest_boxes
 
 _SIZES = {2: (384, 384), 3: (48, 160, 160)}

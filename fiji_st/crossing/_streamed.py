@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.block_grid import between_blocks, blocks_in, grid_of, require_room
+from fiji_st._arrays.boxes import Box, Cost, overlap, whole
+from fiji_st._arrays.lazy import LazyArray
+from fiji_st._arrays.window import Window
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.image import Region, Scene
-from fiji_st._io.lazy import LazyArray
 from fiji_st._io.lazy_regions import Union
 from fiji_st._io.scenes import in_memory
-from fiji_st._io.window import Window
-from fiji_st._large.boxes import Box, Cost, overlap, whole
-from fiji_st._large.workspace import workspace
-from fiji_st.corrections._pipeline import Corrections, working_bytes
+from fiji_st._options.crossing import DirectionSettings
+from fiji_st._prep.pipeline import Corrections, working_bytes
 from fiji_st.crossing._measure import Finder, Populations, choose
 from fiji_st.crossing._moments import Moments, tiles_bytes
 from fiji_st.crossing._probe import Floats, Levels, Probe
-from fiji_st.crossing._settings import DirectionSettings
 from fiji_st.crossing._solve import fit_all
-from fiji_st.distributions._blocks import between_blocks, blocks_in, grid_of, require_room
 
 _FITTING_BYTES = 12_000  # for each block of a box: its moments, and fitting them
 _RESULT_BYTES = 500  # for each block of the image: its populations, columns, maps and glyph

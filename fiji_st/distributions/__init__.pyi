@@ -1,2 +1,2 @@
 from ._distribution import Distribution as Distribution
-from ._peaks import Peaks as Peaks
+from ._distribution import Peaks as Peaks

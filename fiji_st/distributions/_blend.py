@@ -11,16 +11,15 @@ import numpy as np
 from fiji_st._analysis.measure import Prepared
 from fiji_st._analysis.parts import Parts
 from fiji_st._analysis.result import Result
+from fiji_st._arrays.boxes import cut, shape_of, whole, within
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core import angles
-from fiji_st._core.boxes import within
 from fiji_st._core.image import Region, Scene
-from fiji_st._large.boxes import cut, shape_of, whole
-from fiji_st._large.workspace import workspace
-from fiji_st.corrections._pipeline import Corrections
+from fiji_st._prep.pipeline import Corrections
+from fiji_st._stats.peaks import Peaks
 from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of
 from fiji_st.crossing._streamed import CorrectedPixels
 from fiji_st.distributions._distribution import Distribution, count_votes
-from fiji_st.distributions._peaks import Peaks
 from fiji_st.distributions._votes import VOTING_BYTES
 
 _SMALLEST_CHECKED = 16  # pixels

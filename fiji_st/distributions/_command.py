@@ -8,32 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import measure_prepared, prepare_scene
-from fiji_st._analysis.parts import Parts, fit_parts, plan_parts
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._commands.crossing import DistributionSettings
-from fiji_st._core import angles
-from fiji_st._core.bundle import Bundle, Map, Row
-from fiji_st._core.errors import InputError, collect_warnings, warn
-from fiji_st._core.frame import world_affine, write_nifti
-from fiji_st._core.image import Scene
-from fiji_st._io.scenes import in_memory
-from fiji_st._large.boxes import whole
-from fiji_st._large.rows import LazyRows
-from fiji_st._large.workspace import workspace
-from fiji_st._present.key import colour_key
-from fiji_st.corrections._pipeline import working_bytes
-from fiji_st.distributions._blend import BlendCheck
-from fiji_st.distributions._blocks import (
+from fiji_st._analysis.block_grid import (
     between_blocks,
     block_rows,
     grid_of,
     require_room,
     short_or_lazy,
 )
+from fiji_st._analysis.glyphs import crosses, roses
+from fiji_st._analysis.measure import measure_prepared, prepare_scene
+from fiji_st._analysis.parts import Parts, fit_parts, plan_parts
+from fiji_st._arrays.boxes import whole
+from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.workspace import workspace
+from fiji_st._core import angles
+from fiji_st._core.bundle import Bundle, Map, Row
+from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.image import Scene
+from fiji_st._draw.key import colour_key
+from fiji_st._io.scenes import in_memory
+from fiji_st._io.world_frame import world_affine, write_nifti
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.commands.crossing import DistributionSettings
+from fiji_st._prep.pipeline import working_bytes
+from fiji_st._stats.peaks import Floats, smoothed
+from fiji_st.distributions._blend import BlendCheck
 from fiji_st.distributions._distribution import Distribution
-from fiji_st.distributions._glyphs import crosses, roses
-from fiji_st.distributions._peaks import Floats, smoothed
 from fiji_st.distributions._pictures import MOST_PANELS, distribution_picture
 from fiji_st.distributions._votes import VOTING_BYTES, Counter, padded
 

@@ -12,9 +12,9 @@ from fiji_st._core import angles
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
-from fiji_st.distributions._bins import add_votes, bin_centres
+from fiji_st._stats.bins import add_votes, bin_centres
+from fiji_st._stats.peaks import Floats, Peaks, find_peaks
 from fiji_st.distributions._harmonics import coefficients
-from fiji_st.distributions._peaks import Floats, Peaks, find_peaks
 
 _VOXELS_PER_TASK = 1 << 19
 

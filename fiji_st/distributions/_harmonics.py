@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import lpmv
 
-from fiji_st.distributions._bins import bin_centres
+from fiji_st._stats.bins import bin_centres
 
 Floats = NDArray[np.float64]
 

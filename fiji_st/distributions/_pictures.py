@@ -8,11 +8,11 @@ import numpy as np
 
 from fiji_st._core import angles
 from fiji_st._core.bundle import Picture
-from fiji_st._present.colours import colours_of
-from fiji_st._present.figures import plain
-from fiji_st.distributions._bins import CIRCLE_BINS, sphere_bins
+from fiji_st._draw.colours import colours_of
+from fiji_st._draw.figures import plain
+from fiji_st._stats.bins import CIRCLE_BINS, sphere_bins
+from fiji_st._stats.peaks import Floats, Peaks
 from fiji_st.distributions._distribution import Distribution
-from fiji_st.distributions._peaks import Floats, Peaks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

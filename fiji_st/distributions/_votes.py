@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.block_grid import blocks_in, grid_of
 from fiji_st._analysis.parts import Parts
 from fiji_st._analysis.result import Result
-from fiji_st._commands.crossing import DistributionSettings
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import Box, overlap, shape_of, whole, within
 from fiji_st._core.image import Region
 from fiji_st._core.progress import listening, track
-from fiji_st._large.boxes import Box, overlap, shape_of, whole
-from fiji_st.distributions._bins import CIRCLE_BINS
-from fiji_st.distributions._blocks import blocks_in, grid_of
+from fiji_st._options.commands.crossing import DistributionSettings
+from fiji_st._stats.bins import CIRCLE_BINS
+from fiji_st._stats.peaks import Floats
 from fiji_st.distributions._distribution import Distribution, count_votes
-from fiji_st.distributions._peaks import Floats
 
 #: For each voxel: its weight, a copy of its direction, and whether it is inside.
 VOTING_BYTES = 24

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
-from fiji_st._core.settings import takes_options
 from fiji_st._io.arrays import is_chunked
+from fiji_st._options.histology import MaskSettings, PanelSettings
+from fiji_st._options.settings import takes_options
 from fiji_st.histology._line_rois import read_traces
 from fiji_st.histology._maps import whole_mask
 from fiji_st.histology._result import Panels
-from fiji_st.histology._settings import MaskSettings, PanelSettings
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Trace
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._commands.histology import PanelsCommandSettings
+from fiji_st._analysis.block_grid import short_or_lazy
+from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours, Map, Plot, Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
 from fiji_st._core.threads import thread_count
 from fiji_st._io.scenes import in_memory
-from fiji_st._large.rows import LazyRows
-from fiji_st._large.workspace import workspace
-from fiji_st._run.settings_file import settings_text
-from fiji_st.distributions._blocks import short_or_lazy
+from fiji_st._options.commands.histology import PanelsCommandSettings
+from fiji_st._options.files import settings_text
 from fiji_st.histology._draw import panel_lines, polar_picture, region_curves
 from fiji_st.histology._line_rois import read_traces, traces_of
 from fiji_st.histology._maps import paint_panels, whole_mask, write_mask

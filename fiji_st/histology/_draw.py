@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from fiji_st._core import angles
 from fiji_st._core.bundle import Lines, Picture
-from fiji_st._present.colours import colours_of
-from fiji_st._present.figures import plain
+from fiji_st._draw.colours import colours_of
+from fiji_st._draw.figures import plain
 from fiji_st.histology._estimate import certainty
 from fiji_st.histology._measure import Measured
 from fiji_st.histology._result import Panels

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
 from fiji_st._core.errors import InputError
-from fiji_st._core.settings import takes_options
-from fiji_st._core.simd import kernel
-from fiji_st.histology._settings import NARROWEST, FourierSettings
+from fiji_st._kernels.jit import kernel
+from fiji_st._options.histology import NARROWEST, FourierSettings
+from fiji_st._options.settings import takes_options
 
 Pair = tuple[float, ...]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import kernel
+from fiji_st._kernels.jit import kernel
 
 _STEPS = 4095
 # Each row is divided by the white point, so that white is (1, 1, 1).

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import within
 from fiji_st._core.image import Region, Scene
 from fiji_st.histology._segment import Box, read_plane
 

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.boxes import within
+from fiji_st._arrays.boxes import Box, Cost, grid, overlap, shape_of, whole, within
+from fiji_st._arrays.lazy import LazyArray
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.threads import map_threads
-from fiji_st._io.lazy import LazyArray
 from fiji_st._io.lazy_regions import Union
-from fiji_st._large.boxes import Box, Cost, grid, overlap, shape_of, whole
-from fiji_st._large.workspace import workspace
 from fiji_st.histology._layout import Panel, inside_of, lay_panels
 from fiji_st.histology._parts import by_rows
 from fiji_st.histology._result import Panels

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.block_grid import require_room
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening
-from fiji_st._core.simd import aligned_empty, kernel
 from fiji_st._core.threads import map_threads
-from fiji_st._large.workspace import workspace
-from fiji_st._tensor.plan import make_plan
-from fiji_st._tensor.tiles import TileMeasurer, cut
-from fiji_st.distributions._blocks import require_room
+from fiji_st._kernels.jit import kernel
+from fiji_st._kernels.simd import aligned_empty
+from fiji_st._kernels.tensor.plan import make_plan
+from fiji_st._kernels.tensor.tiles import TileMeasurer, cut
+from fiji_st._options.histology import NARROWEST, PanelSettings
 from fiji_st.histology import _fourier
 from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
 from fiji_st.histology._layout import Panel, count_panels, inside_of, lay_panels
 from fiji_st.histology._parts import by_rows, require_panel_room
 from fiji_st.histology._segment import Thresholds, segment, without_small_objects
-from fiji_st.histology._settings import NARROWEST, PanelSettings
 
 _SMALLEST_GAP = 64  # pixels. Smaller patches of NaN count as background, and get no taper.
 _MOSTLY_FIBER = 0.6

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from fiji_st._arrays.boxes import BOX_SHARE, grow
+from fiji_st._arrays.window import Window
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
+from fiji_st._core.memory import size_text
 from fiji_st._core.threads import map_threads, thread_count
-from fiji_st._io.window import Window
-from fiji_st._large.boxes import BOX_SHARE, grow
-from fiji_st._large.memory import size_text
-from fiji_st._large.workspace import workspace
 from fiji_st.histology._layout import Panel
 from fiji_st.histology._segment import WIDEST_RIM
 

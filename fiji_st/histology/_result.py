@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.angles import wrap
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
-from fiji_st._large.workspace import workspace
+from fiji_st._options.histology import PanelSettings
 from fiji_st.histology._estimate import certainty, mean_orientation
 from fiji_st.histology._fourier import bin_centres
 from fiji_st.histology._measure import measure_panels, require_possible
 from fiji_st.histology._segment import Thresholds
-from fiji_st.histology._settings import PanelSettings
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Trace, trace_panels
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fiji_st._core.boxes import Box, within
+from fiji_st._arrays.boxes import Box, within
 from fiji_st.histology._lab import to_lab
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)

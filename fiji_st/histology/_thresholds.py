@@ -17,10 +17,10 @@ from skimage.filters import threshold_otsu
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import track
+from fiji_st._options.histology import MaskSettings
 from fiji_st.histology._lab import to_lab
 from fiji_st.histology._layout import inside_of
 from fiji_st.histology._segment import EIGHT_NEIGHBOURS, Box, Thresholds, read_plane
-from fiji_st.histology._settings import MaskSettings
 
 _PATCH = 128
 _PATCHES = 100

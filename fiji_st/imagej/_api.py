@@ -6,17 +6,18 @@ from typing import Any
 
 from fiji_st._analysis.command import bundle_of
 from fiji_st._analysis.result import Result
-from fiji_st._commands.analyze import AnalyzeSettings
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._core.image import Region, Scene
 from fiji_st._io.arrays import as_image
-from fiji_st._run.outcome import Outcome, Part, Stack, stem_of
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
+from fiji_st._java.filters import run_filter as run_filter
+from fiji_st._java.images import describe, stack_of, to_imageplus
+from fiji_st._options.commands.analyze import AnalyzeSettings
+from fiji_st._output.outcome import Outcome, Part, Stack, stem_of
 from fiji_st.imagej._display import add_overlay, display_of
-from fiji_st.imagej._images import describe, stack_of, to_imageplus
 from fiji_st.imagej._live_host import LiveHost
+from fiji_st.imagej._live_menu import start_with_menu
 from fiji_st.imagej._macros import execute
-from fiji_st.imagej._start import ensure_started
 
 
 def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
@@ -36,7 +37,7 @@ def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) 
     -------
     The pyimagej gateway if this call or an earlier one made it, else None.
     """
-    return ensure_started(fiji, headless=headless)
+    return start_with_menu(fiji, headless=headless)
 
 
 def run_macro(code: str, argument: str = "") -> str | None:
@@ -44,7 +45,7 @@ def run_macro(code: str, argument: str = "") -> str | None:
 
     `argument` is for ``getArgument()``. A macro that fails raises `fiji_st.InputError`.
     """
-    ensure_started()
+    start_with_menu()
     return execute(code, argument)
 
 
@@ -64,7 +65,7 @@ def show(
     if isinstance(image, Result):
         image, result = image.energy, image
     settings = AnalyzeSettings.from_values(options)
-    ensure_started(headless=False)
+    start_with_menu(headless=False)
     with collect_warnings():
         source = as_image(image, spacing=spacing)
     stack, title = stack_of(source), title or source.name

@@ -11,7 +11,7 @@ from typing import Self
 import psutil
 
 from fiji_st._core.errors import Cancelled
-from fiji_st.imagej._macro_text import literal
+from fiji_st._java.macro_text import literal
 
 #: How long the script may leave a step untouched before we take it to have been stopped by Esc.
 _PATIENCE_SECONDS = 10.0

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fiji_st._core.bundle import Plot, Row
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
+from fiji_st._draw.figures import render
+from fiji_st._output.outcome import Outcome, Stack
 from fiji_st._output.rois import Position, encode_lines
-from fiji_st._present.figures import render
-from fiji_st._run.outcome import Outcome, Stack
 
 KEY_TITLE = "Fiber colour key"
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fiji_st._core.errors import InputError
+from fiji_st._java.jars import SYSTEM_JARS, local_imagej
+from fiji_st._java.locate import Installation, find_installation
 from fiji_st._version import __version__
 from fiji_st.imagej._install import differing_files, installed_files, menu_folder
-from fiji_st.imagej._jars import SYSTEM_JARS, local_imagej
-from fiji_st.imagej._locate import Installation, find_installation
 
 _PACKAGES = ("numpy", "numba", "scipy", "scikit-image", "tifffile", "pyimagej", "scyjava", "jpype1")
 

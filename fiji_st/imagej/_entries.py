@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from fiji_st._commands import all_commands
-from fiji_st._core.options import option
-from fiji_st._large.settings import HostSettings
+from fiji_st._options.commands import all_commands
+from fiji_st._options.host import HostSettings
+from fiji_st._options.option import option
 
 MENU = "Fiber Orientation"
 BATCH = "Fiber Batch"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fiji_st._core.errors import InputError
-from fiji_st._core.options import LENGTH, Option
+from fiji_st._options.option import LENGTH, Option
 
 SUGGEST, RESET, BACK = "Suggest values", "Reset to defaults", "Back"
 

@@ -8,11 +8,11 @@ import zipfile
 from pathlib import Path
 
 from fiji_st._core.errors import InputError
+from fiji_st._java.locate import Installation, find_installation
+from fiji_st._java.macro_text import literal
 from fiji_st._output.folder import OutputFolder
 from fiji_st._version import __version__
 from fiji_st.imagej._entries import MENU, SEPARATOR, bundled, menu
-from fiji_st.imagej._locate import Installation, find_installation
-from fiji_st.imagej._macro_text import literal
 
 _RECEIPT = "installed.json"
 _RECEIPT_VERSION = 1

@@ -9,8 +9,8 @@ import jpype
 
 from fiji_st._core.errors import Cancelled, InputError
 from fiji_st._core.progress import listening
+from fiji_st._java import classes as java
 from fiji_st._output.rois import encode_lines
-from fiji_st.imagej import _java as java
 from fiji_st.imagej._display import ColourPlane
 from fiji_st.imagej._forms import Answer, Field, Form, ticked_choices
 from fiji_st.imagej._live_overlay import colour_rois, replace_ours

@@ -11,16 +11,17 @@ import numpy as np
 from fiji_st._core.bundle import Plot, Row
 from fiji_st._core.errors import Cancelled
 from fiji_st._core.image import Image
+from fiji_st._draw.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
+from fiji_st._java import classes as java
+from fiji_st._java.description import Description
+from fiji_st._java.images import describe, from_imageplus, to_imageplus
+from fiji_st._java.macro_text import recorded_line
 from fiji_st._output.rois import MARK
-from fiji_st._present.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
-from fiji_st.imagej import _java as java
 from fiji_st.imagej import _live_dialog
 from fiji_st.imagej._display import Display
 from fiji_st.imagej._forms import Answer, Form
-from fiji_st.imagej._host import Description, Rois
-from fiji_st.imagej._images import describe, from_imageplus, to_imageplus
+from fiji_st.imagej._host import Rois
 from fiji_st.imagej._live_overlay import colour_rois, replace_ours, users_rois
-from fiji_st.imagej._macro_text import recorded_line
 
 _PROGRESS_SECONDS = 0.05
 _ACTIVATION_SECONDS = 1.0

@@ -8,7 +8,8 @@ from typing import Any
 import jpype
 
 from fiji_st._core.errors import Cancelled, InputError, explain
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
+from fiji_st._java.start import Choice, ensure_started
 from fiji_st.imagej._entries import MENU, menu, titles
 from fiji_st.imagej._forms import wrapped
 
@@ -20,6 +21,7 @@ def listener() -> Any:
     )
 
 
+@functools.cache
 def serve_commands() -> None:
     """Take over the commands, and list those that the installed scripts have not listed."""
     java.Executer.addCommandListener(listener())
@@ -32,6 +34,13 @@ def serve_commands() -> None:
     if window is not None:
         for title in menu() if missing == titles() else missing:
             _submenu().add(java.MenuItem(title)).addActionListener(window)
+
+
+def start_with_menu(fiji: Choice = None, *, headless: bool = True) -> Any:
+    """`ensure_started`, and then serve the commands."""
+    gateway = ensure_started(fiji, headless=headless)
+    serve_commands()
+    return gateway
 
 
 def _submenu() -> Any:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.progress import listening
-from fiji_st._core.simd import kernel
 from fiji_st._core.threads import map_threads
+from fiji_st._java import classes as java
+from fiji_st._java.images import Gate
+from fiji_st._kernels.jit import kernel
 from fiji_st._output.rois import MARK, Position, page_number
-from fiji_st.imagej import _java as java
 from fiji_st.imagej._display import ColourPlane
-from fiji_st.imagej._images import Gate
 
 _PLANES_PER_TASK = 16
 

@@ -3,7 +3,7 @@
 import re
 
 from fiji_st._core.errors import InputError
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
 
 _EXIT_WITH_MESSAGE = re.compile(r"\bexit\s*\(\s*[^\s)]")
 

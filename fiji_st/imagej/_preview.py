@@ -4,12 +4,12 @@ import dataclasses
 from dataclasses import dataclass
 
 from fiji_st._core.bundle import Colours, Lines
-from fiji_st._core.command import Command
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._core.image import Image
-from fiji_st._core.settings import Settings
-from fiji_st._io.settings import InputSettings
-from fiji_st._run.outcome import run_on_image
+from fiji_st._options.command import Command
+from fiji_st._options.input import InputSettings
+from fiji_st._options.settings import Settings
+from fiji_st._run.scenes import run_on_image
 
 _LONGEST_SIDE = {2: 2048, 3: 512}
 _SLICES_EACH_WAY = 16

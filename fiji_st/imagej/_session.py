@@ -6,22 +6,25 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fiji_st._commands import all_commands
-from fiji_st._core.command import Command, load
 from fiji_st._core.errors import Cancelled, InputError, collect_warnings
 from fiji_st._core.image import Image
-from fiji_st._core.options import Option
 from fiji_st._core.progress import listening
-from fiji_st._core.settings import Settings, refuse_unknown
 from fiji_st._io.folders import list_images
 from fiji_st._io.scenes import scene_layout, scenes
-from fiji_st._io.settings import InputSettings
-from fiji_st._large.host import hosting_once
-from fiji_st._large.settings import HostSettings
+from fiji_st._java.description import Description
+from fiji_st._java.macro_text import format_options, parse_options
+from fiji_st._options.command import Command, load
+from fiji_st._options.commands import all_commands
+from fiji_st._options.files import settings_for
+from fiji_st._options.host import HostSettings
+from fiji_st._options.input import InputSettings
+from fiji_st._options.option import Option
+from fiji_st._options.settings import Settings, refuse_unknown
 from fiji_st._output.folder import OutputFolder
+from fiji_st._output.outcome import Outcome
 from fiji_st._run.batch import Run, find_sources, run_batch
-from fiji_st._run.outcome import Outcome, run_alone, run_on_image
-from fiji_st._run.settings_file import settings_for
+from fiji_st._run.hosting import hosting_once
+from fiji_st._run.scenes import run_alone, run_on_image
 from fiji_st.imagej._display import KEY_TITLE, Display, add_overlay, display_of, tables_display
 from fiji_st.imagej._entries import (
     BATCH,
@@ -32,8 +35,7 @@ from fiji_st.imagej._entries import (
     bundled,
 )
 from fiji_st.imagej._forms import Field, Form, Interview
-from fiji_st.imagej._host import Description, Host
-from fiji_st.imagej._macro_text import format_options, parse_options
+from fiji_st.imagej._host import Host
 from fiji_st.imagej._preview import Preview, View, preview_of
 from fiji_st.imagej._rois import choose_rois
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from fiji_st._core.errors import Cancelled
+from fiji_st._java.macro_text import literal
 from fiji_st.imagej._channel import Channel
 from fiji_st.imagej._forms import BACK, Answer, Field, Form, ticked_choices
-from fiji_st.imagej._macro_text import literal
 
 # An older ImageJ has no third button, and gets a box to tick.
 _SHOW_WITH_MORE = """

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from fiji_st._core.bundle import Plot, Row
+from fiji_st._draw.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
+from fiji_st._java.macro_text import format_options, literal
+from fiji_st._output.outcome import Stack
 from fiji_st._output.rois import MARK, encode_colours
 from fiji_st._output.tables import columns_of
 from fiji_st._output.tiff import write_stack
-from fiji_st._present.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
-from fiji_st._run.outcome import Stack
 from fiji_st.imagej._display import Display
-from fiji_st.imagej._macro_text import format_options, literal
 
 _HAS_WINDOWS = 'call("java.awt.GraphicsEnvironment.isHeadless") == "false"'
 

@@ -17,13 +17,14 @@ from roifile import ImagejRoi
 from fiji_st._core.errors import Cancelled, InputError, explain
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
+from fiji_st._java.description import Description
+from fiji_st._java.macro_text import literal, recorded_line
 from fiji_st._output.rois import MARK
 from fiji_st.imagej import _stock_dialog
 from fiji_st.imagej._channel import Channel
 from fiji_st.imagej._display import Display
 from fiji_st.imagej._forms import Answer, Form, wrapped
-from fiji_st.imagej._host import Description, Rois
-from fiji_st.imagej._macro_text import literal, recorded_line
+from fiji_st.imagej._host import Rois
 from fiji_st.imagej._session import run_entry
 from fiji_st.imagej._stock_display import hidden, overlay_macro, windows_macro
 

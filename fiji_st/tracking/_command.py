@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._commands.tracking import (
+from fiji_st._core.bundle import Bundle, Map, Row
+from fiji_st._core.errors import InputError, warn
+from fiji_st._core.image import Scene
+from fiji_st._draw.key import colour_key
+from fiji_st._io.world_frame import world_affine, write_nifti
+from fiji_st._options.commands.tracking import (
     EvaluateSettings,
     FilterSettings,
     SeedingSettings,
     TrackSettings,
     TractogramSettings,
 )
-from fiji_st._core.bundle import Bundle, Map, Row
-from fiji_st._core.errors import InputError, warn
-from fiji_st._core.frame import world_affine, write_nifti
-from fiji_st._core.image import Scene
-from fiji_st._present.key import colour_key
 from fiji_st.tracking._commit import fit
 from fiji_st.tracking._draw import length_plot, overlay_lines, three_views
 from fiji_st.tracking._evaluate import evaluate

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, warn
+from fiji_st._options.tracking import FitSettings
 from fiji_st.tracking._design import design, spread_entries
 from fiji_st.tracking._levels import find_levels, outside_padding, sample, smooth, smoothed_noise
 from fiji_st.tracking._nnls import Vector, row_squares, solve
-from fiji_st.tracking._settings import FitSettings
 from fiji_st.tracking._tracks import Tracks
 
 _ROUGH = 1e-2  # the tolerance of a fit that only measures the misfit

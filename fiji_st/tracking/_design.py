@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import track
-from fiji_st._core.simd import kernel
+from fiji_st._kernels.jit import kernel
 from fiji_st.tracking._geometry import offsets_of
 from fiji_st.tracking._tracks import Tracks
 

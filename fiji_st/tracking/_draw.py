@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core.angles import direction
 from fiji_st._core.bundle import Lines, Picture, Plot
-from fiji_st._present.colours import colours_of, display_range
+from fiji_st._draw.colours import colours_of, display_range
 from fiji_st.tracking._tracks import Tracks
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
-from fiji_st._core.settings import takes_options
+from fiji_st._options.settings import takes_options
+from fiji_st._options.tracking import EvaluationSettings, PreparationSettings, TrackingSettings
 from fiji_st.tracking._commit import fit
 from fiji_st.tracking._geometry import nearest_distances
 from fiji_st.tracking._levels import smooth
-from fiji_st.tracking._settings import EvaluationSettings, PreparationSettings, TrackingSettings
 from fiji_st.tracking._track import Gates, track_scene
 from fiji_st.tracking._tracks import Tracks
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from fiji_st._analysis.measure import Prepared
 from fiji_st._core.errors import warn
 from fiji_st._core.threads import map_threads
-from fiji_st._tensor.blocks import block_tensors, solve_tensors
-from fiji_st._tensor.field import direction_field, tensor_field
-from fiji_st._tensor.measures import scalar_map
+from fiji_st._kernels.measures import scalar_map
+from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
+from fiji_st._kernels.tensor.field import direction_field, tensor_field
+from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._integrate import Field
 from fiji_st.tracking._levels import (
     find_levels,
@@ -21,7 +22,6 @@ from fiji_st.tracking._levels import (
     smooth,
     smoothed_noise,
 )
-from fiji_st.tracking._settings import TrackingSettings
 
 _FIBER_SHARE = 0.05  # a block with fewer bright voxels is background
 _SHEET = 0.9  # planarity

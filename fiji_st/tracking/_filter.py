@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
-from fiji_st._core.settings import takes_options
-from fiji_st.corrections._pipeline import correct
+from fiji_st._options.settings import takes_options
+from fiji_st._options.tracking import ImageFitSettings, PreparationSettings
+from fiji_st._prep.pipeline import correct
 from fiji_st.tracking._commit import TrackFit, fit
 from fiji_st.tracking._levels import intensities
 from fiji_st.tracking._read import grid_of, load
-from fiji_st.tracking._settings import ImageFitSettings, PreparationSettings
 from fiji_st.tracking._tracks import Tracks
 
 
@@ -76,7 +76,7 @@ def values_to_fit(scene: Scene, settings: PreparationSettings) -> NDArray[np.flo
     """The corrected image, NaN outside the mask."""
     data = scene.data
     if settings.filters.strip():
-        from fiji_st.imagej._filters import filter_scene
+        from fiji_st._java.filters import filter_scene
 
         data = filter_scene(data, scene.spacing, scene.unit, settings.filters)
     corrected = correct(data, scene.spacing, settings, scene.mask, unit=scene.unit)

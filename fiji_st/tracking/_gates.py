@@ -13,7 +13,7 @@ from fiji_st._core.image import Image, Region, Scene
 from fiji_st._io.regions import Selection
 from fiji_st._io.roi_shapes import is_area
 from fiji_st._io.rois import decode, is_roi_file, line_points, read_rois, unique_names
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from fiji_st.tracking._tracks import Tracks
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._core.progress import listening, track
-from fiji_st._core.simd import inline, kernel
 from fiji_st._core.threads import map_threads, thread_count
+from fiji_st._kernels.jit import inline, kernel
 
 Points = NDArray[np.float32]
 Offsets = NDArray[np.int64]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.simd import inline, kernel
 from fiji_st._core.threads import map_threads
+from fiji_st._kernels.jit import inline, kernel
 from fiji_st.tracking._geometry import Offsets, Points, offsets_of
 
 Triple = tuple[float, float, float]

@@ -6,12 +6,12 @@ SciPy's `nnls` needs a dense matrix, and its `lsq_linear` gives no exact zeros.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import warn
 from fiji_st._core.progress import report
+from fiji_st._kernels.jit import compiler
 
 _MOST_SWEEPS = 20_000
 _FULL_SWEEP_EVERY = 5
@@ -129,7 +129,7 @@ def row_squares(rows: Any) -> Vector:
     return _row_squares(rows.indptr, rows.data)
 
 
-_summing = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_summing = compiler(fastmath={"reassoc", "contract"})
 
 
 @_summing

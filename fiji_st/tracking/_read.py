@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.frame import world_affine
 from fiji_st._core.image import Scene
-from fiji_st._core.settings import refuse_unknown
-from fiji_st.corrections._settings import CorrectionSettings
+from fiji_st._io.world_frame import world_affine
+from fiji_st._options.corrections import CorrectionSettings
+from fiji_st._options.settings import refuse_unknown
 from fiji_st.tracking._geometry import offsets_of, transform
 from fiji_st.tracking._tracks import Grid, Tracks
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measure import prepare_scene
-from fiji_st._analysis.settings import AnalysisSettings
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.settings import takes_options
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.settings import takes_options
+from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._field import survey
 from fiji_st.tracking._gates import file_regions, sphere_regions, union
 from fiji_st.tracking._integrate import centre_seeds, trace
-from fiji_st.tracking._settings import TrackingSettings
 from fiji_st.tracking._tracks import Grid, Tracks
 
 _CENTRING = 6.0  # sigma_gradients

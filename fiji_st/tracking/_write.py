@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError
-from fiji_st._core.frame import world_affine
-from fiji_st._core.simd import kernel
+from fiji_st._io.world_frame import world_affine
+from fiji_st._kernels.jit import kernel
 from fiji_st._version import __version__
 from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._tracks import Tracks

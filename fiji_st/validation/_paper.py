@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fiji_st._tensor.blocks import solve_tensors
-from fiji_st._tensor.field import COMPONENTS
+from fiji_st._kernels.tensor.blocks import solve_tensors
+from fiji_st._kernels.tensor.field import COMPONENTS
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
 
 _TRUNCATE = 4.0  # SciPy's

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from fiji_st._commands.validation import PhantomSettings
 from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Map, Row
+from fiji_st._options.commands.validation import PhantomSettings
 from fiji_st.validation._phantoms import line_phantom
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fiji_st._commands.validation import ValidateSettings
 from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Picture, Row
+from fiji_st._options.commands.validation import ValidateSettings
 from fiji_st.validation._kmeans import Floats
 from fiji_st.validation._sweep import Errors, Group, sweep
 

@@ -14,14 +14,14 @@ from fiji_st._core import angles
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
-from fiji_st._core.settings import takes_options
-from fiji_st._tensor.field import direction_field
-from fiji_st._tensor.plan import make_plan
-from fiji_st.corrections._pipeline import Corrections
+from fiji_st._kernels.tensor.field import direction_field
+from fiji_st._kernels.tensor.plan import make_plan
+from fiji_st._options.settings import takes_options
+from fiji_st._options.validation import SuggestionSettings
+from fiji_st._prep.pipeline import Corrections
 from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of, slice_contrasts
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
 from fiji_st.validation._phantoms import line_phantom
-from fiji_st.validation._settings import SuggestionSettings
 from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, Profile, mean_profile
 
 _PLANES = 4

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fiji_st._commands.validation import SuggestSettings
 from fiji_st._core.bundle import Bundle, Picture, Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
-from fiji_st._core.settings import Settings
-from fiji_st._run.settings_file import settings_text
-from fiji_st.validation._settings import SuggestionSettings
+from fiji_st._options.commands.validation import SuggestSettings
+from fiji_st._options.files import settings_text
+from fiji_st._options.settings import Settings
+from fiji_st._options.validation import SuggestionSettings
 from fiji_st.validation._suggest import Suggestion, suggest_for
 
 if TYPE_CHECKING:

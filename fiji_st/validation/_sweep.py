@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiji_st._commands.validation import ValidateSettings
 from fiji_st._core import angles
 from fiji_st._core.errors import collect_warnings
 from fiji_st._core.progress import listening, track
 from fiji_st._core.threads import map_threads, thread_count
-from fiji_st.crossing._directions import fiber_directions
+from fiji_st._options.commands.validation import ValidateSettings
+from fiji_st.crossing import fiber_directions
 from fiji_st.validation._checkpoint import Checkpoint
 from fiji_st.validation._kmeans import Floats, direction_error
 from fiji_st.validation._paper import paper_errors

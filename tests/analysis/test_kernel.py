@@ -8,10 +8,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import fiji_st as fs
-from fiji_st._tensor.blocks import solve_tensors
-from fiji_st._tensor.field import COMPONENTS, direction_field
-from fiji_st._tensor.parts import PartMeasurer
-from fiji_st._tensor.plan import make_plan, plan_axes
+from fiji_st._kernels.tensor.blocks import solve_tensors
+from fiji_st._kernels.tensor.field import COMPONENTS, direction_field
+from fiji_st._kernels.tensor.parts import PartMeasurer
+from fiji_st._kernels.tensor.plan import make_plan, plan_axes
 from tests.analysis import oracle
 from tests.phantoms import degrees_between
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fiji_st as fs
-from fiji_st._present.colours import colours_of
+from fiji_st._draw.colours import colours_of
 from tests.phantoms import axis_of, error_of, thin_lines
 
 

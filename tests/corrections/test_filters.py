@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import fiji_st as fs
-from fiji_st.corrections import _blur, preprocess
-from fiji_st.corrections._diffusion import Diffusion
-from fiji_st.corrections._median import Median
+from fiji_st._kernels import blur as _blur
+from fiji_st._kernels.median import Median
+from fiji_st._prep.diffusion import Diffusion
+from fiji_st.corrections import preprocess
 from tests.corrections.simulate import speckled_fibers
 from tests.phantoms import axis_of, degrees_between, error_of, random_axes, thin_lines
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import fiji_st as fs
 from fiji_st._cli.main import main
-from fiji_st._commands import all_commands
+from fiji_st._options.commands import all_commands
+from fiji_st._options.corrections import PRESETS, CorrectionSettings
+from fiji_st._prep.pipeline import Corrections, correct
 from fiji_st.corrections import preprocess
-from fiji_st.corrections._pipeline import Corrections, correct
-from fiji_st.corrections._settings import PRESETS, CorrectionSettings
 from tests.conftest import ROOT
 from tests.phantoms import axis_of, error_of, thin_lines
 

@@ -37,7 +37,7 @@ def test_regions_blocks_maps_and_overlay(tmp_path):
 
 def test_overlay_lines_lie_along_the_fibers():
     from fiji_st._analysis.inputs import prepare
-    from fiji_st._commands.crossing import CrossingSettings
+    from fiji_st._options.commands.crossing import CrossingSettings
     from fiji_st.crossing._command import preview
 
     image = thin_lines(axis_of(30, 20), (16, 24, 48), (2, 2, 1), period=14)

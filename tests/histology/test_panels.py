@@ -5,9 +5,9 @@ from scipy import ndimage
 from fiji_st import FiberWarning, InputError
 from fiji_st._core.angles import wrap
 from fiji_st._core.image import Region, Scene
+from fiji_st._options.histology import PanelSettings
 from fiji_st.histology import Panels, panels
 from fiji_st.histology._draw import panel_lines
-from fiji_st.histology._settings import PanelSettings
 from sample_data.make_luxol import stained_panel
 
 

@@ -9,10 +9,10 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from fiji_st import read_image
 from fiji_st._cli.main import main
-from fiji_st._commands import all_commands
 from fiji_st._core.angles import wrap
-from fiji_st._core.command import load
 from fiji_st._io.scenes import scenes
+from fiji_st._options.command import load
+from fiji_st._options.commands import all_commands
 from fiji_st.histology import fiber_mask, panels
 from sample_data.make_luxol import ANSWER
 

@@ -16,8 +16,8 @@ import scyjava
 
 from fiji_st import imagej
 from fiji_st._cli.main import main
-from fiji_st.imagej import _java as java
-from fiji_st.imagej._jars import imagej_jar
+from fiji_st._java import classes as java
+from fiji_st._java.jars import imagej_jar
 from fiji_st.imagej._live_menu import listener
 from tests.imagej import driver
 

@@ -7,7 +7,7 @@ import numpy as np
 from scyjava import jimport
 
 from fiji_st import imagej
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
 from tests.conftest import ROOT
 
 STACK = ROOT / "sample_data" / "three_bundles_3d.tif"

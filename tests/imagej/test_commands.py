@@ -5,8 +5,8 @@ import math
 import pytest
 
 from fiji_st._cli.main import main
-from fiji_st._commands import all_commands
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
+from fiji_st._options.commands import all_commands
 from tests.conftest import ROOT
 from tests.imagej import driver
 from tests.imagej.test_menu import assert_same_table

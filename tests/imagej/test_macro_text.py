@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fiji_st import InputError, imagej
-from fiji_st.imagej import _java as java
-from fiji_st.imagej._macro_text import format_options, literal, parse_options
+from fiji_st._java import classes as java
+from fiji_st._java.macro_text import format_options, literal, parse_options
 
 PATHS = ["C:\\My Data\\a.tif", "/a/day [1]/b", "/it's/x y", "/a]b c", "/a[b c's", "é ü", '"x"', ""]
 

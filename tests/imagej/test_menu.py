@@ -10,9 +10,9 @@ import tifffile
 from scyjava import jimport
 
 from fiji_st._cli.main import main
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
+from fiji_st._java.images import from_java, read_pages
 from fiji_st.imagej._entries import titles
-from fiji_st.imagej._images import from_java, read_pages
 from tests.imagej import driver
 from tests.phantoms import axis_of, error_of, thin_lines
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from fiji_st._cli.main import main
-from fiji_st.imagej._jars import SYSTEM_JARS
+from fiji_st._java.jars import SYSTEM_JARS
 from tests.conftest import ROOT
 from tests.imagej import driver
 

@@ -8,7 +8,7 @@ from scyjava import jimport
 
 import fiji_st as fs
 from fiji_st import imagej
-from fiji_st.imagej import _java as java
+from fiji_st._java import classes as java
 from tests.conftest import ROOT
 from tests.imagej import driver
 from tests.phantoms import axis_of, error_of, thin_lines

@@ -6,10 +6,10 @@ import sys
 import pytest
 
 from fiji_st._cli.main import main
-from fiji_st.imagej import _jars
+from fiji_st._java import jars as _jars
+from fiji_st._java.locate import find_installation
 from fiji_st.imagej._entries import MENU, titles
 from fiji_st.imagej._install import script_name, script_text
-from fiji_st.imagej._locate import find_installation
 from tests.conftest import ROOT
 
 

@@ -9,7 +9,7 @@ from fiji_st._io.arrays import as_image, from_imagej
 from fiji_st._io.calibration import imagej_calibration
 from fiji_st._io.read import read_image
 from fiji_st._io.scenes import scene_layout, scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from tests.io import forms
 from tests.io.forms import RGB, SPACING, STACK
 

@@ -7,7 +7,7 @@ from skimage import color
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._io.arrays import as_image
 from fiji_st._io.scenes import scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from tests.io.forms import stripes
 
 FIRST, SECOND = ((stripes(azimuth) - 28) / 300 for azimuth in (30, -60))

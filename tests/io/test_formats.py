@@ -6,7 +6,7 @@ from PIL import Image as Picture
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._io.read import read_for, read_image
 from fiji_st._io.scenes import scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from tests.io import forms
 from tests.io.forms import FORMS, OTHER, SPACING, STACK
 

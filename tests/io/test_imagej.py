@@ -9,7 +9,7 @@ from fiji_st._io.arrays import as_image
 from fiji_st._io.calibration import imagej_calibration
 from fiji_st._io.rois import line_points, read_rois
 from fiji_st._io.scenes import scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from tests.io import forms
 from tests.io.forms import AZIMUTH, ELEVATION, SPACING, STACK
 

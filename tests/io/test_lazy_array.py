@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
-from fiji_st._io.lazy import LazyArray, boxes, pixelwise
-from fiji_st._io.pages import Cache
+from fiji_st._arrays.lazy import LazyArray, boxes, pixelwise
+from fiji_st._arrays.pages import Cache
 
 DATA = np.arange(4 * 6 * 5 * 3, dtype=np.uint16).reshape(4, 6, 5, 3)
 

@@ -12,15 +12,16 @@ import tifffile
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from fiji_st import InputError
+from fiji_st._arrays import lazy
+from fiji_st._arrays.lazy import LazyArray
+from fiji_st._arrays.pages import CACHE
 from fiji_st._core.errors import collect_warnings
-from fiji_st._io import lazy, lazy_regions, raw
+from fiji_st._io import lazy_regions, raw
 from fiji_st._io.arrays import as_image, from_imagej
 from fiji_st._io.calibration import Calibration
-from fiji_st._io.lazy import LazyArray
-from fiji_st._io.pages import CACHE
 from fiji_st._io.read import read_for
 from fiji_st._io.scenes import in_memory, scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 
 from .forms import FORMS, OTHER, SHAPE, STACK, imagej, nifti, ome, plain, slices
 

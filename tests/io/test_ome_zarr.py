@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from fiji_st import InputError, read_image
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._io.arrays import as_image
-from fiji_st._io.lazy import LazyArray
 
 from .forms import OTHER, SPACING, STACK, imagej
 

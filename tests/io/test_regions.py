@@ -11,7 +11,7 @@ from fiji_st._io.arrays import as_image
 from fiji_st._io.read import read_image
 from fiji_st._io.rois import line_points
 from fiji_st._io.scenes import scenes
-from fiji_st._io.settings import InputSettings
+from fiji_st._options.input import InputSettings
 from tests.io import forms
 from tests.io.forms import SHAPE, STACK
 

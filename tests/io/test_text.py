@@ -1,7 +1,8 @@
 import pytest
 
 from fiji_st._core.errors import InputError
-from fiji_st._io.text import read_matrix, read_table, read_text
+from fiji_st._core.text import read_text
+from fiji_st._io.number_tables import read_matrix, read_table
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

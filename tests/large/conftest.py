@@ -1,6 +1,6 @@
 import pytest
 
-from fiji_st._large.journal import Journal
+from fiji_st._arrays.journal import Journal
 
 
 @pytest.fixture

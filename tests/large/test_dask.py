@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import fiji_st
-from fiji_st._large.journal import Journal
+from fiji_st._arrays.journal import Journal
 from tests.large.helpers import assert_same_map, assert_same_results, save, shell, texture
 
 dask = pytest.importorskip("dask")

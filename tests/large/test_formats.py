@@ -7,11 +7,11 @@ import pytest
 import tifffile
 
 import fiji_st
-from fiji_st._io.lazy import LazyArray
-from fiji_st._large.disk_array import DiskArray
+from fiji_st._arrays.disk_array import DiskArray
+from fiji_st._arrays.lazy import LazyArray
+from fiji_st._output.outcome import Stack
 from fiji_st._output.tiff import write_stack
 from fiji_st._output.volumes import Joined
-from fiji_st._run.outcome import Stack
 from tests.large.helpers import assert_same_map, save, shell, texture
 
 

@@ -13,10 +13,10 @@ from scipy import ndimage
 
 import fiji_st as fs
 from fiji_st import histology
+from fiji_st._analysis import block_grid as _blocks
+from fiji_st._arrays import workspace
 from fiji_st._cli.main import main
 from fiji_st._core.errors import Cancelled
-from fiji_st._large import workspace
-from fiji_st.distributions import _blocks
 from fiji_st.histology import _maps, _measure
 
 

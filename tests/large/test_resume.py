@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from fiji_st._large.journal import Journal
+from fiji_st._arrays.journal import Journal
 from fiji_st._run.resume import Unfinished
 from tests.large.helpers import assert_same_results, save, shell, texture
 

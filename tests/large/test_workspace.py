@@ -11,19 +11,19 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
 import fiji_st
-from fiji_st._commands import all_commands
+from fiji_st._arrays import disk_array
+from fiji_st._arrays.boxes import BOX_SHARE, Cost, cut, shape_of, whole
+from fiji_st._arrays.disk_array import DiskArray
+from fiji_st._arrays.journal import MISSING, Journal
+from fiji_st._arrays.rows import LazyRows, joined
+from fiji_st._core.memory import cgroup_room, parse_size
 from fiji_st._io.arrays import as_image
-from fiji_st._large import disk_array
-from fiji_st._large.boxes import BOX_SHARE, Cost, cut, shape_of, whole
-from fiji_st._large.disk_array import DiskArray
-from fiji_st._large.host import hosting_once
-from fiji_st._large.journal import MISSING, Journal
-from fiji_st._large.memory import cgroup_room, parse_size
-from fiji_st._large.rows import LazyRows, joined
-from fiji_st._large.settings import HostSettings
+from fiji_st._options.commands import all_commands
+from fiji_st._options.host import HostSettings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._run.batch import Run
-from fiji_st._run.outcome import run_on_image
+from fiji_st._run.hosting import hosting_once
+from fiji_st._run.scenes import run_on_image
 from tests.large.helpers import save, texture
 
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)

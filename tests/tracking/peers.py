@@ -8,10 +8,10 @@ import pytest
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measure import prepare_scene
-from fiji_st._analysis.settings import AnalysisSettings
-from fiji_st._core.frame import world_affine, write_nifti
+from fiji_st._io.world_frame import world_affine, write_nifti
+from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._field import survey
-from fiji_st.tracking._settings import TrackingSettings
 
 needs_mrtrix = pytest.mark.skipif(not shutil.which("tckgen"), reason="MRtrix3 is not installed")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fiji_st import FiberWarning, InputError
-from fiji_st._core.frame import world_affine, write_nifti
+from fiji_st._io.world_frame import world_affine, write_nifti
 from fiji_st.tracking import Tracks, filter_tracks, read_tracks, track_fibers
 from tests.tracking.peers import mrtrix, needs_mrtrix, write_field
 from tests.tracking.shapes import arcs, helix, tubes, with_noise

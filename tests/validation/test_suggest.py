@@ -7,7 +7,7 @@ import tifffile
 import fiji_st as fs
 from fiji_st._analysis.inputs import prepare
 from fiji_st._cli.main import main
-from fiji_st._commands.analyze import AnalyzeSettings
+from fiji_st._options.commands.analyze import AnalyzeSettings
 from fiji_st.validation import suggest_settings
 from fiji_st.validation._suggest_command import suggest
 from tests.crossing.tissue import scattered_fibers

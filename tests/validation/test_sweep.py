@@ -3,9 +3,9 @@ import pytest
 from scipy import ndimage
 
 from fiji_st._cli.main import main
-from fiji_st._commands.validation import ValidateSettings
 from fiji_st._core.errors import Cancelled, InputError
 from fiji_st._core.progress import listening
+from fiji_st._options.commands.validation import ValidateSettings
 from fiji_st.validation import _sweep, axial_kmeans, direction_error, line_phantom
 from fiji_st.validation._checkpoint import NAME
 from fiji_st.validation._paper import paper_errors

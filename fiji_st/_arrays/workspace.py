@@ -1,0 +1,193 @@
+"""Where a command works: in memory, or box by box through a folder, here or on a cluster.
+
+The host sets one workspace for a run, as it does a progress listener. A command asks `streams`
+whether its usual way fits. If not, it makes its maps with `array` and fills them with `map_boxes`.
+"""
+
+import math
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fiji_st._arrays.boxes import Box, Cost, cut, whole
+from fiji_st._arrays.disk_array import DiskArray
+from fiji_st._arrays.journal import MISSING, Journal, file_name
+from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.memory import size_text
+from fiji_st._core.progress import listening, report
+
+if TYPE_CHECKING:
+    from fiji_st._arrays.cluster import Cluster
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+#: The share of the memory that the results of an image's earlier scenes may keep.
+KEPT_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """`memory` is in bytes. `folder` takes arrays and the journal, and is made when first needed.
+
+    Names of arrays and stages must be unique within a scene, and the same in a repeated run. A task
+    is picklable, holds no pixels (lazy arrays and `DiskArray` are fine), may `warn`, may use
+    `map_threads`, and may be run twice. It returns what a `Journal` takes.
+    """
+
+    memory: float = math.inf
+    folder: Path | None = None
+    cluster: "Cluster | None" = None
+    crowded: bool = False
+
+    def part(self, name: str, kept: float = 0.0) -> "Workspace":
+        """A workspace with names of its own, while earlier results hold `kept` bytes."""
+        if self.folder is None:
+            return self
+        crowded, left = (
+            kept > KEPT_SHARE / 2 * self.memory,
+            max(self.memory - kept, self.memory / 2),
+        )
+        return Workspace(left, self.folder / file_name(name), self.cluster, crowded)
+
+    @property
+    def is_used(self) -> bool:
+        """Whether this run or an interrupted one has put anything on disk here."""
+        return self.folder is not None and self.folder.exists()
+
+    def streams(self, needed: float) -> bool:
+        """Whether to go box by box, given the bytes that doing it all at once would take."""
+        if self.cluster is not None or self.is_used or self.crowded:
+            return True
+        return needed > (1 - KEPT_SHARE) * self.memory
+
+    def array(
+        self, name: str, shape: tuple[int, ...], dtype: DTypeLike
+    ) -> DiskArray | NDArray[Any]:
+        """Zeros, or what an interrupted run left. Tasks may write boxes that do not overlap."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if self.folder is None:
+            if size > KEPT_SHARE * self.memory:
+                raise InputError(
+                    f"The results do not fit in {size_text(self.memory)} of memory. Choose an "
+                    "output folder, so that they are written as they are made."
+                )
+            return np.zeros(shape, dtype)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        path = self.folder / f"{file_name(name)}.raw"
+        made = path.with_suffix(".made")
+        if made.exists():
+            if not path.exists() or path.stat().st_size < size:
+                raise InputError(
+                    f"{path.name} of the unfinished run is missing or cut short, and its boxes "
+                    f"with it. Delete the folder {self.folder}, and run the command again."
+                )
+        elif size > (free := shutil.disk_usage(self.folder).free):
+            raise InputError(
+                f"The {name} map takes {size_text(size)}, but the output folder's disk has only "
+                f"{size_text(free)} free. Choose another folder, or fewer maps."
+            )
+        array = DiskArray.at(path, shape, dtype)
+        made.touch()
+        return array
+
+    def remember(self, name: str, compute: Callable[[], R]) -> R:
+        """The result of a first pass, which a resumed run does not repeat. It runs here."""
+        journal = self._journal("remembered")
+        done = MISSING if journal is None else journal.read(name)
+        if done is MISSING:
+            with collect_warnings() as warnings:
+                done = compute(), warnings
+            if journal is not None:
+                journal.write(name, done)
+        return _told(done)
+
+    def map(self, task: Callable[[T], R], items: Sequence[T], stage: str) -> Iterator[R]:
+        """`task(item)` for each item, in order. The items must not depend on `memory`."""
+        return self._run(task, items, [str(k) for k in range(len(items))], stage)
+
+    def map_boxes(
+        self, task: Callable[[Box], R], shape: tuple[int, ...], cost: Cost, stage: str
+    ) -> Iterator[tuple[Box, R]]:
+        """Each of some boxes that cover `shape` and fit in memory, with `task(box)`.
+
+        A resumed run keeps the finished boxes, and cuts the others again if it has less memory.
+        """
+        journal = self._journal(stage)
+        earlier = MISSING if journal is None else journal.read("boxes")
+        boxes = []
+        for box in [whole(shape)] if earlier is MISSING else map(_as_box, earlier):
+            is_done = journal is not None and _name_of(box) in journal
+            boxes += [box] if is_done else cut(box, shape, cost, self.memory)
+        if journal is not None:
+            journal.write("boxes", np.array([[(p.start, p.stop) for p in box] for box in boxes]))
+        results = self._run(task, boxes, [_name_of(box) for box in boxes], stage)
+        return zip(boxes, results, strict=True)
+
+    def _run(
+        self, task: Callable[[T], R], items: Sequence[T], names: list[str], stage: str
+    ) -> Iterator[R]:
+        journal, job = self._journal(stage), partial(_run_task, task, self.memory)
+        report(stage, 0.0)
+        if self.cluster is not None and journal is not None:
+            left = [k for k, name in enumerate(names) if name not in journal]
+            finished = self.cluster.run(job, [items[k] for k in left], stage)
+            for position, done in finished:
+                journal.write(names[left[position]], done)
+        # Results are joined in one order, whoever made them and whenever.
+        for k, (item, name) in enumerate(zip(items, names, strict=True)):
+            done = MISSING if journal is None else journal.read(name)
+            if done is MISSING:
+                done = job(item)
+                if journal is not None:
+                    journal.write(name, done)
+            if self.cluster is None:
+                report(stage, (k + 1) / len(items))
+            yield _told(done)
+
+    def _journal(self, stage: str) -> Journal | None:
+        return None if self.folder is None else Journal(self.folder / file_name(stage))
+
+
+_current: ContextVar[Workspace] = ContextVar("workspace", default=Workspace())  # noqa: B039
+
+
+def workspace() -> Workspace:
+    """The run's workspace. Without a host it has no limit, and nothing streams."""
+    return _current.get()
+
+
+@contextmanager
+def working_in(space: Workspace) -> Iterator[Workspace]:
+    token = _current.set(space)
+    try:
+        yield space
+    finally:
+        _current.reset(token)
+
+
+def _run_task(task: Callable[[T], R], memory: float, item: T) -> tuple[R, list[str]]:
+    with collect_warnings() as warnings, listening(None), working_in(Workspace(memory)):
+        return task(item), warnings
+
+
+def _told(done: tuple[R, list[str]]) -> R:
+    for message in done[1]:
+        warn(message)
+    return done[0]
+
+
+def _as_box(edges: NDArray[np.integer]) -> Box:
+    return tuple(slice(*pair) for pair in edges.tolist())
+
+
+def _name_of(box: Box) -> str:
+    return "_".join(f"{part.start}-{part.stop}" for part in box)

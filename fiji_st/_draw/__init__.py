@@ -1,0 +1,1 @@
+"""Colours, keys, glyphs and plots."""

@@ -1,0 +1,1 @@
+"""An ImageJ in this process: starting it, its pixels and its filters."""

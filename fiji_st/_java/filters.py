@@ -1,0 +1,162 @@
+"""ImageJ's commands as functions on arrays."""
+
+import contextlib
+import difflib
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import jpype
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core.errors import InputError, collect_warnings
+from fiji_st._io.arrays import as_image
+from fiji_st._java import classes as java
+from fiji_st._java.images import describe, read_pages, to_imageplus
+from fiji_st._java.layout import Layout
+from fiji_st._java.macro_text import format_options
+from fiji_st._java.start import ensure_started
+from fiji_st._output.outcome import Stack
+
+# ImageJ's current image and batch mode are global.
+_one_at_a_time = threading.RLock()
+
+
+def run_filter(
+    array: Any,
+    command: str,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    axes: str | None = None,
+    **options: Any,
+) -> Any:
+    """Run an ImageJ command on a copy of an array, on every slice, and return the result.
+
+    If the command makes a new image, that is the result. The axes, the type and an xarray's
+    calibration are kept, unless the command changes them. Types that ImageJ lacks are filtered as
+    float32 and converted back.
+
+    Parameters
+    ----------
+    array
+        A NumPy array or an xarray.
+    command
+        The command's name in ImageJ's menu, with or without its dots.
+    **options
+        Its options as the Recorder shows them. True ticks a box. ImageJ itself passes over a name
+        that it does not know.
+    spacing
+        The voxel size in µm, for commands that work in calibrated units.
+    axes
+        The array's axes, as in "ZCYX", if they are not YX or ZYX.
+
+    Examples
+    --------
+    >>> blurred = run_filter(np.eye(64), "Gaussian Blur...", sigma=2)  # doctest: +SKIP
+    """
+    with collect_warnings():
+        image = as_image(array, spacing=spacing, axes=axes)
+    layout = Layout.of(array, image, axes)
+    result = apply_commands(layout.stack, [(command, options_text(options))])
+    return layout.restore(result)
+
+
+def options_text(keywords: Mapping[str, Any]) -> str:
+    """To ImageJ, a box is unticked by leaving its name out."""
+    values = {
+        name: True if isinstance(value, bool | np.bool_) else str(value)
+        for name, value in keywords.items()
+        if value is not None and not (isinstance(value, bool | np.bool_) and not value)
+    }
+    return format_options(values)
+
+
+def filter_scene(
+    data: NDArray[Any], spacing: tuple[float, ...], unit: str, steps: str
+) -> NDArray[Any]:
+    """Apply ``Command: options; Command: options`` to a (y, x) or (z, y, x) array."""
+    commands = [step.partition(":")[::2] for step in steps.split(";") if step.strip()]
+    volume = data[None] if data.ndim == 2 else data
+    result = apply_commands(Stack(volume[None, :, None], spacing, unit), commands).data
+    if result.shape != (1, len(volume), 1, *volume.shape[1:]):
+        raise InputError("The filters changed the image's shape, so the maps would not fit it.")
+    return result.reshape(data.shape)
+
+
+def apply_commands(stack: Stack, commands: Sequence[tuple[str, str]]) -> Stack:
+    ensure_started()
+    with _one_at_a_time, _hidden_images():
+        imp = to_imageplus(stack, "array")
+        java.Interpreter.addBatchModeImage(imp)
+        for command, options in commands:
+            imp = _run(imp, command.strip(), options.strip())
+        description, pages = describe(imp), read_pages(imp)
+    sizes = (description.frames, description.slices, description.channels)
+    return Stack(pages.reshape(*sizes, *pages.shape[1:]), description.voxel[::-1], stack.unit)
+
+
+@contextlib.contextmanager
+def _hidden_images() -> Iterator[None]:
+    """Batch mode for the block, after which its images are gone and the caller's are as before."""
+    manager, interpreter = java.WindowManager, java.Interpreter
+    was_batch, current = interpreter.batchMode, manager.getTempCurrentImage()
+    before = set(interpreter.getBatchModeImageIDs())
+    interpreter.batchMode = True
+    try:
+        yield
+    finally:
+        for identifier in set(interpreter.getBatchModeImageIDs()) - before:
+            interpreter.removeBatchModeImage(interpreter.getBatchModeImage(identifier))
+        interpreter.batchMode = was_batch
+        manager.setTempCurrentImage(current)
+
+
+def _run(imp: Any, command: str, options: str) -> Any:
+    """As IJ.run does, except that an error is raised: IJ.run would only log it."""
+    command, plugin, argument = _look_up(command)
+    if imp.getStackSize() > 1:
+        options += " stack process_all"  # the two words by which commands take every slice
+    thread = java.Thread.currentThread()
+    failures: list[Any] = []
+    name, outer_options = thread.getName(), java.Macro.getOptions()
+    running = java.private_field(java.IJ, "macroRunning")
+    caller = java.private_field(java.IJ, "macroInterpreter")
+    was_running, outer_macro = running.getBoolean(None), caller.get(None)
+    java.WindowManager.setTempCurrentImage(imp)
+    java.IJ.getErrorMessage()
+    java.IJ.redirectErrorMessages(True)
+    java.IJ.setExceptionHandler(jpype.JProxy("ij.IJ$ExceptionHandler", {"handle": failures.append}))
+    thread.setName("Run$_fiji-st")
+    java.Macro.setOptions(options + " ")
+    running.setBoolean(None, True)
+    caller.set(None, None)
+    try:
+        java.IJ.runPlugIn(command, plugin, argument)
+    except java.Throwable as error:
+        failures.append(error)
+    finally:
+        reported = java.IJ.getErrorMessage()
+        running.setBoolean(None, was_running)
+        caller.set(None, outer_macro)
+        java.private_field(java.Macro, "abort").setBoolean(None, False)
+        java.Macro.setOptions(outer_options)
+        thread.setName(name)
+        java.IJ.setExceptionHandler(None)
+        java.IJ.redirectErrorMessages(False)
+    if problem := reported or next(iter(failures), None):
+        raise InputError(f"ImageJ's {command} failed: {' '.join(str(problem).split())}")
+    return java.WindowManager.getCurrentImage() or imp
+
+
+def _look_up(command: str) -> tuple[str, str, str]:
+    """The command's exact name, its class and the class's argument."""
+    table = java.Menus.getCommands()
+    names = {str(name).rstrip(". ").lower(): str(name) for name in table.keySet()}
+    exact = command if table.containsKey(command) else names.get(command.rstrip(". ").lower())
+    if exact is None:
+        close = difflib.get_close_matches(command.rstrip(". ").lower(), names, n=1)
+        mend = f"Did you mean {names[close[0]]!r}?" if close else "Use its name in the menu."
+        raise InputError(f"This ImageJ has no command {command!r}. {mend}")
+    plugin, _, argument = str(table.get(exact)).partition('("')
+    return exact, plugin, argument.removesuffix('")')

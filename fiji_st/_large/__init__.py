@@ -1,1 +1,0 @@
-"""Images beyond memory: boxes, arrays on disk, a journal to resume from, and clusters."""

@@ -1,0 +1,1 @@
+"""The corrections that come before a measurement."""

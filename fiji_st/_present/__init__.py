@@ -1,1 +1,0 @@
-"""Colours, keys, vector fields and pictures."""

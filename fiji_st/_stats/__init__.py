@@ -1,0 +1,1 @@
+"""Axial statistics, peaks, and the thresholds of warnings."""

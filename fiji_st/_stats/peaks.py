@@ -1,0 +1,96 @@
+"""The peaks of a histogram of axes."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._core import angles
+from fiji_st._stats.bins import bin_centres
+
+Floats = NDArray[np.float64]
+
+_LEAST_OVER_UNIFORM = 1.25
+_LEAST_OF_HIGHEST = 0.1
+_DEEP_VALLEY = 0.75  # of the lower peak
+_SHIFTS = 20
+
+
+class Peaks(NamedTuple):
+    """Peaks from the highest down.
+
+    Attributes
+    ----------
+    directions
+        (peaks, ndim) unit vectors.
+    shares
+        The share of the votes that lie nearer to this peak than to any other.
+    dispersions
+        Degrees: asin of the root mean squared sine of those votes' angles to the peak.
+    """
+
+    directions: Floats
+    shares: Floats
+    dispersions: Floats
+
+
+def smoothed(shares: Floats, ndim: int, smoothing: float) -> Floats:
+    """The density at each bin's centre, in multiples of a uniform one."""
+    return (shares.astype(np.float32) @ _smoother(ndim, smoothing).T).astype(np.float64)
+
+
+def find_peaks(shares: Floats, centroids: Floats, smoothing: float, most: int) -> Peaks:
+    """Take the maxima of the smoothed histogram, and move each to the mode of the votes near it."""
+    ndim = centroids.shape[1]
+    density, voted = smoothed(shares, ndim, smoothing), shares > 0
+    axes, weights = centroids[voted], shares[voted]
+    lowest = _LEAST_OF_HIGHEST * density.max() if density.max() > _LEAST_OVER_UNIFORM else np.inf
+    maxima = np.flatnonzero(
+        (density >= density[_neighbours(ndim)].max(axis=1)) & (density > lowest)
+    )
+    found: list[Floats] = []
+    for peak in bin_centres(ndim)[maxima[np.argsort(-density[maxima])]]:
+        if len(found) == most:
+            break
+        for _ in range(_SHIFTS):
+            cosines = axes @ peak
+            peak = (weights * _kernel(cosines, smoothing) * cosines) @ axes
+            peak /= np.linalg.norm(peak)
+        if all(_has_valley(peak, higher, axes, weights, smoothing) for higher in found):
+            found.append(peak)
+    if not found:
+        return Peaks(np.zeros((0, ndim)), np.zeros(0), np.zeros(0))
+    squares = np.square(axes @ np.transpose(found))
+    nearest = squares.argmax(axis=1)
+    totals = np.bincount(nearest, weights, len(found)).astype(np.float64)
+    stray = np.bincount(nearest, weights * (1 - squares.max(axis=1)), len(found)) / totals
+    return Peaks(angles.canonical(found), totals, np.degrees(np.arcsin(stray.clip(0, 1) ** 0.5)))
+
+
+def _has_valley(
+    peak: Floats, higher: Floats, axes: Floats, weights: Floats, smoothing: float
+) -> bool:
+    path = np.linspace(peak, higher * np.copysign(1, higher @ peak), 12)
+    path /= np.linalg.norm(path, axis=1, keepdims=True)
+    heights = _kernel(path @ axes.T, smoothing) @ weights
+    return bool(heights.min() < _DEEP_VALLEY * min(heights[0], heights[-1]))
+
+
+def _kernel(cosines: Floats, smoothing: float) -> Floats:
+    """Watson's distribution, which for small angles is a Gaussian of sigma `smoothing` degrees."""
+    return np.exp(np.maximum((cosines**2 - 1) / (2 * np.radians(smoothing) ** 2), -40))
+
+
+@functools.lru_cache(maxsize=2)
+def _smoother(ndim: int, smoothing: float) -> NDArray[np.float32]:
+    weights = _kernel(bin_centres(ndim) @ bin_centres(ndim).T, smoothing)
+    return (weights / weights.mean(axis=1, keepdims=True)).astype(np.float32)
+
+
+@functools.cache
+def _neighbours(ndim: int) -> NDArray[np.intp]:
+    count = 3 ** (ndim - 1)
+    return np.argpartition(-np.abs(bin_centres(ndim) @ bin_centres(ndim).T), count)[
+        :, :count
+    ].copy()

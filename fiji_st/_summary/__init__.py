@@ -1,1 +1,0 @@
-"""Axial statistics of direction fields."""

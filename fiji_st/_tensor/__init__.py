@@ -1,1 +1,0 @@
-"""The structure tensor kernel: arrays in, arrays out."""
