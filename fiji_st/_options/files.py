@@ -14,7 +14,7 @@ from fiji_st._options.settings import Settings, refuse_unknown
 from fiji_st._version import __version__
 
 FORMAT = "fiji-st settings"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,8 @@ def read_settings(path: str | os.PathLike[str], known: Collection[str]) -> Saved
     except InputError as error:
         raise InputError(f"In {path.name}: {error}") from None
     values = {name: value for name, value in content.items() if name in known}
+    if record.get("format_version") == 1 and "method" in known:
+        values.setdefault("method", "tensor")  # the only one that there was
     for name, value in values.items():
         if name in options and options[name].type is Path and isinstance(value, str):
             file = options[name].parse(value)

@@ -74,7 +74,7 @@ def test_the_record_repeats_the_run(tmp_path):
         == 0
     )
     record = json.loads((tmp_path / "a" / "analyze_run.json").read_text("utf-8"))
-    assert (record["version"], record["format_version"]) == (fs.__version__, 1)
+    assert (record["version"], record["format_version"]) == (fs.__version__, 2)
     assert record["inputs"][0]["spacing_source"] == "file"
     assert analyze("--settings", tmp_path / "a" / "analyze_run.json", "-o", tmp_path / "b") == 0
     for name in ("summary.csv", "wavy_fibers_2d_energy.tif", "analyze_run.json"):
@@ -96,7 +96,7 @@ def test_settings_of_format_1_open_and_later_formats_are_refused(tmp_path, capsy
     )
     (row,) = table(tmp_path / "a" / "summary.csv")
     assert (row["sigma_gradient"], row["sigma_window"]) == ("1", "3")
-    (tmp_path / "s.json").write_text(json.dumps(stored | {"format_version": 2}))
+    (tmp_path / "s.json").write_text(json.dumps(stored | {"format_version": 3}))
     assert analyze(PLANE, "-o", tmp_path / "b", "--settings", tmp_path / "s.json") == 1
     assert "Upgrade" in capsys.readouterr().err
 
