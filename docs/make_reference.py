@@ -29,10 +29,10 @@ def table(options):
 
 def reference():
     commands = all_commands().values()
-    common = all_commands()["analyze"].settings.options()
+    common = all_commands()["analyze"].settings.offered()
     parts = [INTRODUCTION]
     for command in commands:
-        options = command.settings.options()
+        options = command.settings.offered()
         own, inherited = [], {}
         for option in options.values():
             is_shared = command.name != "analyze" or option.topic in SHARED
@@ -56,7 +56,7 @@ def reference():
             parts.append(f"In the shell and in a batch, `{name}` defaults to `{text}`.\n")
     for topic in SHARED:
         parts += [f"## {topic}\n", table(o for o in common.values() if o.topic == topic)]
-    hosts = OpenImageSettings.options() | BatchSettings.options()
+    hosts = OpenImageSettings.offered() | BatchSettings.offered()
     parts += [
         "## Running and saving\n\nEvery command takes these. `table`, `rois` and `input` are "
         "ImageJ's only; `input` and `sequence` there are for Fiber Batch.\n",

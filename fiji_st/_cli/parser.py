@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from fiji_st._options.command import Command
 from fiji_st._options.commands import all_commands
@@ -79,7 +80,10 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
     for option in options:
         flag, dest = "--" + option.name.replace("_", "-"), OPTION + option.name
         default = option.parse(command.file_defaults.get(option.name, option.default))
+        group: Any
         group, text = groups[topics[option.name]], _describe(option, default).replace("%", "%%")
+        if option.hidden:
+            group, text = parser, argparse.SUPPRESS
         if option.type is bool:
             action = argparse.BooleanOptionalAction
             group.add_argument(flag, dest=dest, action=action, default=argparse.SUPPRESS, help=text)

@@ -100,3 +100,18 @@ class InputSettings(Settings):
                 f"stain_vectors has {len(self.stain_vectors)} numbers, but it takes red, green and "
                 "blue for each of one to three stains."
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallSettings(InputSettings):
+    """What a Python function takes besides its own options, since it measures one scene."""
+
+    duplicates = ("channels",)
+
+    channel: int | None = option(
+        None, "Channel", "Which channel to measure, counted from 1.", minimum=1
+    )
+    frame: int | None = option(None, "Frame", "Which frame to measure, counted from 1.", minimum=1)
+    settings: Path | None = option(
+        None, "Settings file", "A settings file or a run's record. Arguments win over it."
+    )

@@ -38,6 +38,7 @@ class Option:
     hint: str = ""
     basic: bool = False
     folder: bool = False
+    hidden: bool = False
     # The rest comes from the field's name and annotation.
     name: str = ""
     topic: str = ""
@@ -106,6 +107,21 @@ class Option:
         if self.maximum is not None:
             limits.append(f"up to {self.maximum:g}")
         return " ".join(filter(None, [f"{noun}s" if self.many else f"a {noun}", *limits]))
+
+    @property
+    def annotation(self) -> str:
+        """The type of the Python values that `parse` takes, as source code."""
+        one = "str | os.PathLike[str]" if self.type is Path else self.type.__name__
+        if self.choices:
+            one = f"Literal[{', '.join(map(repr, self.choices))}]"
+        kinds = [one]
+        if self.many:
+            kinds.append(f"Sequence[{one}]")
+        if self.many and self.choices:
+            kinds[0] = "str"  # "all", "none" or a list with commas
+        if self.optional:
+            kinds.append("None")
+        return " | ".join(kinds)
 
     def _split(self, text: str) -> list[str]:
         text = text.strip().strip("()[]")
@@ -180,15 +196,17 @@ def option(
     hint: str = "",
     basic: bool = False,
     folder: bool = False,
+    hidden: bool = False,
 ) -> Any:
     """Declare a field of a `Settings` class.
 
     The annotation gives the type: bool, int, float, str, Path or a Literal of words, a
     ``tuple[..., ...]`` of numbers or words, and any of these ``| None``. `unset` is the word that
     stands for None, `hint` is added to the message for a refused value, `basic` puts the option on
-    the dialog's first screen, and `folder` marks a Path as a folder.
+    the dialog's first screen, and `folder` marks a Path as a folder. A `hidden` option is accepted
+    in every host, but help, dialogs and the reference do not offer it.
     """
     declared = Option(
-        label, help, default, unit, minimum, maximum, positive, unset, hint, basic, folder
+        label, help, default, unit, minimum, maximum, positive, unset, hint, basic, folder, hidden
     )
     return dataclasses.field(default=default, metadata={"option": declared})

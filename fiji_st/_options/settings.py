@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import functools
 import inspect
+import re
 import textwrap
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -22,6 +23,11 @@ class Settings:
 
     #: The page of the dialog, and the part of the help, for the options that this class declares.
     topic: ClassVar[str] = "Measurement"
+    #: Inherited options that this command ignores or refuses. They are hidden, and whoever sets
+    #: one is told that it has no effect. Subclasses add to the list.
+    withdrawn: ClassVar[tuple[str, ...]] = ()
+    #: Inherited options that work, but duplicate another. They are only hidden.
+    duplicates: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for name, declared in self.options().items():
@@ -38,7 +44,18 @@ class Settings:
 
     @classmethod
     def options(cls) -> dict[str, Option]:
+        """Every option that is accepted."""
         return _options_of(cls)  # type: ignore[arg-type]
+
+    @classmethod
+    def offered(cls) -> dict[str, Option]:
+        """The options that help, dialogs and the reference show."""
+        return {name: option for name, option in cls.options().items() if not option.hidden}
+
+    @classmethod
+    def ignored(cls) -> set[str]:
+        """The options that this class or any of its bases has withdrawn."""
+        return _listed(cls, "withdrawn")
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> Self:
@@ -70,10 +87,17 @@ def _options_of(settings: Any) -> dict[str, Option]:
         for base in settings.__mro__
         for name in inspect.get_annotations(base)
     }
-    return {
+    options = {
         f.name: f.metadata["option"].bound(f.name, annotations[f.name], topics[f.name])
         for f in dataclasses.fields(settings)
     }
+    for name in options.keys() & (settings.ignored() | _listed(settings, "duplicates")):
+        options[name] = dataclasses.replace(options[name], hidden=True, basic=False)
+    return options
+
+
+def _listed(settings: type, attribute: str) -> set[str]:
+    return {name for base in settings.__mro__ for name in vars(base).get(attribute, ())}
 
 
 def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
@@ -86,22 +110,50 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
 
 
 def takes_options(settings: type[Settings]) -> Callable[[F], F]:
-    """Spell out a function's ``**options`` in its signature and its docstring."""
+    """Spell out a function's ``**options`` in its signature and its docstring.
+
+    A function with an `image` also gets what `prepare` takes for reading one. The annotations
+    that are added are source code, in terms of `os`, `Literal` and `Sequence`.
+    """
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
+        options = dict(settings.options())
+        if "image" in signature.parameters:
+            for name, reading in _reading_options().items():
+                is_hidden = reading.hidden or name in settings.ignored()
+                options.setdefault(name, dataclasses.replace(reading, hidden=is_hidden))
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        added = [o for o in settings.options().values() if o.name not in signature.parameters]
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters = own + [inspect.Parameter(o.name, keyword, default=o.default) for o in added]
+        added = [o for o in options.values() if o.name not in signature.parameters]
+        parameters = own + [_parameter(o) for o in added]
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        entries = [
-            f"{o.name} : {o.describe_values()}{f' ({o.unit})' if o.unit else ''}\n"
-            + textwrap.indent(textwrap.fill(o.help, 90), "    ")
-            for o in added
-        ]
-        heading = [inspect.getdoc(function) or "", "", "Other Parameters", "----------------"]
-        function.__doc__ = "\n".join(heading + entries)
+        function.__doc__ = _with_options(inspect.getdoc(function) or "", added)
         return function
 
     return decorate
+
+
+def _reading_options() -> dict[str, Option]:
+    from fiji_st._options.input import CallSettings  # which subclasses Settings
+
+    return CallSettings.options()
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(
+        option.name, keyword, default=option.default, annotation=option.annotation
+    )
+
+
+def _with_options(docstring: str, options: Iterable[Option]) -> str:
+    """The docstring with an Other Parameters section, in the place that NumPy's style gives it."""
+    lines = ["Other Parameters", "----------------"]
+    for option in options:
+        if not option.hidden:
+            unit = f" ({option.unit})" if option.unit else ""
+            lines.append(f"{option.name} : {option.describe_values()}{unit}")
+            lines.append(textwrap.indent(textwrap.fill(option.help, 90), "    "))
+    later = re.search(r"(?m)^(Raises|Warns|See Also|Notes|References|Examples)\n-+$", docstring)
+    at = later.start() if later else len(docstring)
+    return "\n".join([docstring[:at].rstrip(), "", *lines, "", docstring[at:]])

@@ -1,6 +1,7 @@
 """Run a command on every scene of an image, and join what comes back."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fiji_st._arrays.lazy import LazyArray
-from fiji_st._arrays.rows import framed, joined
+from fiji_st._arrays.rows import LazyRows, framed, joined
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, collect_warnings
@@ -52,10 +53,10 @@ def run_on_image(
             kept += sum(a.nbytes for a in arrays_of(bundle) if isinstance(a, np.ndarray))
             parts.append(Part(scene.channel, scene.frame, bundle, scene.data))
             place: Row = {"image": name, "channel": scene.channel, "frame": scene.frame}
-            for key, rows in bundle.tables.items():
-                notes: Row = {"warnings": " ".join(about_image + about_scene)}
-                extra = notes if key == "summary" else {}
-                tables.setdefault(key, []).append(framed(place, rows, extra))
+            for index, (key, rows) in enumerate(bundle.tables.items()):
+                if index == 0:
+                    rows = with_warnings(rows, about_image, about_scene)
+                tables.setdefault(key, []).append(framed(place, rows, {}))
             where = f"Channel {scene.channel}, frame {scene.frame}: "
             for message in about_scene:
                 places.setdefault(message, []).append(where)
@@ -69,6 +70,31 @@ def run_on_image(
     ]
     whole_tables = {key: joined(pieces) for key, pieces in tables.items()}
     return Outcome(stem, layout, parts, whole_tables, about_image + warnings)
+
+
+def with_warnings(
+    rows: Sequence[Row], about_image: Sequence[str], about_scene: Sequence[str]
+) -> Sequence[Row]:
+    """The rows with a last column: the warnings that hold for them all, then each row's own."""
+    has_own = any("warnings" in row for row in rows[:1]) or not isinstance(rows, LazyRows)
+    own = {str(row.get("warnings", "")).lower() for row in rows} if has_own else set()
+    every_text = "\n".join(own)
+    shared = list(about_image)
+    for message in about_scene:
+        # A row's warning is also told to the host, perhaps after the region's name.
+        starts = [0, *(mark.end() for mark in re.finditer("[:,] ", message))]
+        forms = [message[start:].lower() for start in starts]
+        if own.isdisjoint(forms) and not any(form in every_text for form in forms[:2]):
+            shared.append(message)
+
+    def read(start: int, stop: int) -> list[Row]:
+        noted = [dict(row) for row in rows[start:stop]]
+        for row in noted:
+            texts = [*shared, str(row.pop("warnings", ""))]
+            row["warnings"] = " ".join(texts).strip()
+        return noted
+
+    return LazyRows(len(rows), read) if isinstance(rows, LazyRows) else read(0, len(rows))
 
 
 def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:
