@@ -10,6 +10,15 @@ Unit = Literal["µm", "pixel"]
 SpacingSource = Literal["file", "file, z assumed", "option", "none"]
 
 
+@dataclass(frozen=True)
+class Optics:
+    """What a file states of the objective, its immersion medium and the emitted light."""
+
+    numerical_aperture: float
+    refractive_index: float | None = None
+    wavelength_um: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
     """An image with its axes and calibration.
@@ -33,6 +42,8 @@ class Image:
         What was assumed while reading.
     rois
         The selection and overlay stored with the image, each in ImageJ's .roi encoding.
+    optics
+        The numerical aperture, refractive index and wavelength, if the file states them.
     """
 
     data: NDArray[Any]
@@ -43,6 +54,7 @@ class Image:
     name: str = "image"
     warnings: tuple[str, ...] = ()
     rois: tuple[bytes, ...] = field(default=(), repr=False)
+    optics: Optics | None = None
 
     def size(self, axis: str) -> int:
         """The length along an axis letter; 1 if the image lacks that axis."""
@@ -91,6 +103,7 @@ class Scene:
     channel: int = 1
     frame: int = 1
     stem: str = "image"
+    optics: Optics | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
