@@ -1,50 +1,50 @@
-"""What the installed menu scripts run: ``python -m fiji_st.imagej._bridge``.
+"""What the installed menu scripts run: ``python -m fiji_st.imagej._bridge [IMAGEJ_PID]``.
 
-The first call makes a private folder, starts a worker on it and returns at once. The script then
-evaluates the macros that the worker puts there, one by one, until the worker says that it is done.
+It makes a private folder, starts `_keeper` on it, prints the folder and ends, since a macro waits
+for the programs that it starts. The scripts of version 0.1.0 give no argument.
 """
 
-import subprocess
+import secrets
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 
-
-def _start_worker() -> None:
-    folder = tempfile.mkdtemp(prefix="fiji-st-")
-    # On Windows a virtual environment's python.exe stands between ImageJ and us.
-    parents = (p for p in psutil.Process().parents() if not p.name().lower().startswith("python"))
-    imagej = next(parents, psutil.Process().parent())
-    subprocess.Popen(
-        [
-            sys.executable,
-            "-P",
-            "-m",
-            "fiji_st.imagej._bridge",
-            folder,
-            str(imagej.pid if imagej else 0),
-        ],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-    print("fiji-st", *memoryview(folder.encode("utf-16")[2:]).cast("H"))
+from fiji_st.imagej._keeper import Assignment
 
 
-def _work(folder: Path, imagej: int) -> None:
-    from fiji_st.imagej._channel import Channel
+def _find_imagej() -> int:
+    """A shell, or on Windows a virtual environment's python.exe, may stand between it and us."""
+    parents = psutil.Process().parents()
+    for parent in parents:
+        name = parent.name().lower()
+        if not name.startswith("python") and name not in ("sh", "cmd.exe"):
+            return parent.pid
+    return parents[0].pid
 
-    with Channel(folder, imagej) as channel:
-        from fiji_st.imagej._stock_host import serve
 
-        serve(channel)
+def _make_home() -> Path:
+    # Others can see the outer name, and could make such a folder once ours has gone. So ImageJ is
+    # sent to an inner one that they cannot guess. The Store's Python has a TEMP of its own, and
+    # `resolve` gives the path at which ImageJ finds it.
+    home = Path(tempfile.mkdtemp(prefix="fiji-st-")).resolve() / secrets.token_hex(12)
+    home.mkdir()
+    (home / "pulse").touch()
+    return home
+
+
+def main(arguments: list[str]) -> None:
+    imagej = int(arguments[0]) if arguments else 0
+    assignment = Assignment(_make_home(), imagej or _find_imagej(), renaming=not arguments)
+    assignment.start("fiji_st.imagej._keeper")
+    home = str(assignment.home)
+    if assignment.renaming:
+        print("fiji-st", *memoryview(home.encode("utf-16")[2:]).cast("H"))
+    else:
+        print("fiji-st-worker", quote(home, safe=""))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 1:
-        _start_worker()
-    else:
-        _work(Path(sys.argv[1]), int(sys.argv[2]))
+    main(sys.argv[1:])

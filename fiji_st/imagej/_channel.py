@@ -1,20 +1,27 @@
-"""The worker's end of the conversation with bridge.txt, through numbered files in a folder."""
+"""The worker's end of one command's conversation with conversation.txt, through a folder.
+
+Each side writes a file, closes it, and only then makes a marker, which is an empty folder. Nothing
+is renamed or removed while the other side may need it: Windows refuses that for an open file.
+Step N is N.ijm and N.ready from us, then N.taken, N.txt and N.answered from the script.
+"""
 
 import contextlib
-import shutil
-import threading
+import functools
 import time
+from collections.abc import Callable
 from pathlib import Path
-from types import TracebackType
-from typing import Self
-
-import psutil
+from typing import TypeVar
+from urllib.parse import quote
 
 from fiji_st._core.errors import Cancelled
 from fiji_st._java.macro_text import literal
 
-#: How long the script may leave a step untouched before we take it to have been stopped by Esc.
-_PATIENCE_SECONDS = 10.0
+T = TypeVar("T")
+
+#: A script that leaves a step untaken for this long has been killed.
+_PATIENCE_SECONDS = 30.0
+_PROGRESS_SECONDS = 0.1
+_CHECK_SECONDS = 0.25
 
 # Text comes back as character codes, since a macro cannot choose a file's encoding.
 _PRELUDE = """function codes(text) {
@@ -26,89 +33,156 @@ _PRELUDE = """function codes(text) {
 
 
 class Channel:
-    """Each step is N.ijm. The script removes it as it starts on it, and answers in N.txt."""
+    """`folder` is new for each command, and the host may keep files in it.
 
-    def __init__(self, folder: Path, imagej: int) -> None:
+    Every method raises `Cancelled` once the script has stopped, as it does on Esc.
+    """
+
+    _patience = _PATIENCE_SECONDS
+
+    def __init__(self, folder: Path, is_over: Callable[[], bool]) -> None:
         self.folder = folder
-        self._imagej = imagej
+        self._is_over = is_over
         self._step = 0
-        self._posted: float | None = None
-        self._closing = threading.Event()
-        self._pulse = threading.Thread(target=self._beat, daemon=True)
-        self._pulse.start()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
-        if error is not None:
-            with contextlib.suppress(Cancelled, OSError):
-                self.finish(f"A fault in fiji-st: {error!r}. Run fiji-st doctor.")
-        self._closing.set()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self._pending = False
+        self._untaken_seconds = 0.0
+        self._checked = self._reported = time.monotonic()
 
     def evaluate(self, code: str) -> list[str]:
-        """Run a macro. It may return texts, each wrapped in codes()."""
+        """Run a macro. It may return texts, each wrapped in codes(); an error or exit cancels."""
         self._await_reply()
-        self._post(code)
+        self._post(f'{_PRELUDE}{code}\nreturn "[ok]";')
         parts = self._await_reply().split(";")[:-1]
         units = ("".join(chr(int(unit)) for unit in part.split()) for part in parts)
         return [
             text.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for text in units
         ]
 
-    def offer(self, code: str) -> None:
-        """Run a macro if the script is free, without waiting for it."""
+    def progress(self, stage: str, fraction: float) -> None:
+        """Move ImageJ's bar if the script is free, without waiting. It may be called often."""
+        if time.monotonic() - self._reported < _PROGRESS_SECONDS:
+            return
+        self._reported = time.monotonic()
         if self._poll() is not None:
-            self._post(code)
+            # At 1 ImageJ would remove the bar.
+            self._post(self._progress_step(f"{stage} (Esc cancels)", min(max(fraction, 0), 0.99)))
 
     def finish(self, problem: str) -> None:
-        """End the conversation. The script removes the folder, and reports any `problem`."""
-        self._closing.set()
-        self._pulse.join()
+        """End the conversation. The script reports any `problem`, and then stops its caller."""
         self._await_reply()
-        self._post(f'return "[end]"+{literal(problem)};')
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while self.folder.exists() and time.monotonic() < deadline:
-            time.sleep(0.02)
+        self._post(self._last_step(problem))
+        while not self._has_ended():
+            self._check_script()
+            time.sleep(0.002)
 
-    def _post(self, code: str) -> None:
+    def _progress_step(self, status: str, fraction: float) -> str:
+        return f"[progress]{fraction:.2f} {_encode(status)}"
+
+    def _last_step(self, problem: str) -> str:
+        return f"[end]{_encode(problem)}"
+
+    def _file(self, suffix: str) -> Path:
+        return self.folder / f"{self._step}.{suffix}"
+
+    def _publish(self, text: str) -> None:
+        _despite_scanners(functools.partial(self._file("ijm").write_text, text, "ascii"))
+        self._file("ready").mkdir()
+
+    def _is_taken(self) -> bool:
+        return self._file("taken").exists()
+
+    def _is_answered(self) -> bool:
+        return self._file("answered").exists()
+
+    def _has_ended(self) -> bool:
+        return self._is_taken()
+
+    def _post(self, text: str) -> None:
+        self._forget_step()
         self._step += 1
-        aside = self.folder / "next"
-        aside.write_text(_PRELUDE + code, "ascii")
-        aside.replace(self.folder / f"{self._step}.ijm")
-        self._posted = time.monotonic()
+        try:
+            self._publish(text)
+        except FileNotFoundError:
+            raise Cancelled from None
+        self._pending, self._untaken_seconds = True, 0.0
+
+    def _forget_step(self) -> None:
+        """Hours of progress would fill the folder. What a scanner holds goes with the folder."""
+        with contextlib.suppress(OSError):
+            for marker in ("ready", "taken", "answered"):
+                self._file(marker).rmdir()
+            for suffix in ("ijm", "txt"):
+                self._file(suffix).unlink()
 
     def _await_reply(self) -> str:
+        start = time.monotonic()
         while (reply := self._poll()) is None:
-            time.sleep(0.003)
+            # A long wait is for the user, in a dialog.
+            time.sleep(0.001 if time.monotonic() - start < 1 else 0.02)
         return reply
 
     def _poll(self) -> str | None:
         """The last step's answer, or None while there is none yet."""
-        if self._posted is None:
+        if not self._pending:
             return ""
-        answer = self.folder / f"{self._step}.txt"
-        if answer.exists():
-            reply, self._posted = answer.read_text("latin-1").strip(), None
-            if reply == "[aborted]":
-                raise Cancelled
-            return reply
-        if time.monotonic() - self._posted > _PATIENCE_SECONDS:
-            untouched = (self.folder / f"{self._step}.ijm").exists()
-            if untouched or not self.folder.exists() or not psutil.pid_exists(self._imagej):
-                raise Cancelled
-            self._posted = time.monotonic()
-        return None
+        if not self._is_answered():
+            self._check_script()
+            return None
+        reply = _despite_scanners(functools.partial(self._file("txt").read_text, "latin-1")).strip()
+        self._pending = False
+        if reply == "[aborted]":
+            raise Cancelled
+        return reply
 
-    def _beat(self) -> None:
-        """A growing file shows the script that we are alive."""
-        with contextlib.suppress(OSError), (self.folder / "pulse").open("wb", buffering=0) as file:
-            while not self._closing.is_set():
-                file.write(b".")
-                self._closing.wait(0.5)
+    def _check_script(self) -> None:
+        elapsed = time.monotonic() - self._checked
+        if elapsed < _CHECK_SECONDS:
+            return
+        self._checked = time.monotonic()
+        if not self._is_taken():
+            self._untaken_seconds += min(elapsed, 1.0)  # more means that the computer slept
+        if self._untaken_seconds > self._patience or self._is_over():
+            raise Cancelled
+
+
+class RenamingChannel(Channel):
+    """The protocol of the scripts that version 0.1.0 installed, for one command.
+
+    N.ijm and N.txt appear by renaming. The script removes N.ijm as it takes it, and the folder at
+    the end. It does not tell of Esc.
+    """
+
+    _patience = 10.0
+
+    def _progress_step(self, status: str, fraction: float) -> str:
+        return f"showStatus({literal(status)});"
+
+    def _last_step(self, problem: str) -> str:
+        return f'return "[end]"+{literal(problem)};'
+
+    def _publish(self, text: str) -> None:
+        aside = self.folder / "next"
+        aside.write_text(text, "ascii")
+        _despite_scanners(functools.partial(aside.replace, self._file("ijm")))
+
+    def _is_taken(self) -> bool:
+        return not self._file("ijm").exists()
+
+    def _is_answered(self) -> bool:
+        return self._file("txt").exists()
+
+    def _has_ended(self) -> bool:
+        return self._is_answered() or not self.folder.exists()
+
+
+def _encode(text: str) -> str:
+    return quote(text, safe="", errors="replace")
+
+
+def _despite_scanners(action: Callable[[], T]) -> T:
+    """On Windows, a file that a virus scanner has open is refused to others."""
+    for _ in range(200):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(0.05)
+    return action()

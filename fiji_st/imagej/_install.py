@@ -6,14 +6,16 @@ import json
 import sys
 import zipfile
 from pathlib import Path
+from urllib.parse import quote
 
 from fiji_st._core.errors import InputError
 from fiji_st._java.locate import Installation, find_installation
-from fiji_st._java.macro_text import literal
 from fiji_st._output.folder import OutputFolder
 from fiji_st._version import __version__
 from fiji_st.imagej._entries import MENU, SEPARATOR, bundled, menu
 
+#: Fiji's updater tracks .ijm, .txt and .jar files, and must not pass one computer's paths around.
+PYTHON_FILE = "python.cfg"
 _RECEIPT = "installed.json"
 _RECEIPT_VERSION = 1
 
@@ -39,11 +41,16 @@ def required_installation(fiji: str | None) -> Installation:
     return installation
 
 
+def python_location() -> bytes:
+    """For bridge.txt: the format's version, Python's flag, and its path as a URL would have it."""
+    flag = "-I" if sys.flags.isolated else "-P"
+    return f"1 {flag} {quote(sys.executable, safe='')}\n".encode("ascii")
+
+
 def wanted_files(installation: Installation) -> dict[str, bytes]:
     scripts = sorted((bundled("macros") / MENU).iterdir())
     files = {path.name: path.read_bytes() for path in scripts if path.suffix in (".ijm", ".txt")}
-    python = literal(sys.executable).encode("ascii")
-    files["bridge.txt"] = files["bridge.txt"].replace(b'"python3"', python, 1)
+    files[PYTHON_FILE] = python_location()
     if installation.is_imagej2:
         files["fiji_st_menu.jar"] = _menu_list()
     return files

@@ -3,7 +3,6 @@
 import functools
 import math
 import os
-import time
 import traceback
 import zipfile
 from pathlib import Path
@@ -28,7 +27,6 @@ from fiji_st.imagej._host import Rois
 from fiji_st.imagej._session import run_entry
 from fiji_st.imagej._stock_display import hidden, overlay_macro, windows_macro
 
-_PROGRESS_SECONDS = 0.2
 _PIXELS_AT_ONCE = 1 << 28  # the most that ImageJ is asked to copy
 
 _GREETING = """
@@ -74,7 +72,6 @@ class StockHost:
     def __init__(self, channel: Channel, image: str) -> None:
         self._channel, self._image = channel, image
         self._select = f"selectImage({image});"
-        self._reported = 0.0
 
     def describe(self) -> Description | None:
         return None if self._image == "0" else self._description
@@ -192,10 +189,7 @@ class StockHost:
         )
 
     def progress(self, stage: str, fraction: float) -> None:
-        if time.monotonic() - self._reported >= _PROGRESS_SECONDS:
-            self._reported = time.monotonic()
-            status = literal(f"{stage} (Esc cancels)")
-            self._channel.offer(f"showStatus({status}); showProgress({min(fraction, 0.99):.2f});")
+        self._channel.progress(stage, fraction)
 
     def log(self, message: str) -> None:
         self._channel.evaluate(f'call("ij.IJ.log", {literal(message)});')

@@ -7,9 +7,7 @@ folder with an awkward name, into which the menu scripts are installed.
 import os
 import shutil
 import subprocess
-import tempfile
 import threading
-from pathlib import Path
 
 import pytest
 import scyjava
@@ -86,12 +84,10 @@ def host(request, ij):
     if request.param == "in-process":
         yield request.param
         return
-    leftovers = set(Path(tempfile.gettempdir()).glob("fiji-st-*"))
     java.Executer.removeCommandListener(listener())
     java.System.setProperty("fiji_st.inProcess", "false")
     try:
         yield request.param
-        driver.wait_for(lambda: set(Path(tempfile.gettempdir()).glob("fiji-st-*")) <= leftovers)
     finally:
         java.Executer.addCommandListener(listener())
         java.System.setProperty("fiji_st.inProcess", "true")

@@ -91,7 +91,7 @@ def test_so_does_the_installed_script_in_a_java_with_no_python(
             fiji_folder / "fiji", "--headless", "-macro", tmp_path / "a.ijm", TMPDIR=str(scratch)
         )
     assert_as_expected(done.stdout, expected)
-    assert list(scratch.iterdir()) == []
+    driver.wait_for(lambda: not any(scratch.iterdir()))
 
 
 def test_offline_the_systems_imagej_serves(tmp_path, expected):

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from urllib.parse import unquote
 
 import pytest
 
@@ -57,7 +58,7 @@ def test_install_doctor_and_uninstall(home, capsys):
     assert main(["doctor", *where]) == 0
     assert "Run fiji-st install" in capsys.readouterr().out
     assert main(["install", *where]) == main(["install", *where]) == 0
-    assert sys.executable in (menu / "bridge.txt").read_text().replace("\\\\", "\\")
+    assert sys.executable in unquote((menu / "python.cfg").read_text())
     assert main(["doctor", *where]) == 0
     assert "ok    Menu scripts" in capsys.readouterr().out
 
