@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from fiji_st._analysis.inputs import prepare
-from fiji_st._analysis.measure import measure
+from fiji_st._analysis.measurer import measure
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.errors import collect_warnings, warn
-from fiji_st._io.scenes import in_memory
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.settings import takes_options
 
@@ -65,7 +64,7 @@ def analyze(
 
             result = measure_lazily(scene, settings)
         else:
-            result = measure(in_memory(scene), settings)
+            result = measure(scene, settings)
     result.warnings = tuple(warnings)
     for message in warnings:
         warn(message)

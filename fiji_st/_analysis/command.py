@@ -1,95 +1,146 @@
-"""Analyze Fibers: a result as a bundle."""
+"""Analyze Fibers: a scene's bundle, made box by box."""
 
 import dataclasses
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fiji_st._analysis.measure import measure, measure_prepared, prepare_scene
-from fiji_st._analysis.products import (
-    BLOCK_MAPS,
-    add_statistics,
-    block_rows,
-    maps_of,
-    slice_tallies,
-    union_of,
-)
+from fiji_st._analysis.blocks import BYTES_PER_BLOCK, Blocks, BlockSums
+from fiji_st._analysis.driver import driving, regions_in, union_of
+from fiji_st._analysis.measurer import Measurer, measure, measuring_bytes
+from fiji_st._analysis.overlay import OVERLAY_BYTES, LineGrid, Painter
+from fiji_st._analysis.products import dtypes_of, maps_of
 from fiji_st._analysis.result import Result
+from fiji_st._analysis.statistics import Statistics, count_regions
+from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours
-from fiji_st._core.image import Scene
-from fiji_st._draw.colours import colour_field
+from fiji_st._core.image import Region, Scene
 from fiji_st._draw.key import colour_key
-from fiji_st._draw.vectors import vector_field
-from fiji_st._io.scenes import in_memory
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.analyze import AnalyzeSettings
-from fiji_st._prep.pipeline import working_bytes
 
-_BYTES_PER_BLOCK = 1500  # its row in the table, as Python holds it
+_BYTES_PER_ROW = 1500  # of a block in the table, as Python holds it
+
+Made = tuple[dict[str, Any], dict[str, Any]]
 
 
 def run(scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    if workspace().streams(_bytes_at_once(scene, settings)):
-        from fiji_st._analysis.streamed import run_in_parts
-
-        return run_in_parts(scene, settings)
-    scene = in_memory(scene)
-    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
-    bundle = bundle_of(measure_prepared(prepared), scene, settings)
-    if prepared.profile is not None:
-        bundle.plots["depth_profile"] = prepared.profile
+    extra: float = OVERLAY_BYTES + 4 * len(settings.maps)
+    blocks_per_voxel = _blocks_per_voxel(scene, settings)
+    at_once = measuring_bytes(scene, settings, extra + _BYTES_PER_ROW * blocks_per_voxel)
+    with driving(scene, at_once) as scene:
+        extra += BYTES_PER_BLOCK * blocks_per_voxel
+        measurer = Measurer.fit(scene, AnalysisSettings.part_of(settings), extra)
+        block = measurer.block(settings.block_size) if settings.block_size else None
+        sums = None if block is None else BlockSums(measurer, block)
+        products = _Products.of(scene, settings)
+        task = partial(_measure_box, measurer, products, block)
+        bundle = products.bundle(task, scene.shape, measurer.cost(extra), measurer.model, sums)
+        if sums is not None:
+            sums.finish().add_to(bundle, settings)
+    if measurer.corrections.profile is not None:
+        bundle.plots["depth_profile"] = measurer.corrections.profile
     return bundle
 
 
 def bundle_of(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    bundle, squared = _overlay(result, scene, settings), settings.colour_mix == "squared"
-    tallies = {region.name: result._tally(region) for region in scene.regions}
-    slices = None
-    if result.ndim < len(result.shape):
-        slices = {region.name: slice_tallies(result, region) for region in scene.regions}
-    add_statistics(bundle, tallies, slices, result._settings, scene.unit)
-    bundle.maps = maps_of(result, settings.maps, squared)
-    if (blocks := result.blocks) is not None:
-        extents = np.multiply(result.shape, result.spacing).tolist()
-        bundle.tables["blocks"] = block_rows(blocks, 0, blocks.shape, extents)
-        coarse = maps_of(blocks, (*BLOCK_MAPS, *settings.maps), squared)
-        bundle.maps |= {f"block_{name}": coarse_map for name, coarse_map in coarse.items()}
+    """For a result that is at hand."""
+    with driving(scene, None) as scene:
+        products, model = _Products.of(scene, settings), result._model
+        bundle = products.bundle(partial(products.of_box, result), scene.shape, Cost(0), model)
+        if result.blocks is not None:
+            Blocks.of_result(result, result.blocks).add_to(bundle, settings)
     return bundle
 
 
 def preview(scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    without_blocks = dataclasses.replace(AnalysisSettings.part_of(settings), block_size=None)
-    return _overlay(measure(scene, without_blocks), scene, settings)
+    settings = dataclasses.replace(settings, block_size=None, maps=())
+    return bundle_of(measure(scene, AnalysisSettings.part_of(settings)), scene, settings)
 
 
-def _bytes_at_once(scene: Scene, settings: AnalyzeSettings) -> float:
-    ndim = 2 if settings.per_slice else len(scene.shape)
-    results = 8 * ndim + 4 * len(settings.maps) + 10
-    per_voxel = float(scene.data.dtype.itemsize + results + working_bytes(settings))
-    if settings.block_size:
-        side = min(settings.block_size)
-        voxels = math.prod(max(1, side / pixel) for pixel in scene.spacing[-ndim:])
-        per_voxel += _BYTES_PER_BLOCK / voxels
-    return per_voxel * math.prod(scene.shape)
+@dataclass(frozen=True, eq=False)
+class _Products:
+    """What is made of each box's result."""
+
+    regions: tuple[Region, ...]
+    settings: AnalyzeSettings
+    painter: Painter
+    line_grid: LineGrid | None
+
+    @classmethod
+    def of(cls, scene: Scene, settings: AnalyzeSettings) -> "_Products":
+        has_lines = settings.overlay in ("both", "vectors")
+        line_grid = LineGrid.of(scene, settings) if has_lines else None
+        return cls(scene.regions, settings, Painter.of(scene, settings), line_grid)
+
+    @property
+    def has_colours(self) -> bool:
+        return self.settings.overlay in ("both", "colour")
+
+    def of_box(self, result: Result, box: Box) -> Made:
+        """The box's part of every map, and its share of the statistics and the lines."""
+        maps = maps_of(result, self.settings.maps, self.painter.squared)
+        arrays = {name: each.data for name, each in maps.items()}
+        inside = union_of(regions_in(self.regions, box), result.shape)
+        if self.has_colours:
+            arrays["colours"] = self.painter.paint(result, box)
+            if inside is not None:
+                arrays["colours"] *= inside
+        found: dict[str, Any] = {"counts": count_regions(result, box, self.regions)}
+        if self.line_grid is not None:
+            found["lines"] = self.line_grid.sample(result, box, inside), result._typical_energy
+        return arrays, found
+
+    def bundle(
+        self,
+        task: Callable[[Box], Made],
+        shape: tuple[int, ...],
+        cost: Cost,
+        model: Result,
+        block_sums: BlockSums | None = None,
+    ) -> Bundle:
+        statistics, samples, energies = Statistics(self.regions, model), [], []
+
+        def collect(box: Box, found: dict[str, Any]) -> None:
+            statistics.add(found["counts"])
+            if "lines" in found:
+                samples.append((box, found["lines"][0]))
+                energies.append(found["lines"][1])
+            if block_sums is not None:
+                block_sums.add(box, found["blocks"])
+
+        maps = maps_of(model, self.settings.maps, self.painter.squared)
+        dtypes = dtypes_of(maps) | ({"colours": np.uint32} if self.has_colours else {})
+        arrays = workspace().fill(task, shape, cost, "Directions", dtypes, collect)
+        bundle = Bundle()
+        for name, each in maps.items():
+            bundle.maps[name] = dataclasses.replace(each, data=arrays[name])
+        if self.has_colours:
+            bundle.colours = Colours(arrays["colours"], self.settings.opacity)
+            bundle.key = colour_key(model.ndim, self.painter.squared)
+        if self.line_grid is not None:
+            bundle.lines = self.line_grid.lines(samples, model, energies[0])
+        statistics.add_to(bundle)
+        return bundle
 
 
-def _overlay(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    bundle, squared = Bundle(), settings.colour_mix == "squared"
-    inside = union_of(scene.regions, scene.shape)
-    if settings.overlay in ("both", "colour"):
-        light = scene.data if settings.brightness == "image" else None
-        packed = colour_field(result._field, image=light, squared=squared).reshape(result.shape)
-        if inside is not None:
-            packed *= inside
-        bundle.colours = Colours(packed, settings.opacity)
-        bundle.key = colour_key(result.ndim, squared)
-    if settings.overlay in ("both", "vectors"):
-        bundle.lines = vector_field(
-            result._field,
-            result.tissue_spacing,
-            settings.vector_spacing,
-            result._typical_energy,
-            inside,
-        )
-    return bundle
+def _measure_box(
+    measurer: Measurer, products: _Products, block: tuple[int, ...] | None, box: Box
+) -> Made:
+    result = measurer.result(box)
+    arrays, found = products.of_box(result, box)
+    if block is not None:
+        found["blocks"] = measurer.block_sums(box, block, result)
+    return arrays, found
+
+
+def _blocks_per_voxel(scene: Scene, settings: AnalyzeSettings) -> float:
+    if not settings.block_size:
+        return 0.0
+    pixel = scene.spacing[-2:] if settings.per_slice else scene.spacing
+    return 1 / math.prod(max(1, min(settings.block_size) / side) for side in pixel)

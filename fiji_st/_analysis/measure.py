@@ -1,15 +1,16 @@
 """Correct a scene and measure it."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.automatic import block_voxels, settle_sigmas
+from fiji_st._analysis.automatic import fit_slices as fit_slices
+from fiji_st._analysis.measurer import measure as measure
 from fiji_st._analysis.result import Result
 from fiji_st._core.bundle import Plot
-from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._kernels.measures import erase_outside, erase_weak, mean_energy
 from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
@@ -17,19 +18,6 @@ from fiji_st._kernels.tensor.field import direction_field
 from fiji_st._kernels.tensor.plan import Plan, make_plan
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._prep.pipeline import correct
-
-
-class _Sliced(Protocol):
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def per_slice(self) -> bool: ...
-
-
-S = TypeVar("S", bound=_Sliced)
-
-_FEWEST_SLICES = 3
-_FEWEST_RELIABLE_SLICES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +58,6 @@ class Prepared:
         return block_voxels(size, self.spacing, self.settings.per_slice, self.volume.shape)
 
 
-def block_voxels(
-    size: tuple[float, ...], spacing: tuple[float, ...], per_slice: bool, shape: tuple[int, ...]
-) -> tuple[int, ...]:
-    sides = spacing[-2:] if per_slice else spacing
-    if len(size) not in (1, len(sides), len(spacing)):
-        axes = ",".join("zyx"[-len(sides) :])
-        raise InputError(f"block_size has {len(size)} numbers. Give one, or {axes}.")
-    if len(size) > len(sides):
-        sides = spacing
-    voxels = np.maximum(1, np.round(np.minimum(np.divide(size, sides), 1e9))).astype(int)
-    return tuple(int(min(a, b)) for a, b in zip((1, *voxels)[-3:], shape, strict=True))
-
-
 def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     """Apply the corrections, and settle what was left automatic."""
     settings, data = fit_slices(scene, settings), scene.data
@@ -94,43 +69,6 @@ def prepare_scene(scene: Scene, settings: AnalysisSettings) -> Prepared:
     settings = settle_sigmas(settings, corrected.spacing, scene.unit)
     volume = corrected.data if corrected.data.ndim == 3 else corrected.data[None]
     return Prepared(scene, settings, volume, corrected.spacing, corrected.gains, corrected.profile)
-
-
-def fit_slices(scene: Scene, settings: S) -> S:
-    """Settings that suit the number of slices."""
-    if scene.data.ndim == 3 and not settings.per_slice:
-        slices = len(scene.data)
-        if slices < _FEWEST_SLICES:
-            warn(f"{slices} slices are too few for 3D, so each was measured in 2D.")
-            settings = dataclasses.replace(settings, per_slice=True)
-        elif slices < _FEWEST_RELIABLE_SLICES:
-            warn(
-                f"The stack is thin, with only {slices} slices, so elevations are rough. "
-                "Switch on per_slice to measure in 2D."
-            )
-    return settings
-
-
-def settle_sigmas(
-    settings: AnalysisSettings, spacing: tuple[float, ...], unit: str
-) -> AnalysisSettings:
-    finest = min(spacing[-2:] if settings.per_slice else spacing)
-    settings = dataclasses.replace(
-        settings,
-        sigma_gradient=settings.sigma_gradient or finest,
-        sigma_window=settings.sigma_window or 2 * finest,
-    )
-    assert settings.sigma_window is not None
-    if settings.sigma_window < 0.5 * finest:
-        warn(
-            f"sigma_window is {settings.sigma_window:g}, under half a pixel ({finest:g} "
-            f"{unit}), so it averages almost nothing and the anisotropy is meaningless."
-        )
-    return settings
-
-
-def measure(scene: Scene, settings: AnalysisSettings) -> Result:
-    return measure_prepared(prepare_scene(scene, settings))
 
 
 def measure_prepared(prepared: Prepared) -> Result:

@@ -1,20 +1,13 @@
-"""The maps, tables and plot of Analyze Fibers, for a whole scene and for its parts alike."""
+"""The maps of Analyze Fibers."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fiji_st._analysis.result import Result, shares_of
-from fiji_st._core.bundle import Bundle, Map, Plot, Row
-from fiji_st._core.errors import warn
-from fiji_st._core.image import Region
+from fiji_st._analysis.driver import union_of as union_of
+from fiji_st._analysis.result import Result
+from fiji_st._core.bundle import Map
 from fiji_st._draw.colours import colour_field, unpack
-from fiji_st._options.analysis import AnalysisSettings
-from fiji_st._stats.axial import doubt, summarise
-from fiji_st._stats.votes import Tally
 
-BLOCK_MAPS = ("azimuth", "elevation", "anisotropy", "colour")
 _LIMITS = {"azimuth": (-90.0, 90.0), "elevation": (-90.0, 90.0), "anisotropy": (0.0, 1.0)}
 
 
@@ -39,72 +32,9 @@ def maps_of(result: Result, names: Sequence[str], squared: bool) -> dict[str, Ma
     return maps
 
 
-def union_of(regions: Sequence[Region], shape: tuple[int, ...]) -> NDArray[np.bool_] | None:
-    """Where the overlay shows; None for everywhere."""
-    if any(region.is_whole(shape) for region in regions):
-        return None
-    inside = np.zeros(shape, bool)
-    for region in regions:
-        inside[region.box] |= region.inside
-    return inside
-
-
-def slice_tallies(result: Result, region: Region) -> dict[int, Tally]:
+def dtypes_of(maps: Mapping[str, Map]) -> dict[str, Any]:
+    """For ``Workspace.fill``."""
     return {
-        z: result._tally(
-            Region(region.name, (slice(z, z + 1), *region.box[1:]), region.inside[k : k + 1])
-        )
-        for k, z in enumerate(range(region.box[0].start, region.box[0].stop))
+        name: (each.data.dtype, (3,)) if each.is_rgb else each.data.dtype
+        for name, each in maps.items()
     }
-
-
-def add_statistics(
-    bundle: Bundle,
-    tallies: Mapping[str, Tally],
-    slices: Mapping[str, Mapping[int, Tally]] | None,
-    settings: AnalysisSettings,
-    unit: str,
-) -> None:
-    """`tallies` and `slices` are by region."""
-    bundle.used = {name: getattr(settings, name) for name in ("sigma_gradient", "sigma_window")}
-    for name, counted in tallies.items():
-        if reason := doubt(counted):
-            warn(f"In {'the image' if name == 'all' else f'region {name}'}, {reason}")
-    bundle.tables["summary"] = [
-        {"region": name, **summarise(counted), **bundle.used, "unit": unit}
-        for name, counted in tallies.items()
-    ]
-    if slices is not None:
-        bundle.tables["slices"] = [
-            {"region": name, "slice": z + 1, **summarise(by_slice[z])}
-            for name, by_slice in slices.items()
-            for z in sorted(by_slice)
-        ]
-    curves = {}
-    for region, counted in tallies.items():
-        shares = shares_of(counted)
-        centres = shares.pop("angle_deg")
-        for angle, share in shares.items():
-            curves[angle if region == "all" else f"{region} {angle}"] = (centres, share)
-    bundle.plots["histogram"] = Plot("Angle (degrees)", "Share of the votes", curves)
-
-
-def block_rows(
-    blocks: Result, first: int, grid: tuple[int, ...], extents: Sequence[float]
-) -> list[Row]:
-    """A row for each block, placed by its centre in the image as acquired.
-
-    `blocks` holds the cells of `grid` from number `first` on. `extents` is the image's size.
-    """
-    numbers = np.arange(first, first + np.prod(blocks.shape))
-    columns: dict[str, np.ndarray] = {"block": numbers + 1}
-    index = np.unravel_index(numbers, grid)
-    for axis, name in zip((-1, -2, -3), "xyz"[: len(grid)], strict=False):
-        side = blocks.spacing[axis]
-        end = np.minimum((index[axis] + 1) * side, extents[axis])
-        columns[name] = (index[axis] * side + end) / 2
-    columns |= {"azimuth_deg": blocks.azimuth, "elevation_deg": blocks.elevation}
-    columns |= {"anisotropy": blocks.anisotropy, "energy": blocks.energy}
-    columns |= {f"eigenvalue_{k + 1}": blocks.eigenvalues[..., k] for k in range(blocks.ndim)}
-    values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-    return [{**dict(zip(columns, row, strict=True)), "unit": blocks.unit} for row in values]

@@ -10,6 +10,7 @@ from fiji_st._analysis.inputs import as_mask
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
 from fiji_st._kernels.measures import scalar_map
+from fiji_st._kernels.simd import aligned_copy
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._stats.axial import doubt, summarise
 from fiji_st._stats.votes import BIN_CENTRES, Tally, tally
@@ -38,7 +39,7 @@ class Result:
 
     def __init__(
         self,
-        field: NDArray[np.float32],
+        values: NDArray[np.float32],
         *,
         spacing: tuple[float, ...],
         tissue_spacing: tuple[float, ...],
@@ -46,10 +47,10 @@ class Result:
         settings: AnalysisSettings,
         typical_energy: float,
     ) -> None:
-        self._field = field
+        self._values = values
         self._settings = settings
         self._typical_energy = typical_energy
-        self.shape: tuple[int, ...] = field.shape[-len(spacing) :]
+        self.shape: tuple[int, ...] = values.shape[-len(spacing) :]
         self.spacing = spacing
         self.tissue_spacing = tissue_spacing
         self.unit = unit
@@ -62,7 +63,7 @@ class Result:
     @property
     def ndim(self) -> int:
         """The number of components of a direction: 2 also for a stack measured slice by slice."""
-        return len(self._field) // 2
+        return 2 if self._settings.per_slice else len(self.shape)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -72,12 +73,12 @@ class Result:
     @property
     def vectors(self) -> NDArray[np.float32]:
         """Unit fiber directions, (..., ndim) as (y, x) or (z, y, x), pointing along the azimuth."""
-        return self._values(slice(self.ndim))
+        return self._components(slice(self.ndim))
 
     @property
     def eigenvalues(self) -> NDArray[np.float32]:
         """(..., ndim), largest first, in (intensity / length)²."""
-        return self._values(slice(self.ndim, None))
+        return self._components(slice(self.ndim, 2 * self.ndim))
 
     @cached_property
     def azimuth(self) -> NDArray[np.float32]:
@@ -99,6 +100,11 @@ class Result:
         """The trace of the tensor: the mean squared gradient."""
         return self._map("energy")
 
+    @cached_property
+    def weights(self) -> NDArray[np.float32]:
+        """Each voxel's vote in summaries and histograms. 0 where there is no orientation."""
+        return self._map("weights")
+
     def summary(self, region: ArrayLike | None = None) -> dict[str, float]:
         """Axial statistics of the image, or of a boolean `region`, named as in summary.csv."""
         counted = self._tally(self._region(region))
@@ -110,11 +116,42 @@ class Result:
         """The share of the votes in bins of 1°: "angle_deg", "azimuth" and, in 3D, "elevation"."""
         return shares_of(self._tally(self._region(region)))
 
-    def _values(self, which: slice) -> NDArray[np.float32]:
+    @property
+    def _field(self) -> NDArray[np.float32]:
+        """As the kernels take it: the direction's components and the eigenvalues, on (z, y, x)."""
+        return self._values[: 2 * self.ndim]
+
+    @property
+    def _used(self) -> dict[str, Any]:
+        """What was worked out from the image, for the rows and the run's record."""
+        return {name: getattr(self._settings, name) for name in ("sigma_gradient", "sigma_window")}
+
+    @property
+    def _model(self) -> "Result":
+        return self._with_values(np.full((len(self._values), 1, 1, 1), np.nan))
+
+    def _with_values(self, values: NDArray[Any]) -> "Result":
+        """Of another part of the same measurement."""
+        return Result(
+            aligned_copy(values),
+            spacing=self.spacing,
+            tissue_spacing=self.tissue_spacing,
+            unit=self.unit,
+            settings=self._settings,
+            typical_energy=self._typical_energy,
+        )
+
+    def _components(self, which: slice) -> NDArray[np.float32]:
         return np.moveaxis(self._field[which].reshape(self.ndim, *self.shape), 0, -1)
 
     def _map(self, name: str) -> NDArray[np.float32]:
-        return scalar_map(self._field, name).reshape(self.shape)
+        if name != "weights":
+            return scalar_map(self._field, name).reshape(self.shape)
+        weights = self._field[-2] - self._field[-1]
+        if self._settings.weighting == "equal":
+            weights[:] = 1
+        weights[np.isnan(self._field[0])] = 0
+        return weights.reshape(self.shape)
 
     def _region(self, inside: ArrayLike | None) -> Region:
         whole = Region.whole(self.shape)

@@ -46,6 +46,11 @@ def shape_of(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 
 
+def as_3d(box: Box) -> Box:
+    """A (y, x) box as the one slice of a stack."""
+    return (slice(0, 1), *box)[-3:]
+
+
 def grow(box: Box, rim: Sequence[int], shape: Sequence[int]) -> Box:
     return tuple(
         slice(max(part.start - r, 0), min(part.stop + r, length))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
-from fiji_st._arrays.boxes import Box
+from fiji_st._arrays.boxes import Box, grid, whole
 from fiji_st._core.progress import track
 
 Shape = tuple[int, ...]
@@ -253,11 +253,7 @@ def boxes(data: Any, most: int = 1 << 22) -> list[Box]:
         sides[axis] = max(1, min(sides[axis], most // math.prod(sides[axis + 1 :])))
     for axis in reversed(range(data.ndim)):
         sides[axis] = min(data.shape[axis], sides[axis] * max(1, most // math.prod(sides)))
-    cuts = (
-        [slice(start, min(start + side, n)) for start in range(0, n, side)]
-        for n, side in zip(data.shape, sides, strict=True)
-    )
-    return list(product(*cuts))
+    return grid(whole(data.shape), sides)
 
 
 def scan(data: Any, stage: str, most: int = 1 << 22) -> Iterator[tuple[Box, NDArray[Any]]]:

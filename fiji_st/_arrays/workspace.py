@@ -1,12 +1,12 @@
 """Where a command works: in memory, or box by box through a folder, here or on a cluster.
 
-The host sets one workspace for a run, as it does a progress listener. A command asks `streams`
-whether its usual way fits. If not, it makes its maps with `array` and fills them with `map_boxes`.
+The host sets one workspace for a run, as it does a progress listener. A command gives its task to
+`map_boxes` or `fill`, and is the same in all three cases: memory is the case of one box.
 """
 
 import math
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -40,13 +40,15 @@ class Workspace:
 
     Names of arrays and stages must be unique within a scene, and the same in a repeated run. A task
     is picklable, holds no pixels (lazy arrays and `DiskArray` are fine), may `warn`, may use
-    `map_threads`, and may be run twice. It returns what a `Journal` takes.
+    `map_threads`, and may be run twice. It returns what a `Journal` takes. `at_once` makes
+    every shape one box.
     """
 
     memory: float = math.inf
     folder: Path | None = None
     cluster: "Cluster | None" = None
     crowded: bool = False
+    at_once: bool = False
 
     def part(self, name: str, kept: float = 0.0) -> "Workspace":
         """A workspace with names of its own, while earlier results hold `kept` bytes."""
@@ -75,7 +77,7 @@ class Workspace:
         """Zeros, or what an interrupted run left. Tasks may write boxes that do not overlap."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if self.folder is None:
-            if size > KEPT_SHARE * self.memory:
+            if size > KEPT_SHARE * self.memory and not self.at_once:
                 raise InputError(
                     f"The results do not fit in {size_text(self.memory)} of memory. Choose an "
                     "output folder, so that they are written as they are made."
@@ -121,6 +123,8 @@ class Workspace:
 
         A resumed run keeps the finished boxes, and cuts the others again if it has less memory.
         """
+        if self.at_once:
+            return iter([(whole(shape), task(whole(shape)))])
         journal = self._journal(stage)
         earlier = MISSING if journal is None else journal.read("boxes")
         boxes = []
@@ -131,6 +135,35 @@ class Workspace:
             journal.write("boxes", np.array([[(p.start, p.stop) for p in box] for box in boxes]))
         results = self._run(task, boxes, [_name_of(box) for box in boxes], stage)
         return zip(boxes, results, strict=True)
+
+    def fill(
+        self,
+        task: Callable[[Box], tuple[Mapping[str, NDArray[Any]], R]],
+        shape: tuple[int, ...],
+        cost: Cost,
+        stage: str,
+        dtypes: Mapping[str, DTypeLike],
+        collect: Callable[[Box, R], object] | None = None,
+    ) -> dict[str, Any]:
+        """Arrays of `shape`, by name. `task` gives their values in a box, and one for `collect`.
+
+        A type such as ``(np.uint8, (3,))`` adds a last axis.
+        """
+        results: Iterable[tuple[Box, R]]
+        if self.at_once:
+            made, value = task(whole(shape))
+            arrays, results = {name: made[name] for name in dtypes}, [(whole(shape), value)]
+        else:
+            kinds = {name: np.dtype(dtype) for name, dtype in dtypes.items()}
+            arrays = {
+                name: self.array(name, (*shape, *kind.shape), kind.base)  # type: ignore[misc]
+                for name, kind in kinds.items()
+            }
+            results = self.map_boxes(partial(_write_box, task, arrays), shape, cost, stage)
+        for box, value in results:
+            if collect is not None:
+                collect(box, value)
+        return arrays
 
     def _run(
         self, task: Callable[[T], R], items: Sequence[T], names: list[str], stage: str
@@ -157,7 +190,7 @@ class Workspace:
         return None if self.folder is None else Journal(self.folder / file_name(stage))
 
 
-_current: ContextVar[Workspace] = ContextVar("workspace", default=Workspace())  # noqa: B039
+_current = ContextVar("workspace", default=Workspace(at_once=True))  # noqa: B039
 
 
 def workspace() -> Workspace:
@@ -177,6 +210,13 @@ def working_in(space: Workspace) -> Iterator[Workspace]:
 def _run_task(task: Callable[[T], R], memory: float, item: T) -> tuple[R, list[str]]:
     with collect_warnings() as warnings, listening(None), working_in(Workspace(memory)):
         return task(item), warnings
+
+
+def _write_box(task: Callable[[Box], tuple[Any, R]], arrays: dict[str, Any], box: Box) -> R:
+    made, value = task(box)
+    for name, array in arrays.items():
+        array[box] = made[name]
+    return value
 
 
 def _told(done: tuple[R, list[str]]) -> R:

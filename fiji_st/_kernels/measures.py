@@ -3,7 +3,7 @@
 A field is the (values, z, y, x) array of `direction_field`. These passes see it as flat runs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -147,11 +147,21 @@ def erase_outside(field: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
     map_threads(erase, list(np.ndindex(field.shape[:2])), "Masking")
 
 
-def mean_energy(field: NDArray[np.float32]) -> float:
-    """Over the voxels that have an orientation; 0 if none has."""
+def energy_sums(field: NDArray[np.float32]) -> tuple[float, float]:
+    """The sum of the energies that are numbers, and how many those are."""
     parts = over_runs(field[0].size, lambda a, b: _sum_energy(field, a, b), "Thresholds")
     summed, count = np.sum(parts, axis=0)
+    return float(summed), float(count)
+
+
+def mean_of(sums: Sequence[tuple[float, float]]) -> float:
+    """The mean behind several `energy_sums`; 0 if they counted nothing."""
+    summed, count = np.sum(sums, axis=0)
     return float(summed / count) if count else 0.0
+
+
+def mean_energy(field: NDArray[np.float32]) -> float:
+    return mean_of([energy_sums(field)])
 
 
 def erase_weak(field: NDArray[np.float32], energy: float, anisotropy: float) -> None:

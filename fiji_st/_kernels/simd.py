@@ -69,6 +69,13 @@ def aligned_empty(
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned_copy(values: NDArray[Any]) -> NDArray[np.float32]:
+    """The kernels read a little past an array's end, where another's array has no room."""
+    copy = aligned_empty(values.shape)
+    copy[:] = values
+    return copy
+
+
 def _repeat(builder: Any, scalar: Any) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT(0))

@@ -8,12 +8,18 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import fiji_st as fs
+from fiji_st._arrays.boxes import grow
 from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._kernels.tensor.field import COMPONENTS, direction_field
-from fiji_st._kernels.tensor.parts import PartMeasurer
+from fiji_st._kernels.tensor.parts import StructureTensor
 from fiji_st._kernels.tensor.plan import make_plan, plan_axes
 from tests.analysis import oracle
 from tests.phantoms import degrees_between
+
+
+def field_in(tensor, image, box):
+    held = grow(box, tensor.rim, image.shape)
+    return tensor.field(image[held], tensor.plan(image[held], held), box)
 
 
 def texture(shape, seed=0):
@@ -101,17 +107,17 @@ def test_tiles_and_parts_change_nothing(shape, tile, spacing, sigma):
     whole = direction_field(image, plan)
     np.testing.assert_array_equal(direction_field(image, plan, tile), whole)
     box = tuple(slice(max(0, n - size), n) for n, size in zip(shape, tile, strict=True))
-    parts = PartMeasurer(plan_axes(shape, spacing, 1, sigma), spacing)
-    np.testing.assert_array_equal(parts.field(image[parts.reach(box)], box), whole[:, *box])
+    parts = StructureTensor(plan_axes(shape, spacing, 1, sigma), spacing)
+    np.testing.assert_array_equal(field_in(parts, image, box), whole[:, *box])
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (4, 1, 1)])
 def test_parts_change_nothing_under_a_wide_window(spacing):
     image = texture((20, 150, 170)).astype(np.float32)
     whole = direction_field(image, make_plan(image, spacing, 1, 9))
-    parts = PartMeasurer(plan_axes(image.shape, spacing, 1, 9), spacing)
+    parts = StructureTensor(plan_axes(image.shape, spacing, 1, 9), spacing)
     for box in (np.s_[3:11, 0:37, 101:170], np.s_[19:20, 70:81, 0:1]):
-        part = parts.field(image[parts.reach(box)], box)
+        part = field_in(parts, image, box)
         np.testing.assert_allclose(part[len(spacing) :], whole[len(spacing) :, *box], rtol=1e-5)
 
 

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.blocks import blocks_touched
+from fiji_st._arrays.boxes import shape_of, whole, within
 from fiji_st._core.threads import map_threads
+from fiji_st._kernels.block_sums import block_means, block_sums
 from fiji_st._kernels.eigen import solve_2d, solve_3d
 from fiji_st._kernels.jit import kernel
 from fiji_st._kernels.simd import LANES, aligned_empty, at, load, splat, store_first
@@ -16,55 +19,34 @@ from fiji_st._kernels.tensor.tiles import Box, TileMeasurer, cut
 _TILE = (32, 64, 256)
 
 
+def tensor_sums(
+    volume: NDArray[Any],
+    plan: Plan,
+    box: Box,
+    block: tuple[int, ...],
+    inside: NDArray[np.bool_] | None = None,
+) -> NDArray[np.float64]:
+    """The `block_sums` of the tensors in `box`. A plan with no window gives Khan's equation 4."""
+    count, measurer = len(COMPONENTS[plan.ndim]), TileMeasurer(volume, plan)
+
+    def add_up(tile: Box) -> tuple[Box, NDArray[np.float64]]:
+        tensors = aligned_empty((count, *shape_of(tile)))
+        measurer.measure(tile, tensors, (0, 0, 0), solve=False)
+        own = None if inside is None else inside[within(tile, box)]
+        return blocks_touched(tile, block), block_sums(tensors, tile, block, own)
+
+    touched = blocks_touched(box, block)
+    sums = np.zeros((count + 1, *shape_of(touched)))
+    for reached, part in map_threads(add_up, cut(plan, _TILE, box), "Blocks"):
+        sums[:, *within(reached, touched)] += part
+    return sums
+
+
 def block_tensors(
     volume: NDArray[Any], plan: Plan, block: tuple[int, ...], mask: NDArray[np.bool_] | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """The mean tensor (components, z, y, x) of each block, and the voxels that went into it.
-
-    `block` is (z, y, x) in voxels, and the last block along an axis may be smaller. A plan with no
-    window gives Khan's equation 4. Blocks that lie outside `mask` are NaN.
-    """
-    parts = len(COMPONENTS[plan.ndim])
-    measurer = TileMeasurer(volume, plan)
-
-    def add_up(box: Box) -> tuple[Box, NDArray[np.float64]]:
-        tensors = aligned_empty((parts, *(part.stop - part.start for part in box)))
-        measurer.measure(box, tensors, (0, 0, 0), solve=False)
-        z, y, x = (np.arange(p.start, p.stop) // side for p, side in zip(box, block, strict=True))
-        reached = tuple(slice(index[0], index[-1] + 1) for index in (z, y, x))
-        sums = np.zeros((parts + 1, *(part.stop - part.start for part in reached)))
-        inside = (
-            np.ones(tensors.shape[1:], bool) if mask is None else np.array(mask[box], order="C")
-        )
-        edges = np.flatnonzero(np.diff(x, prepend=-1, append=-1))
-        _add_to_blocks(tensors, inside, z - z[0], y - y[0], edges, sums)
-        return reached, sums
-
-    sums = np.zeros((parts + 1, *(-(-n // b) for n, b in zip(plan.shape, block, strict=True))))
-    for reached, part in map_threads(add_up, cut(plan, _TILE), "Blocks"):
-        sums[:, *reached] += part
-    with np.errstate(invalid="ignore"):
-        return sums[:-1] / sums[-1], sums[-1].astype(np.int64)
-
-
-@kernel
-def _add_to_blocks(
-    tensors: NDArray[np.float32],
-    inside: NDArray[np.bool_],
-    block_z: NDArray[np.int64],
-    block_y: NDArray[np.int64],
-    edges: NDArray[np.int64],
-    sums: NDArray[np.float64],
-) -> None:
-    parts = len(tensors)
-    for z in range(len(block_z)):
-        for y in range(len(block_y)):
-            for b in range(len(edges) - 1):
-                for x in range(edges[b], edges[b + 1]):
-                    if inside[z, y, x]:
-                        sums[parts, block_z[z], block_y[y], b] += 1
-                        for part in range(parts):
-                            sums[part, block_z[z], block_y[y], b] += tensors[part, z, y, x]
+    sums = tensor_sums(volume, plan, whole(plan.shape), block, mask)
+    return block_means(sums), sums[-1].astype(np.int64)
 
 
 def solve_tensors(tensors: NDArray[np.floating]) -> NDArray[np.float32]:

@@ -49,17 +49,22 @@ def measure_box(
     *,
     solve: bool,
     tile: tuple[int, ...] | None = None,
+    spare: int = 0,
 ) -> NDArray[np.float32]:
-    """Directions if `solve`, else tensors, for a box that has samples off the margins."""
+    """Directions if `solve`, else tensors, for a box that has samples off the margins.
+
+    `spare` more values follow, for the caller to write.
+    """
     box = box or tuple(slice(0, length) for length in plan.shape)
     values = 2 * plan.ndim if solve else len(COMPONENTS[plan.ndim])
-    out = aligned_empty((values, *(part.stop - part.start for part in box)))
-    _touch(out)
+    everything = aligned_empty((values + spare, *(part.stop - part.start for part in box)))
+    _touch(everything)
+    out = everything[:values]
     if plan.axes[-1].coarse is not None:
         from fiji_st._kernels.tensor.wide import WideMeasurer
 
         WideMeasurer(volume, plan).measure_whole(box, out, solve=solve)
-        return out
+        return everything
     measurer = TileMeasurer(volume, plan)
 
     def measure(piece: Box) -> None:
@@ -67,4 +72,4 @@ def measure_box(
         measurer.measure(piece, out, corner, solve=solve)
 
     map_threads(measure, cut(plan, tile, box), "Structure tensor")
-    return out
+    return everything

@@ -1,19 +1,21 @@
-"""Measure an image one box at a time, from only the pixels that each box needs."""
+"""The structure tensor of one box, from only the pixels that the box needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._kernels.simd import aligned_empty
+from fiji_st._arrays.blocks import blocks_touched
+from fiji_st._arrays.boxes import Box, shape_of, within
+from fiji_st._kernels.simd import aligned_copy
+from fiji_st._kernels.tensor.blocks import tensor_sums
 from fiji_st._kernels.tensor.field import measure_box
-from fiji_st._kernels.tensor.plan import Axes, plan_values
-from fiji_st._kernels.tensor.tiles import Box
+from fiji_st._kernels.tensor.plan import Axes, Plan, plan_values
 
 
 @dataclass(frozen=True, eq=False)
-class PartMeasurer:
+class StructureTensor:
     """Holds no pixels, so it can travel to another process. `axes` come from `plan_axes`.
 
     Boxes are (z, y, x) in the whole image, and give what the whole image would give there.
@@ -24,32 +26,39 @@ class PartMeasurer:
     normalize: bool = False
     gains: NDArray[np.float64] | None = None
 
-    def reach(self, box: Box) -> Box:
-        """The pixels that `field` needs for `box`."""
-        return tuple(
-            slice(max(part.start - axis.reach, 0), min(part.stop + axis.reach, axis.length))
-            for axis, part in zip(self.axes, self._off_margins(box), strict=True)
+    @property
+    def rim(self) -> tuple[int, ...]:
+        return tuple(axis.reach + axis.margin for axis in self.axes)
+
+    def without_window(self) -> "StructureTensor":
+        z, y, x = (axis.without_window() for axis in self.axes)
+        return replace(self, axes=(z, y, x))
+
+    def plan(self, pixels: NDArray[Any], held: Box) -> Plan:
+        """For `pixels` that fill the box `held`."""
+        gains = None if self.gains is None else self.gains[held[0]]
+        origin = tuple(part.start for part in held)
+        return plan_values(
+            pixels, self.axes, self.spacing, normalize=self.normalize, gains=gains, origin=origin
         )
 
-    def field(self, pixels: NDArray[Any], box: Box, *, solve: bool = True) -> NDArray[np.float32]:
-        """The direction field of `box`, or its tensors, from the `pixels` of ``reach(box)``."""
-        reach, grown = self.reach(box), self._off_margins(box)
-        plan = plan_values(
-            pixels,
-            self.axes,
-            self.spacing,
-            normalize=self.normalize,
-            gains=None if self.gains is None else self.gains[reach[0]],
-            origin=tuple(part.start for part in reach),
-        )
-        field = measure_box(pixels, plan, grown, solve=solve)
-        if grown == tuple(box):
-            return field
-        own = (slice(b.start - g.start, b.stop - g.start) for b, g in zip(box, grown, strict=True))
-        wanted = field[:, *own]
-        cropped = aligned_empty(wanted.shape)
-        cropped[:] = wanted
-        return cropped
+    def field(
+        self, pixels: NDArray[Any], plan: Plan, box: Box, *, solve: bool = True, spare: int = 0
+    ) -> NDArray[np.float32]:
+        """The direction field of `box`, or its tensors, and then `spare` unwritten values."""
+        grown = self._off_margins(box)
+        field = measure_box(pixels, plan, grown, solve=solve, spare=spare)
+        return field if grown == tuple(box) else aligned_copy(field[:, *within(box, grown)])
+
+    def block_sums(
+        self, pixels: NDArray[Any], plan: Plan, box: Box, block: tuple[int, ...], inside: Any
+    ) -> NDArray[np.float64]:
+        grown = self._off_margins(box)
+        if grown != tuple(box):
+            own, inside = inside, np.zeros(shape_of(grown), bool)
+            inside[within(box, grown)] = True if own is None else own
+        sums = tensor_sums(pixels, plan, grown, block, inside)
+        return sums[:, *within(blocks_touched(box, block), blocks_touched(grown, block))]
 
     def _off_margins(self, box: Box) -> Box:
         """A box that lies within a margin grows to the sample whose result it repeats."""
