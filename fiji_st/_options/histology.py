@@ -79,6 +79,12 @@ class MaskSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class FourierSettings(Settings):
+    spectrum: Literal["round", "nazaran"] = option(
+        "round",
+        "Spectrum",
+        "Sum a round band of the tapered panel's spectrum, which favours no direction; or follow "
+        "Nazaran's equation 1, with no taper and out to the corners.",
+    )
     cutoff: float | None = option(
         None,
         "Fourier cut-off",

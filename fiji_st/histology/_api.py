@@ -14,11 +14,11 @@ from fiji_st._core.image import Scene
 from fiji_st._io.arrays import is_chunked
 from fiji_st._options.histology import MaskSettings, PanelSettings
 from fiji_st._options.settings import takes_options
-from fiji_st.histology._line_rois import read_traces
 from fiji_st.histology._maps import whole_mask
 from fiji_st.histology._result import Panels
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Trace
+from fiji_st.histology._tracing_files import read_tracings
 
 S = TypeVar("S", bound=MaskSettings)
 
@@ -48,13 +48,15 @@ def panels(
     mask
         Only its non-zero pixels are measured.
     tracings
-        Fibers traced by hand, to compare with: a file of ImageJ line ROIs, or a list of (n, 2)
-        arrays of (y, x) points.
+        What to compare with: a file of ImageJ line ROIs, a list of (n, 2) arrays of (y, x) points,
+        or a CSV file of an expert's angles with the columns panel, azimuth_deg and confidence.
     confidence
         The tracer's confidence in each of those arrays, from 0 to 1.
-    **options
-        Those below, the reading options of ``fiji-st panels``, `channel`, `frame`, and `settings`,
-        a file such as the saved thresholds of a staining batch.
+
+    Returns
+    -------
+    Panels
+        A row and a histogram for each panel, and a summary of each region.
 
     References
     ----------
@@ -63,6 +65,8 @@ def panels(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fiji_st.histology import panels
     >>> y, x = np.mgrid[:256, :512]
     >>> is_fiber = np.cos((x + y) / 3) > 0.5
     >>> section = np.where(is_fiber[..., None], (40, 80, 170), (220, 220, 230)).astype("uint8")
@@ -72,7 +76,7 @@ def panels(
     """
     scene, settings = _prepare(image, PanelSettings, dict(options, spacing=spacing, mask=mask))
     if isinstance(tracings, str | os.PathLike) and confidence is None:
-        return Panels(scene, settings, read_traces(Path(tracings).expanduser(), scene))
+        return Panels(scene, settings, read_tracings(Path(tracings).expanduser(), scene))
     return Panels(scene, settings, _as_traces(() if tracings is None else tracings, confidence))
 
 
@@ -81,7 +85,19 @@ def fiber_mask(image: Any, *, mask: Any = None, **options: Any) -> NDArray[np.bo
     """Segment the fibers of a stained section in CIELAB.
 
     A pixel is fiber if lightness_min ≤ L* ≤ lightness_max, if a* and b* are within their limits,
-    and if it is part of an object of `min_area` pixels or more. The arguments are as in `panels`.
+    and if it is part of an object of `min_area` pixels or more.
+
+    Parameters
+    ----------
+    image
+        A (y, x, 3) RGB array, or anything that `fiji_st.analyze` takes.
+    mask
+        Only its non-zero pixels can be fiber.
+
+    Returns
+    -------
+    ndarray
+        Booleans of the image's shape, True on the fibers.
 
     References
     ----------
@@ -89,6 +105,8 @@ def fiber_mask(image: Any, *, mask: Any = None, **options: Any) -> NDArray[np.bo
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fiji_st.histology import fiber_mask
     >>> section = np.full((64, 64, 3), 230, "uint8")
     >>> section[30:33] = (40, 80, 170)
     >>> int(fiber_mask(section).sum())
@@ -108,7 +126,7 @@ def _prepare(image: Any, settings: type[S], arguments: Mapping[str, Any]) -> tup
 
 def _as_traces(lines: Any, confidence: Sequence[float] | None) -> list[Trace]:
     if isinstance(lines, str | os.PathLike):
-        raise InputError("Lines from a file state their confidence in their names. Leave it out.")
+        raise InputError("A file of tracings states its own confidence. Leave the argument out.")
     points = [np.asarray(line, np.float64) for line in lines]
     if any(p.ndim != 2 or p.shape[1] != 2 or not np.isfinite(p).all() for p in points):
         raise InputError("Each of the tracings must be an (n, 2) array of finite (y, x) points.")

@@ -11,19 +11,19 @@ from fiji_st._analysis.block_grid import short_or_lazy
 from fiji_st._arrays.rows import LazyRows
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours, Map, Plot, Row
-from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
 from fiji_st._core.threads import thread_count
 from fiji_st._io.scenes import in_memory
 from fiji_st._options.commands.histology import PanelsCommandSettings
 from fiji_st._options.files import settings_text
 from fiji_st.histology._draw import panel_lines, polar_picture, region_curves
-from fiji_st.histology._line_rois import read_traces, traces_of
 from fiji_st.histology._maps import paint_panels, whole_mask, write_mask
 from fiji_st.histology._measure import panel_bytes
 from fiji_st.histology._result import Panels
 from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._thresholds import find_thresholds
+from fiji_st.histology._tracing import Tracings
+from fiji_st.histology._tracing_files import read_tracings, traces_of
 
 _MASK_COLOUR, _MASK_OPACITY = np.uint32(0x00FF00), 0.6
 # Each map's column and display range.
@@ -35,12 +35,11 @@ _PANEL_MAPS = {
 
 
 def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
-    if scene.is_rgb and (settings.grey_from != "luminance" or settings.stain_vectors):
-        warn("Panels segments RGB images in CIELAB, so grey_from and stain_vectors do not apply.")
+    traces: Tracings
     if settings.tracings is None:
         traces = traces_of(scene.rois, scene)
     else:
-        traces = read_traces(settings.tracings, scene)
+        traces = read_tracings(settings.tracings, scene)
     in_parts = workspace().streams(_bytes_at_once(scene, settings))
     scene = scene if in_parts else in_memory(scene)
     result = Panels(scene, settings, traces, _in_parts=in_parts)

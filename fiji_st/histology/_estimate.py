@@ -13,9 +13,10 @@ from fiji_st._core.errors import InputError
 #: The uncertainty of a flat histogram, in degrees.
 FLAT_UNCERTAINTY = 180 / math.sqrt(12)
 
+# Set on simulated panels, so that few isotropic ones have a peak (benchmarks/panels.py).
 _SMOOTHING = 4.0  # degrees
-_OF_THE_HIGHEST = 0.15
-_OF_THE_MEAN = 0.4
+_OF_THE_HIGHEST = 0.15  # the least rise of a peak, as a share of the histogram's range
+_OF_THE_MEAN = 0.4  # and as a share of the even level
 _LEAST_SURPLUS = 0.08  # of the energy
 _FIRST_PEAK, _FURTHER_PEAK = 5.5, 3.5  # times the noise
 _ALWAYS_CLEAR = 1.6  # a rise over the mid-height: a top 9 times its base
@@ -44,6 +45,7 @@ def mean_orientation(azimuths: ArrayLike, weights: ArrayLike) -> tuple[float, fl
 
     Examples
     --------
+    >>> from fiji_st.histology import mean_orientation
     >>> mean_orientation([80, -80], [1, 1])
     (90.0, 10.0)
     """

@@ -2,7 +2,7 @@
 
 Three things would favour the axes and diagonals of the pixel grid, and each has its remedy here:
 the panel's edges (a taper), the spectrum's corners and aliases (a round band), and the uneven
-number of Fourier pixels in a wedge (sampling along rays).
+number of Fourier pixels in a wedge (sampling along rays). The paper's own sum has none of them.
 """
 
 import functools
@@ -22,7 +22,7 @@ from fiji_st._options.settings import takes_options
 Pair = tuple[float, ...]
 
 _PAPERS_CUTOFF = 15.0
-_CELL = 8
+_CELL = 8  # pixels: the side of the squares in which `_textured_area` looks for energy
 _TAPER = 0.15  # of the narrow side, at each edge
 _FEWEST_CYCLES = 4.0  # across a part that is narrower than its panel
 # In cycles per pixel of the coarser axis. The band fades out between the two.
@@ -57,6 +57,8 @@ def angular_histogram(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fiji_st.histology import angular_histogram
     >>> y, x = np.mgrid[:256, :256]
     >>> azimuths, shares = angular_histogram(np.cos((x + y) / 2) > 0)
     >>> float(azimuths[shares.argmax()])
@@ -143,6 +145,9 @@ def energy_shares(
     nothing = np.full(len(centres), np.nan), math.nan
     if width < NARROWEST:
         return nothing
+    is_papers = settings.spectrum == "nazaran"
+    if is_papers:
+        weights = (weights > 0).astype(np.float32)
     tapered = np.multiply(values, weights, dtype=np.float32)
     tapered -= weights * np.float32(tapered.sum(dtype=np.float64) / weights.sum(dtype=np.float64))
     if np.abs(tapered).max() < 1e-5:
@@ -162,7 +167,10 @@ def energy_shares(
     azimuths = np.radians((np.arange(count) + 0.5) * (180 / count) - 90)
     # Fibers at azimuth a, with y down, have their energy along (y, x) = ±(cos a, sin a).
     rays = np.stack([np.cos(azimuths) * np.sign(azimuths), np.abs(np.sin(azimuths))], axis=1)
-    energy, rings = _along_rays(power, rays * np.multiply(size, pixel), radii, gains)
+    rays *= np.multiply(size, pixel)
+    energy, rings = _along_rays(power, rays, radii, gains)
+    if is_papers:
+        energy = _equation_1(power, rays / extent, lowest * extent)
     if not energy.sum() > 0:
         return nothing
     summed = np.concatenate([[0], np.cumsum(np.tile(energy, 3))])
@@ -171,6 +179,18 @@ def energy_shares(
     # Samples are independent when they lie one over the textured area's side apart.
     per_ring = math.radians(1) * radii * (0.5 / extent) * _textured_area(tapered) * math.prod(pixel)
     return shares / shares.sum(), float(rings.sum() ** 2 / (rings**2 / per_ring).sum())
+
+
+def _equation_1(
+    power: NDArray[np.float32], rays: NDArray[np.float64], cutoff: float
+) -> NDArray[np.float64]:
+    """Σ |F|² over the Fourier pixels of each ray, at whole radii from `cutoff` to the edge."""
+    edges = np.array([len(power) // 2, power.shape[1] - 1])
+    radii = np.arange(round(cutoff), math.hypot(*edges) + 1)
+    places = rays[:, None] * radii[:, None]
+    is_inside = np.asarray((np.abs(places) <= edges).all(axis=-1))
+    rows, columns = np.rint(places * is_inside[..., None]).astype(int).transpose(2, 0, 1)
+    return np.sum(power[rows, columns], axis=1, dtype=np.float64, where=is_inside)
 
 
 def _textured_area(tapered: NDArray[np.float32]) -> float:

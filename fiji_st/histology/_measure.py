@@ -14,10 +14,8 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening
 from fiji_st._core.threads import map_threads
-from fiji_st._kernels.jit import kernel
-from fiji_st._kernels.simd import aligned_empty
+from fiji_st._kernels.tensor.blocks import block_tensors
 from fiji_st._kernels.tensor.plan import make_plan
-from fiji_st._kernels.tensor.tiles import TileMeasurer, cut
 from fiji_st._options.histology import NARROWEST, PanelSettings
 from fiji_st.histology import _fourier
 from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
@@ -27,6 +25,7 @@ from fiji_st.histology._segment import Thresholds, segment, without_small_object
 
 _SMALLEST_GAP = 64  # pixels. Smaller patches of NaN count as background, and get no taper.
 _MOSTLY_FIBER = 0.6
+_CELL = 6  # pixels: a square with the variance of the tensor's usual window, a sigma of about 2
 _PANEL_BYTES = 100  # for each pixel of a panel that is being measured
 _RESULT_BYTES = 3000  # for each panel, besides its histogram: its objects, its row and its line
 _PIXELS_PER_TASK = 1 << 23
@@ -48,6 +47,7 @@ class Measured:
     peaks: list[tuple[float, float]]
     tensor_azimuth: float
     coherency: float
+    spread: float
 
 
 def panel_bytes(scene: Scene, settings: PanelSettings) -> int:
@@ -124,7 +124,7 @@ def _measure(
             lowest = _fourier.cutoff_frequency(panel.size, pixel, settings.cutoff)
             shares, samples = _fourier.energy_shares(mask, weights, width, pixel, lowest, settings)
     azimuth, uncertainty = mean_orientation(centres, shares)
-    tensor = (math.nan,) * 2 if math.isnan(azimuth) else _by_tensor(lightness, mask, pixel)
+    tensor = (math.nan,) * 3 if math.isnan(azimuth) else _by_tensor(lightness, mask, pixel)
     peaks = find_peaks(centres, shares, samples)[: settings.max_peaks]
     centre = _centre(panel, inside, pixels)
     return shares, pixels, centre, fraction, is_narrow, azimuth, uncertainty, peaks, *tensor
@@ -139,29 +139,21 @@ def _centre(panel: Panel, inside: NDArray[np.bool_], pixels: int) -> tuple[float
 
 def _by_tensor(
     lightness: NDArray[np.float32], mask: NDArray[np.bool_], pixel: tuple[float, ...]
-) -> tuple[float, float]:
-    """Azimuth and coherency of the structure tensor of the lightness, averaged over the fibers."""
+) -> tuple[float, float, float]:
+    """Of the lightness on the fibers: the mean tensor's azimuth and coherency, and the spread."""
     with listening(None):
         plan = make_plan(lightness[None], pixel, 1.0, 0.0)
-    products, measurer = aligned_empty((3, 1, *mask.shape)), TileMeasurer(lightness[None], plan)
-    for box in cut(plan):
-        measurer.measure(box, products, tuple(part.start for part in box), solve=False)
-    yy, xx, yx = _sum_where(products.reshape(3, -1), mask.ravel())
-    if not yy + xx > 0:
-        return math.nan, math.nan
-    azimuth = as_azimuth(math.degrees(math.atan2(2 * yx, yy - xx) / 2))
-    return azimuth, math.hypot(yy - xx, 2 * yx) / (yy + xx)
-
-
-@kernel
-def _sum_where(products: NDArray[np.float32], mask: NDArray[np.bool_]) -> tuple[float, ...]:
-    yy = xx = yx = 0.0
-    for pixel in range(len(mask)):
-        if mask[pixel] and products[0, pixel] + products[1, pixel] >= 0:  # NaN fails this
-            yy += products[0, pixel]
-            xx += products[1, pixel]
-            yx += products[2, pixel]
-    return yy, xx, yx
+        known = mask & np.isfinite(lightness) if plan.has_gaps else mask
+        means, counts = block_tensors(lightness[None], plan, (1, _CELL, _CELL), known[None])
+    is_used = np.isfinite(means).all(axis=0) & (means[0] + means[1] > 0)
+    if not is_used.any():
+        return math.nan, math.nan, math.nan
+    (yy, xx, yx), weights = means[:, is_used], counts[is_used]
+    doubled = yy - xx + 2j * yx  # its angle is twice the azimuth
+    total = (doubled * weights).sum()
+    coherency = abs(total) / ((yy + xx) * weights).sum()
+    _, spread = mean_orientation(np.angle(doubled, deg=True) / 2, weights)
+    return as_azimuth(np.angle(total, deg=True) / 2), float(coherency), spread
 
 
 def _tell_doubts(

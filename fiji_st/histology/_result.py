@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from fiji_st.histology._fourier import bin_centres
 from fiji_st.histology._measure import measure_panels, require_possible
 from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._thresholds import find_thresholds
-from fiji_st.histology._tracing import Trace, trace_panels
+from fiji_st.histology._tracing import Tracings, trace_panels
 
 
 class Panels:
@@ -45,7 +45,7 @@ class Panels:
         self,
         scene: Scene,
         settings: PanelSettings,
-        traces: Sequence[Trace] = (),
+        traces: Tracings = (),
         *,
         _in_parts: bool = False,
     ) -> None:
@@ -98,25 +98,26 @@ class Panels:
                 azimuth, share = m.peaks[k] if k < len(m.peaks) else (math.nan, math.nan)
                 row |= {f"peak_{k + 1}_deg": azimuth, f"peak_{k + 1}_share": share}
             row |= {"tensor_azimuth_deg": m.tensor_azimuth, "tensor_coherency": m.coherency}
+            row["tensor_spread_deg"] = m.spread
             rows.append(row | {"width": m.panel.shape[1], "height": m.panel.shape[0]})
             rows[-1]["pixels"] = m.pixels
         return rows
 
-    def _add_tracings(self, traces: Sequence[Trace], scene: Scene) -> None:
+    def _add_tracings(self, traces: Tracings, scene: Scene) -> None:
         settings = self._settings
         traced = trace_panels(traces, [m.panel for m in self._measured], scene, self.azimuths)
-        self.traced_histograms = np.reshape([t.lengths for t in traced], self.histograms.shape)
+        self.traced_histograms = np.reshape([t.histogram for t in traced], self.histograms.shape)
         for row, m, t in zip(self.table, self._measured, traced, strict=True):
             row |= {"traced_azimuth_deg": t.azimuth, "traced_uncertainty_deg": t.uncertainty}
-            row |= {"traced_length": float(t.lengths.sum()), "traced_confidence": t.confidence}
+            row |= {"traced_length": t.length, "traced_confidence": t.confidence}
             row["difference_deg"] = float(wrap(m.azimuth - t.azimuth))
         if not self.traced_histograms.any():
             warn("No traced line lies in a panel. Were the lines drawn on another image?")
         unrated = sum(trace.confidence is None for trace in traces)
         if unrated and (settings.tracing_weights == "confidence" or settings.min_confidence):
             warn(
-                f"{unrated} of {len(traces)} traced lines state no confidence, and count as 1. "
-                "Put it in a line's name, as in confidence=0.8."
+                f"{unrated} of {len(traces)} tracings state no confidence, and count as 1. Put it "
+                "in a line's name, as in confidence=0.8, or in a table's column confidence."
             )
 
     def _pooled(self, region: str) -> NDArray[np.float64]:

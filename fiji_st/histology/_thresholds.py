@@ -26,7 +26,7 @@ _PATCH = 128
 _PATCHES = 100
 _PATCHES_FOR_SHAPES = 32
 _CELL = 16
-_FLAT = 0.2  # of the contrast of the liveliest cells
+_FLAT = 0.2  # of the contrast of the most contrasted cells
 _FAINTEST_STAIN = 5.0  # in L*
 _DARK_FIELD = 25.0  # in L*
 _LEAST_CORRELATION = 0.1  # of neighbouring pixels; noise alone has none
@@ -57,12 +57,12 @@ def find_thresholds(scene: Scene, settings: MaskSettings) -> Thresholds:
 
     lab, white = _sample(scene, given.white_level)
     found = dataclasses.replace(given, white_level=white)
-    lively = _lively(lab[0])
-    liveliness = lively.mean(axis=(1, 2))
-    with_tissue = np.flatnonzero(liveliness >= liveliness.max() / 2)
+    textured = _textured(lab[0])
+    tissue_shares = textured.mean(axis=(1, 2))
+    with_tissue = np.flatnonzero(tissue_shares >= tissue_shares.max() / 2)
     few = lab[:, with_tissue[:_PATCHES_FOR_SHAPES]]  # The patches are in random order.
     if given.finds_nothing:
-        found = dataclasses.replace(found, **_lightness_limit(lab, lively, few))
+        found = dataclasses.replace(found, **_lightness_limit(lab, textured, few))
     if found.finds_nothing:
         warn("No stained fibers were found. If the image is not blank, set a lightness limit.")
     if found.finds_nothing or has_colour_limit or not scene.is_rgb:
@@ -72,7 +72,7 @@ def find_thresholds(scene: Scene, settings: MaskSettings) -> Thresholds:
         # Dark nuclei drew the lightness limit towards them, so it is found again without them.
         others = found.select(lab) & ~dataclasses.replace(found, **colour).select(lab)
         others = ndimage.binary_dilation(others, EIGHT_NEIGHBOURS[None])
-        limit = _split(lab[0][lively & ~others], _FAINTEST_STAIN)
+        limit = _split(lab[0][textured & ~others], _FAINTEST_STAIN)
         if limit is not None and limit > found.lightness_max:
             found = dataclasses.replace(found, lightness_max=round(limit, 1))
             colour = _colour_limit(few, found.select(few)) or colour
@@ -130,7 +130,7 @@ def _white_level(blocks: list[NDArray[Any]]) -> float:
     )
 
 
-def _lively(lightness: NDArray[np.float32]) -> NDArray[np.bool_]:
+def _textured(lightness: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Pixels in cells with some contrast. Bare glass would else be one of Otsu's two classes."""
     count = _PATCH // _CELL
     cells = lightness.reshape(-1, count, _CELL, count, _CELL)
@@ -138,15 +138,15 @@ def _lively(lightness: NDArray[np.float32]) -> NDArray[np.bool_]:
     contrast = np.nan_to_num(np.fmax.reduce(spans[0], axis=-1) - np.fmin.reduce(spans[1], axis=-1))
     if not contrast.any():
         return np.zeros(lightness.shape, bool)
-    is_lively = contrast >= _FLAT * np.percentile(contrast[contrast > 0], 99)
-    return is_lively.repeat(_CELL, 1).repeat(_CELL, 2) & np.isfinite(lightness)
+    is_textured = contrast >= _FLAT * np.percentile(contrast[contrast > 0], 99)
+    return is_textured.repeat(_CELL, 1).repeat(_CELL, 2) & np.isfinite(lightness)
 
 
 def _lightness_limit(
-    lab: NDArray[np.float32], lively: NDArray[np.bool_], few: NDArray[np.float32]
+    lab: NDArray[np.float32], textured: NDArray[np.bool_], few: NDArray[np.float32]
 ) -> dict[str, Any]:
-    values, is_rgb = lab[0][lively], len(lab) == 3
-    if not values.size or _is_noise(lab[0], lively):
+    values, is_rgb = lab[0][textured], len(lab) == 3
+    if not values.size or _is_noise(lab[0], textured):
         return {}
     values = values[:: 1 + values.size // 500_000].astype(np.float64)
     is_dark_field = is_rgb and np.median(values) < _DARK_FIELD
@@ -198,11 +198,11 @@ def _density(values: NDArray[np.floating], low: float, high: float) -> tuple[NDA
     return (edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(counts.astype(np.float64), 3)
 
 
-def _is_noise(lightness: NDArray[np.float32], lively: NDArray[np.bool_]) -> bool:
-    steps = [np.diff(np.where(lively, lightness, np.nan), axis=axis) for axis in (1, 2)]
+def _is_noise(lightness: NDArray[np.float32], textured: NDArray[np.bool_]) -> bool:
+    steps = [np.diff(np.where(textured, lightness, np.nan), axis=axis) for axis in (1, 2)]
     steps = [step[np.isfinite(step)].astype(np.float64) for step in steps]
     noise = min((np.mean(step**2) / 2 for step in steps if step.size), default=np.inf)
-    return bool(noise > (1 - _LEAST_CORRELATION) * lightness[lively].var(dtype=np.float64))
+    return bool(noise > (1 - _LEAST_CORRELATION) * lightness[textured].var(dtype=np.float64))
 
 
 def _areas_by_shape(mask: NDArray[np.bool_]) -> tuple[int, int]:

@@ -93,3 +93,22 @@ def test_the_estimator_is_the_papers_sliding_window(seed):
     azimuth, uncertainty = mean_orientation(np.arange(180), weights)
     assert wrap(azimuth - mean) == pytest.approx(0, abs=1e-6)
     assert uncertainty == pytest.approx(deviation)
+
+
+def test_nazarans_spectrum_is_his_equation_1():
+    noise = np.random.default_rng(0).normal(size=(256, 256))
+    mask = (
+        ndimage.rotate(ndimage.gaussian_filter(noise, (1, 6)), 25, reshape=False, mode="wrap") > 0
+    )
+    power, rays = np.abs(np.fft.fft2(mask)) ** 2, np.arange(0.125, 180, 0.25)
+    energy = []
+    for w in np.radians(rays):
+        r = np.arange(15, int(128 / max(abs(np.cos(w)), abs(np.sin(w)))) + 1)
+        energy.append(
+            power[np.rint(r * np.cos(w)).astype(int), np.rint(r * np.sin(w)).astype(int)].sum()
+        )
+    expected = mean_orientation(rays, energy)
+    assert mean_orientation(*angular_histogram(mask, spectrum="nazaran")) == pytest.approx(
+        expected, abs=0.1
+    )
+    assert abs(mean_orientation(*angular_histogram(mask))[1] - expected[1]) > 0.5

@@ -145,3 +145,11 @@ def test_lines_follow_the_septa_of_a_real_liver(shared_data):
 def test_both_populations_of_real_myelin(shared_data):
     (row,) = panels(shared_data / "real" / "myelin_crossing_2d.tif", dark_fibers=True).table
     assert np.abs(wrap(np.subtract([row["peak_1_deg"], row["peak_2_deg"]], [5, 83]))).max() < 6
+
+
+@pytest.mark.parametrize("swing", [0, 0.3, 0.6])
+def test_the_tensors_spread_is_that_of_the_fibers(swing):
+    y, x = np.mgrid[:256, :256]
+    wavy = np.cos((y + swing * 20 * np.sin(x / 20)) / 1.5)
+    spread = np.degrees(np.arctan(swing * np.cos(x / 20))).std()
+    assert panels(wavy).table[0]["tensor_spread_deg"] == pytest.approx(spread, abs=1)

@@ -60,3 +60,37 @@ def test_doubtful_tracings():
         panels(LEVEL, tracings=[line(9, 9, 0, 20)], confidence=[80])
     with pytest.raises(InputError, match="points"):
         panels(LEVEL, tracings=line(9, 9, 0, 20))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "panel,azimuth_deg,confidence\n1,3,1\n2,168,0.25\n",
+        "\ufeffConfidence;Panel;Azimuth_deg\r\n0,25;2;-12\r\n1;1;2,5\r\n1;1;3,5\r\n",
+    ],
+)
+def test_an_experts_angles_come_as_a_table(tmp_path, text):
+    (file := tmp_path / "expert.csv").write_text(text, "utf-8")
+    result = panels(LEVEL, panel_size=128, tracings=file, tracing_weights="confidence")
+    assert result["traced_azimuth_deg"] == pytest.approx([3, -12])
+    assert result["traced_confidence"].tolist() == [1, 0.25]
+    assert np.isnan(result["traced_length"]).all()
+    assert result.summary[0]["rms_difference_deg"] == pytest.approx(6, abs=0.05)
+    sure = panels(LEVEL, panel_size=128, tracings=file, min_confidence=0.5).summary[0]
+    assert (sure["panels_compared"], round(sure["rms_difference_deg"])) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("1,3\n2,5", "names its columns"),
+        ("panel,azimuth_deg\n0,3", "counted from 1"),
+        ("panel,azimuth_deg\n3,3", "only 2"),
+        ("panel,azimuth_deg\n1,3000", "degrees"),
+        ("panel,azimuth_deg,confidence\n1,3,80", "from 0 to 1"),
+    ],
+)
+def test_a_bad_table_is_refused(tmp_path, text, words):
+    (file := tmp_path / "expert.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        panels(LEVEL, panel_size=128, tracings=file)

@@ -10,6 +10,9 @@ from fiji_st._options.option import option
 
 @dataclass(frozen=True, kw_only=True)
 class PanelsCommandSettings(InputSettings, PanelSettings):
+    uses_marks = True
+    withdrawn = ("grey_from", "stain_vectors")
+
     panel_overlay: Literal["lines", "mask", "both", "none"] = option(
         "lines",
         "Overlay",
@@ -25,8 +28,9 @@ class PanelsCommandSettings(InputSettings, PanelSettings):
     tracings: Path | None = option(
         None,
         "Traced fibers file",
-        "A .roi file or RoiSet.zip of fibers traced as lines, to compare with. Without it, any "
-        "lines among the chosen ROIs serve.",
+        "What to compare with: a .roi file or RoiSet.zip of fibers traced as lines, or a CSV table "
+        "of an expert's angles with the columns panel, azimuth_deg and, if rated, confidence. "
+        "Without it, any lines among the chosen ROIs serve.",
     )
 
 
