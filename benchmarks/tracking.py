@@ -77,7 +77,7 @@ def retracking(targets):
     ):
         show(evaluate_filtering(truth, seeds=3000, **options), name)
     print("The same with Huang's tracking: FACT, seeded and stopped by anisotropy alone")
-    loose = {"algorithm": "fact", "seed_on": "anywhere", "seed_intensity": -1, "stop_intensity": -1}
+    loose = {"algorithm": "fact", "seed_on": "anisotropy"}
     for seed in (3, 4, 5):
         truth = Tracks(arcs(40, (80, 80, 80), seed=seed), (80, 80, 80))
         candidates = track_fibers(truth.density(), seeds=3000, **loose)

@@ -55,11 +55,11 @@ class TrackingSettings(PreparationSettings, TensorSettings):
         maximum=100_000_000,
         basic=True,
     )
-    seed_on: Literal["centres", "anywhere"] = option(
+    seed_on: Literal["centres", "anywhere", "anisotropy"] = option(
         "centres",
         "Seed on",
-        "Move each seed to the centre line of its fiber, or leave it anywhere in the fiber's "
-        "width, as it always is on blocks.",
+        "Move each seed to the centre line of its fiber; leave it anywhere in the fiber's width, "
+        "as it always is on blocks; or seed and stop by anisotropy alone, however dark the image.",
     )
     random_seed: int = option(
         0, "Random seed", "The same number gives the same result.", minimum=0, maximum=2**31
@@ -205,6 +205,13 @@ class ImageFitSettings(FitSettings, PreparationSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluationSettings(FitSettings, TrackingSettings):
+    synthetic_binning: int = option(
+        1,
+        "Binning of the synthetic image",
+        "Make its voxels this many times larger along each axis. Huang's were 10 times larger.",
+        minimum=1,
+        maximum=1000,
+    )
     synthetic_blur: float = option(
         0.0,
         "Blur of the synthetic image",
@@ -220,4 +227,12 @@ class EvaluationSettings(FitSettings, TrackingSettings):
     )
     subsets: int = option(
         20, "Random subsets", "How many random subsets to compare with.", minimum=1, maximum=10_000
+    )
+    sweep_percents: tuple[float, ...] = option(
+        (),
+        "Sweep: shares to keep",
+        "Repeat the test with only these shares of all streamlines, from the highest weight down.",
+        unit="%",
+        positive=True,
+        maximum=100,
     )

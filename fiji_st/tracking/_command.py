@@ -1,12 +1,15 @@
 """The three commands: streamlines as bundles."""
 
 import dataclasses
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.block_grid import short_or_lazy
+from fiji_st._arrays.rows import LazyRows
 from fiji_st._core.bundle import Bundle, Map, Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
@@ -20,8 +23,8 @@ from fiji_st._options.commands.tracking import (
     TractogramSettings,
 )
 from fiji_st.tracking._commit import fit
-from fiji_st.tracking._draw import length_plot, overlay_lines, three_views
-from fiji_st.tracking._evaluate import evaluate
+from fiji_st.tracking._draw import length_plot, overlay_lines, sweep_plot, three_views
+from fiji_st.tracking._evaluate import Scores, evaluate
 from fiji_st.tracking._filter import values_to_fit
 from fiji_st.tracking._gates import chosen_regions, holds
 from fiji_st.tracking._read import find_tractogram, grid_of, load
@@ -102,15 +105,26 @@ def evaluate_filtering(scene: Scene, settings: EvaluateSettings) -> Bundle:
     if settings.candidates is not None:
         candidates = load(settings.candidates, grid, settings.tracks_reference)
     found = evaluate(truth[chosen], candidates, settings)
-    rows: list[Row] = [
-        {"tractogram": name, **scores, "unit": scene.unit} for name, scores in found.scores.items()
-    ]
-    return Bundle(
-        tables={"evaluation": rows},
-        maps={"synthetic": Map(found.synthetic)},
+    spacing = tuple(side * settings.synthetic_binning for side in scene.spacing)
+    bundle = Bundle(
+        tables={"evaluation": _score_rows(found.scores, scene.unit)},
+        maps={"synthetic": Map(found.synthetic, spacing)},
         plots={"evaluation_lengths": length_plot(found.lengths, scene.unit)},
         used={"tracks": source, **used},
     )
+    if found.sweep:
+        bundle.tables["evaluation_sweep"] = [
+            {"keep_percent": percent, **row}
+            for percent, scores in found.sweep.items()
+            for row in _score_rows(scores, scene.unit)
+        ]
+        for measure in ("fiber_distance", "binary_error"):
+            bundle.plots[f"sweep_{measure}"] = sweep_plot(found.sweep, measure)
+    return bundle
+
+
+def _score_rows(scores: dict[str, Scores], unit: str) -> list[Row]:
+    return [{"tractogram": name, **own, "unit": unit} for name, own in scores.items()]
 
 
 def _gates(scene: Scene, settings: SeedingSettings) -> Gates:
@@ -179,8 +193,13 @@ def _summary(tracks: Tracks, chosen: NDArray[np.bool_]) -> Row:
     }
 
 
-def _streamline_rows(tracks: Tracks, **more: NDArray[Any]) -> list[Row]:
+def _streamline_rows(tracks: Tracks, **more: NDArray[Any]) -> Sequence[Row]:
     columns = {"streamline": np.arange(1, len(tracks) + 1), **more}
     columns |= {"length": tracks.lengths, "tortuosity": tracks.tortuosity}
-    values = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [{**dict(zip(columns, row, strict=True)), "unit": tracks.unit} for row in values]
+    unit = tracks.unit
+
+    def read(start: int, stop: int) -> list[Row]:
+        values = zip(*(column[start:stop].tolist() for column in columns.values()), strict=True)
+        return [{**dict(zip(columns, row, strict=True)), "unit": unit} for row in values]
+
+    return short_or_lazy(LazyRows(len(tracks), read))

@@ -6,18 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._options.tracking import FitSettings
-from fiji_st.tracking._design import design, spread_entries
+from fiji_st.tracking._design import design, spread_entries, thin_entries
 from fiji_st.tracking._levels import find_levels, outside_padding, sample, smooth, smoothed_noise
 from fiji_st.tracking._nnls import Vector, row_squares, solve
-from fiji_st.tracking._tracks import Tracks
+from fiji_st.tracking._tracks import Tracks, require_memory
 
 _ROUGH = 1e-2  # the tolerance of a fit that only measures the misfit
 _MODEL_ERROR = 0.02  # of the typical weight; with no noise at all, a weight is still this unsure
 _WIDTH_ROUNDS, _SAME_WIDTH = 2, 0.02
 _FEWEST_DARK = 30
-_MOST_ENTRIES = 120e6  # 2 GB while the matrix is joined
+_MOST_ENTRIES = 120e6
+_VOXEL_BYTES = 26  # the image, its prediction and residual, and the voxels' numbers
+_ENTRY_BYTES = 17  # a length and a column, twice over while the matrix is joined
 _TRIAL_SIGMAS = 0.5 * 2 ** (np.arange(13) / 4)  # pixels
 _TRIAL_SIDE = {2: 1024, 3: 96}
 
@@ -51,6 +54,10 @@ class TrackFit:
 
 def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> TrackFit:
     """`values` has the shape of the tracks' image, and is NaN where it is not to be fitted."""
+    held = 2 * tracks._points.nbytes + _VOXEL_BYTES * values.size
+    needed = held + _ENTRY_BYTES * thin_entries(tracks)
+    require_memory(needed, f"Filtering {len(tracks):,} streamlines", "Filter fewer, or a crop")
+    most_entries = min(_MOST_ENTRIES, (workspace().memory - held) / _ENTRY_BYTES)
     flat, usable = values.reshape(-1), np.isfinite(values).reshape(-1)
     rows, voxels = design(tracks, usable)
     volume, is_automatic = values.reshape(tracks._grid.shape_3d), settings.background is None
@@ -66,7 +73,7 @@ def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> T
             wanted = _best_sigma(values, survivors.density(weights[weights > 0]), tracks)
         if not wanted or abs(wanted - sigma) < _SAME_WIDTH * wanted:
             break
-        if spread_entries(survivors, wanted) > _MOST_ENTRIES:
+        if spread_entries(survivors, wanted) > most_entries:
             if not sigma:
                 _tell_too_wide(len(survivors), wanted, tracks.unit, settings)
             break
@@ -76,11 +83,17 @@ def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> T
             background = min(background, _background(volume, voxels, background))
         weights[fitted] = _weights(rows, flat[voxels].astype(np.float64) - background, settings)
 
-    most = max(1, round(len(tracks) * settings.keep_percent / 100))
-    weights[np.argsort(-weights, kind="stable")[most:]] = 0
+    weights = top_share(weights, settings.keep_percent)
     predicted = _painted(rows, voxels, weights[fitted], tracks.shape) + np.float32(background)
     kept = tracks[weights > 0]
     return TrackFit(weights, kept, background, sigma, predicted, values - predicted)
+
+
+def top_share(weights: Vector, percent: float) -> Vector:
+    """The weights with all but the highest `percent` of them set to 0."""
+    most, kept = max(1, round(len(weights) * percent / 100)), weights.copy()
+    kept[np.argsort(-weights, kind="stable")[most:]] = 0
+    return kept
 
 
 def _weights(rows: Any, signal: Vector, settings: FitSettings) -> Vector:
@@ -91,9 +104,9 @@ def _weights(rows: Any, signal: Vector, settings: FitSettings) -> Vector:
         return weights
     squares, along = row_squares(rows), rows @ signal.astype(np.float32)
     shares = weights * (rows @ np.ones(len(signal), np.float32))
-    least_doubt = _MODEL_ERROR * np.average(weights, weights=shares)
-    doubts = np.maximum(residual.std() * np.sqrt(squares), least_doubt * squares)
-    costs = settings.significance * doubts
+    least_error = _MODEL_ERROR * np.average(weights, weights=shares)
+    errors = np.maximum(residual.std() * np.sqrt(squares), least_error * squares)
+    costs = settings.significance * errors
     # Every unit of weight costs the same, and a long streamline explains more with it.
     costs += settings.short_penalty * max(np.average(along, weights=shares), 0)
     weights = solve(rows, signal, costs, weights)[0]

@@ -49,8 +49,14 @@ def design(
     return csr_array(entries, shape=(len(tracks), known)), voxels
 
 
+def thin_entries(tracks: Tracks) -> float:
+    """About how many entries `design` makes with no sigma: one for each face that is crossed."""
+    # Averaged over directions, a unit of length advances by about a half along each axis.
+    return float(tracks.lengths.sum() * 0.6 * np.sum(1 / np.array(tracks.spacing))) + len(tracks)
+
+
 def spread_entries(tracks: Tracks, sigma: float) -> float:
-    """About how many entries `design` makes."""
+    """About how many entries `design` makes with a sigma."""
     width = 2 * REACH * sigma + min(tracks.spacing)
     section = width if len(tracks.shape) == 2 else np.pi / 4 * width**2
     return float(tracks.lengths.sum() * section / np.prod(tracks.spacing))

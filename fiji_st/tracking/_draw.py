@@ -104,6 +104,18 @@ def length_plot(lengths: dict[str, NDArray[np.float64]], unit: str) -> Plot:
     return Plot(f"Length ({unit})", "Share of the streamlines", curves)
 
 
+def sweep_plot(sweep: dict[float, dict[str, dict[str, float]]], measure: str) -> Plot:
+    """A measure against the share that is kept, as in Huang's figure S1."""
+    percents = np.array(list(sweep))
+    filtered, mean, spread = (
+        np.array([scores[name][measure] for scores in sweep.values()])
+        for name in ("filtered", "random_mean", "random_sd")
+    )
+    curves = {"filtered": filtered, "random": mean}
+    curves |= {"random + SD": mean + spread, "random − SD": mean - spread}
+    return Plot("Kept (%)", measure, {name: (percents, y) for name, y in curves.items()})
+
+
 def _segments(
     tracks: Tracks, most: int, *, by_slice: bool = False
 ) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[Any], NDArray[np.bool_]]:

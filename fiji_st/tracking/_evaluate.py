@@ -11,7 +11,7 @@ from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._options.settings import takes_options
 from fiji_st._options.tracking import EvaluationSettings, PreparationSettings, TrackingSettings
-from fiji_st.tracking._commit import fit
+from fiji_st.tracking._commit import fit, top_share
 from fiji_st.tracking._geometry import nearest_distances
 from fiji_st.tracking._levels import smooth
 from fiji_st.tracking._track import Gates, track_scene
@@ -21,6 +21,7 @@ _NODES = 7
 _ERRORS = ("fiber_distance", "truth_distance", "binary_error", "weighted_error", "density_error")
 #: Options about the real image, which do not hold for the synthetic one.
 _OF_THE_REAL = {*PreparationSettings.options(), "seed_intensity", "stop_intensity"}
+_IN_STEP_WITH_THE_VOXELS = ("sigma_gradient", "sigma_window", "step")
 
 Scores = dict[str, float]
 
@@ -28,12 +29,20 @@ Scores = dict[str, float]
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     scores: dict[str, Scores]
+    sweep: dict[float, dict[str, Scores]]
     lengths: dict[str, NDArray[np.float64]]
     synthetic: NDArray[np.float32]
 
 
 def compare_tracks(tracks: Tracks, truth: Tracks, weights: ArrayLike | None = None) -> Scores:
     """Huang's measures of how far `tracks` are from `truth`. Lower is better.
+
+    Parameters
+    ----------
+    tracks, truth
+        Streamlines on the same grid.
+    weights
+        A number for each of `tracks`, such as the weights of `filter_tracks`. None is all 1.
 
     Returns
     -------
@@ -54,6 +63,7 @@ def compare_tracks(tracks: Tracks, truth: Tracks, weights: ArrayLike | None = No
 
     Examples
     --------
+    >>> from fiji_st.tracking import Tracks, compare_tracks
     >>> truth = Tracks([[(2, 0), (2, 7)]], shape=(8, 8))
     >>> scores = compare_tracks(Tracks([[(5, 7), (5, 0)]], shape=(8, 8)), truth)
     >>> scores["fiber_distance"], scores["binary_error"], scores["weighted_error"]
@@ -83,7 +93,9 @@ def evaluate_filtering(
     -------
     dict
         The scores of `compare_tracks` for "truth", "all" candidates and the "filtered" ones; then
-        "random_mean" and "random_best" over random subsets as large as the filtered one.
+        "random_mean", "random_best" and "random_sd" over random subsets as large as the filtered
+        one; and "p_value", the chance that such a subset does as well. Each of `sweep_percents`
+        adds the last five again, as in "filtered_at_0.5".
 
     References
     ----------
@@ -91,47 +103,91 @@ def evaluate_filtering(
 
     Examples
     --------
+    >>> from fiji_st.tracking import Tracks, evaluate_filtering
     >>> lines = Tracks([[(y, 0), (y, 31)] for y in range(2, 32, 3)], shape=(32, 32))
     >>> scores = evaluate_filtering(lines[::2], candidates=lines)
     >>> scores["all"]["binary_error"], scores["filtered"]["binary_error"]
     (160, 0)
     """
-    return evaluate(truth, candidates, EvaluationSettings.from_values(options)).scores
+    found = evaluate(truth, candidates, EvaluationSettings.from_values(options))
+    return found.scores | {
+        f"{name}_at_{percent:g}": scores
+        for percent, rows in found.sweep.items()
+        for name, scores in rows.items()
+    }
 
 
 def evaluate(truth: Tracks, candidates: Tracks | None, settings: EvaluationSettings) -> Evaluation:
     _require_truth(truth)
     random = np.random.default_rng(settings.random_seed)
-    image = _synthesise(truth, settings, random)
+    coarse_truth = truth._binned(settings.synthetic_binning)
+    image = _synthesise(coarse_truth, settings, random)
     if candidates is None:
-        unit: Any = truth.unit
-        scene = Scene(image, truth.spacing, unit, (Region.whole(truth.shape),))
-        names = TrackingSettings.options().keys() - _OF_THE_REAL
-        tracking = TrackingSettings(**{name: getattr(settings, name) for name in names})
-        with collect_warnings() as doubts:
-            candidates = track_scene(scene, tracking, Gates()).tracks
-        for doubt in doubts:
-            warn(f"Of the synthetic image: {doubt}")
-    judge = _Judge(candidates, truth)
+        candidates = _track_synthetic(image, coarse_truth, settings)
+    else:
+        _require_same_grid(candidates, truth)
+        candidates = candidates._binned(settings.synthetic_binning)
+    judge = _Judge(candidates, coarse_truth)
     weights = fit(image, candidates, settings).weights
     kept = np.flatnonzero(weights)
-    subsets = [random.permutation(len(candidates))[: len(kept)] for _ in range(settings.subsets)]
-    chance = []
-    for subset in track(subsets, "Random subsets"):
-        with listening(None):
-            chance.append(judge.score(subset))
-    mean = {name: float(np.mean([scores[name] for scores in chance])) for name in chance[0]}
+    orders = [random.permutation(len(candidates)) for _ in range(settings.subsets)]
     scores = {
         "truth": {"streamlines": len(truth), "length_mean": float(truth.lengths.mean())}
         | dict.fromkeys(_ERRORS, 0.0),
         "all": judge.score(np.arange(len(candidates))),
-        "filtered": judge.score(kept, weights[kept]),
-        "random_mean": mean,
-        "random_best": mean | {name: min(scores[name] for scores in chance) for name in _ERRORS},
+        **_against_chance(judge, weights, orders),
     }
+    sweep = {
+        percent: _against_chance(judge, top_share(weights, percent), orders)
+        for percent in sorted(set(settings.sweep_percents))
+    }
+    by_chance = np.concatenate([order[: len(kept)] for order in orders])
     lengths = {"truth": truth.lengths, "filtered": candidates.lengths[kept]}
-    lengths["random"] = candidates.lengths[np.concatenate(subsets)]
-    return Evaluation(scores, lengths, image)
+    return Evaluation(scores, sweep, lengths | {"random": candidates.lengths[by_chance]}, image)
+
+
+def _track_synthetic(
+    image: NDArray[np.float32], truth: Tracks, given: EvaluationSettings
+) -> Tracks:
+    values = {name: getattr(given, name) for name in TrackingSettings.options()}
+    for name in _OF_THE_REAL:
+        del values[name]
+    for name in _IN_STEP_WITH_THE_VOXELS:
+        values[name] = values[name] and values[name] * given.synthetic_binning
+    unit: Any = truth.unit
+    scene = Scene(image, truth.spacing, unit, (Region.whole(truth.shape),))
+    with collect_warnings() as warnings:
+        tracks = track_scene(scene, TrackingSettings(**values), Gates()).tracks
+    for message in warnings:
+        warn(f"Of the synthetic image: {message}")
+    return tracks
+
+
+def _against_chance(
+    judge: "_Judge", weights: NDArray[np.float64], orders: list[NDArray[np.int64]]
+) -> dict[str, Scores]:
+    """The streamlines that have a weight, beside as many from the start of each random order."""
+    kept = np.flatnonzero(weights)
+    filtered, subsets = judge.score(kept, weights[kept]), []
+    for order in track(orders, "Random subsets"):
+        with listening(None):
+            subsets.append(judge.score(order[: len(kept)]))
+    chance = {name: np.array([scores[name] for scores in subsets]) for name in filtered}
+    mean = {name: float(values.mean()) for name, values in chance.items()}
+    spread, p_value = dict.fromkeys(mean, np.nan), dict.fromkeys(mean, np.nan)
+    if len(orders) > 1:
+        spread = {name: float(values.std(ddof=1)) for name, values in chance.items()}
+    for name in _ERRORS if len(kept) else ():
+        # The filtered subset counts as one of the draws, so that p is never 0.
+        as_good = np.count_nonzero(chance[name] <= filtered[name])
+        p_value[name] = (as_good + 1) / (len(orders) + 1)
+    return {
+        "filtered": filtered,
+        "random_mean": mean,
+        "random_best": mean | {name: chance[name].min().item() for name in _ERRORS},
+        "random_sd": spread,
+        "p_value": p_value,
+    }
 
 
 def _synthesise(
@@ -157,15 +213,19 @@ def _require_truth(truth: Tracks) -> None:
         raise InputError("There are no true streamlines to compare with.")
 
 
+def _require_same_grid(tracks: Tracks, truth: Tracks) -> None:
+    if not isinstance(tracks, Tracks) or tracks.shape != truth.shape:
+        raise InputError(f"The streamlines to compare must be Tracks in {truth.shape} voxels.")
+    if not np.allclose(tracks.spacing, truth.spacing, rtol=1e-3, atol=0):
+        raise InputError(f"The voxel sizes differ: {tracks.spacing} and {truth.spacing}.")
+
+
 class _Judge:
     """Scores subsets of `tracks`."""
 
     def __init__(self, tracks: Tracks, truth: Tracks) -> None:
         _require_truth(truth)
-        if not isinstance(tracks, Tracks) or tracks.shape != truth.shape:
-            raise InputError(f"The streamlines to compare must be Tracks in {truth.shape} voxels.")
-        if not np.allclose(tracks.spacing, truth.spacing, rtol=1e-3, atol=0):
-            raise InputError(f"The voxel sizes differ: {tracks.spacing} and {truth.spacing}.")
+        _require_same_grid(tracks, truth)
         self._tracks = tracks
         self._nodes, self._true_nodes = _nodes(tracks), _nodes(truth)
         self._distances = nearest_distances(self._nodes, self._true_nodes)

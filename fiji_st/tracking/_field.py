@@ -82,6 +82,9 @@ def _brightness(
     values = intensities(prepared.volume, prepared.gains)
     level = smooth(values, sigmas)
     seed, stop = settings.seed_intensity, settings.stop_intensity
+    if settings.seed_on == "anisotropy":
+        stop = -np.inf if stop is None else stop
+        seed = stop if seed is None else seed
     if seed is None or stop is None:
         # A mask drawn tightly around the fibers holds no background, so the whole image counts.
         noise = smoothed_noise(values, sigmas)

@@ -1,6 +1,7 @@
 """The regions that seed and select streamlines."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,11 @@ from fiji_st._options.input import InputSettings
 from fiji_st.tracking._tracks import Tracks
 
 
+@dataclass(frozen=True, kw_only=True)
+class _GateFile(InputSettings):
+    uses_marks = True
+
+
 def file_regions(path: Path | None, scene: Scene, roi_positions: bool) -> list[Region]:
     """The ROIs or labels of a file, the same in every frame."""
     if path is None:
@@ -31,7 +37,7 @@ def file_regions(path: Path | None, scene: Scene, roi_positions: bool) -> list[R
                 raise InputError(f"{path.name} holds no area, line or point within the image.")
             return marks
     image = Image(scene.data, axes, scene.spacing, scene.unit, name="the image")
-    settings = InputSettings(regions=path, roi_positions=roi_positions)
+    settings = _GateFile(regions=path, roi_positions=roi_positions)
     return [*Selection(image, settings, ()).regions(0), *marks]
 
 

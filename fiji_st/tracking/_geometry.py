@@ -24,8 +24,10 @@ def offsets_of(counts: ArrayLike) -> Offsets:
 
 
 def gather(points: Points, starts: Offsets, stops: Offsets) -> tuple[Points, Offsets]:
-    offsets = offsets_of(stops - starts)
-    return points[np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(stops - starts)], offsets
+    lines = [
+        points[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
+    ]
+    return np.concatenate([points[:0], *lines]), offsets_of(stops - starts)
 
 
 @kernel

@@ -287,7 +287,7 @@ def _trace(
                 place = back[-row, axis] if row < 0 else onward[row, axis]
                 points[filled, axis] = place * rules.cell[axis] - 0.5
             filled += 1
-    return points[:filled], counts
+    return points[:filled].copy(), counts
 
 
 @kernel

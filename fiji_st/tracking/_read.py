@@ -1,5 +1,6 @@
 """Tractograms, ours or other tools', brought onto an image's grid."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Sequence
@@ -16,10 +17,12 @@ from fiji_st._io.world_frame import world_affine
 from fiji_st._options.corrections import CorrectionSettings
 from fiji_st._options.settings import refuse_unknown
 from fiji_st.tracking._geometry import offsets_of, transform
-from fiji_st.tracking._tracks import Grid, Tracks
+from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
 
 _STRAY = 0.02  # of the points may lie outside the image without remark
+_GLIMPSED = 20  # streamlines
+_COPIES = 3  # of the points: nibabel's, its joined copy, and ours
 
 
 def read_tracks(
@@ -36,16 +39,22 @@ def read_tracks(
     ----------
     path
         The file.
-    image, spacing, **options
+    image, spacing
         The image that the streamlines lie in, as for `fiji_st.analyze`. Our .tck files and all
         .trk files state their grid, and need none.
     reference
         A NIfTI file that covers the same box as the image, in whose world the streamlines are.
         Without it they are in the frame of our NIfTI maps.
 
+    Returns
+    -------
+    Tracks
+        The streamlines as array indices of the image.
+
     Examples
     --------
     >>> import tempfile
+    >>> from fiji_st.tracking import Tracks, read_tracks
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     Tracks([[(1, 1), (1, 7)]], shape=(8, 8), spacing=0.5).save(f"{folder}/one.tck")
     ...     read_tracks(f"{folder}/one.tck").lengths.round(3)
@@ -71,19 +80,55 @@ def find_tractogram(folder: Path, scene: Scene) -> Path:
     files = {path.name.casefold(): path for path in folder.iterdir()}
     channel, frame = f"_c{scene.channel}", f"_t{scene.frame}"
     for suffix in (channel + frame, channel, frame, ""):
-        for ending in WRITERS:
-            if found := files.get(f"{scene.stem}{suffix}{ending}".casefold()):
-                if (scene.frame > 1 and frame not in suffix) or (scene.channel > 1 and not suffix):
-                    warn(f"{found.name} serves every channel and frame with no file of its own.")
-                return found
+        names = (f"{scene.stem}{suffix}{ending}".casefold() for ending in WRITERS)
+        if named := [files[name] for name in names if name in files]:
+            found = _current(named)
+            if (scene.frame > 1 and frame not in suffix) or (scene.channel > 1 and not suffix):
+                warn(f"{found.name} serves every channel and frame with no file of its own.")
+            return found
     raise InputError(
         f"{folder} holds no {scene.stem}.tck or {scene.stem}.trk. Name each tractogram after its "
         "image, as Track Fibers does."
     )
 
 
+def _current(paths: list[Path]) -> Path:
+    """Of a .tck and a .trk of one name, the first if they agree, and else the newer."""
+    if len(paths) == 1:
+        return paths[0]
+    (count, start), (other_count, other_start) = map(_glimpse, paths)
+    is_alike = count == other_count and start.shape == other_start.shape
+    if is_alike and np.allclose(start, other_start, rtol=1e-4, atol=1e-6):
+        return paths[0]
+    older, newer = sorted(paths, key=lambda path: path.stat().st_mtime_ns)
+    warn(
+        f"{older.name} and {newer.name} hold different streamlines, so the newer, {newer.name}, "
+        "was used. Delete the one that is out of date."
+    )
+    return newer
+
+
+def _glimpse(path: Path) -> tuple[int, NDArray[Any]]:
+    """How many streamlines a file announces, and the points of its first few."""
+    file, _ = _open(path, lazily=True)
+    try:
+        first = list(itertools.islice(file.streamlines, _GLIMPSED))
+    except Exception as error:
+        raise _damaged(path, error) from error
+    return _announced(file), np.concatenate([np.zeros((0, 3)), *first])
+
+
 def load(path: Path, grid: Grid | None, reference: Path | None = None) -> Tracks:
-    file = _open(path)
+    announced = _announced(_open(path, lazily=True)[0])
+    require_memory(_COPIES * path.stat().st_size, f"Reading {path.name}", "Use fewer streamlines")
+    file, remarks = _open(path)
+    for remark in remarks:
+        warn(f"{path.name}: {remark}")
+    if announced and announced != len(file.streamlines):
+        warn(
+            f"{path.name} announces {announced:,} streamlines, but {len(file.streamlines):,} have "
+            "points. Other tools may then not match our weights to them."
+        )
     own_grid, affine = _stated_grid(file.header, path)
     if grid is None and (own_grid is None or reference):
         raise InputError(f"Give the image that the streamlines of {path.name} lie in.")
@@ -114,7 +159,8 @@ def load(path: Path, grid: Grid | None, reference: Path | None = None) -> Tracks
     return Tracks._from_points(points, offsets_of([len(line) for line in file.streamlines]), grid)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path, *, lazily: bool = False) -> tuple[Any, list[str]]:
+    """nibabel's file, and what it remarked of the header."""
     from nibabel import streamlines
 
     if not path.is_file():
@@ -126,23 +172,23 @@ def _open(path: Path) -> Any:
     if kind is None:
         raise InputError(f"{path.name} is no .tck or .trk file. MRtrix's tckconvert makes those.")
     try:
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", streamlines.tractogram_file.HeaderWarning)
-            stated = kind.load(str(path), lazy_load=True).header
-            count = int(stated.get("count", stated.get("nb_streamlines")) or 0)
-            file = kind.load(str(path))
+            file = kind.load(str(path), lazy_load=lazily)
     except MemoryError:
         raise
     except Exception as error:  # nibabel meets damage with errors of many types.
-        raise InputError(f"{path.name} is damaged or cut short ({error}).") from error
-    for doubt in doubts:
-        warn(f"{path.name}: {doubt.message}")
-    if count and count != len(file.streamlines):
-        warn(
-            f"{path.name} announces {count:,} streamlines, but {len(file.streamlines):,} have "
-            "points. Other tools may then not match our weights to them."
-        )
-    return file
+        raise _damaged(path, error) from error
+    return file, [str(remark.message) for remark in remarks]
+
+
+def _announced(file: Any) -> int:
+    count = str(file.header.get("count", file.header.get("nb_streamlines")))
+    return int(count) if count.isdecimal() else 0
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path.name} is damaged or cut short ({error}).")
 
 
 def _stated_grid(header: Any, path: Path) -> tuple[Grid | None, NDArray[np.float64]]:

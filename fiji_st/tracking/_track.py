@@ -1,6 +1,7 @@
 """Seed, follow and select streamlines."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measure import prepare_scene
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._options.analysis import AnalysisSettings
@@ -17,11 +19,15 @@ from fiji_st._options.settings import takes_options
 from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._field import survey
 from fiji_st.tracking._gates import file_regions, sphere_regions, union
+from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._integrate import centre_seeds, trace
-from fiji_st.tracking._tracks import Grid, Tracks
+from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 
 _CENTRING = 6.0  # sigma_gradients
 _MOST_STEPS = 10_000_000
+_TRIAL_SEEDS = 200  # are followed first, to foresee the memory that all will take
+_SEED_BYTES = 400  # its place, its offsets and its measures, with their working copies
+_POINT_BYTES = 26  # three float32, twice over while the streamlines are joined or selected
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,23 +115,31 @@ def track_scene(
     measured = 2 if is_flat else len(scene.shape)
     limits = _limits(settings, grid, cell, measured)
     terrain = survey(prepared, settings)
-    if seed_points is None:
-        seedable = terrain.seedable
-        for regions in filter(None, (gates.seeding, gates.seed_mask)):
-            seedable = seedable & union(regions, scene.shape)
-        seeds = _random_seeds(seedable, settings.seeds, settings.random_seed, measured)
-        if settings.seed_on == "centres" and not settings.block_size:
-            assert prepared.settings.sigma_gradient is not None
-            reach = _CENTRING * prepared.settings.sigma_gradient
-            seeds = centre_seeds(terrain.field, seeds, seedable, reach, measured == 2)
-    else:
-        seeds = _given_seeds(seed_points, scene.shape)
+    seedable = terrain.seedable
+    for regions in filter(None, (gates.seeding, gates.seed_mask)):
+        seedable = seedable & union(regions, scene.shape)
 
-    # A block is open or closed as a whole, so its intensity has been dealt with.
-    floor = -np.inf if settings.block_size else terrain.stop_intensity
-    points, offsets, grown = trace(
-        terrain.field, seeds, algorithm=settings.algorithm, stop_intensity=floor, **limits
-    )
+    def place(count: int) -> NDArray[np.float64]:
+        seeds = _random_seeds(seedable, count, settings.random_seed, measured)
+        if settings.seed_on != "centres" or settings.block_size:
+            return seeds
+        assert prepared.settings.sigma_gradient is not None
+        reach = _CENTRING * prepared.settings.sigma_gradient
+        return centre_seeds(terrain.field, seeds, seedable, reach, measured == 2)
+
+    def follow(seeds: NDArray[np.float64]) -> tuple[Points, Offsets, NDArray[np.int64]]:
+        # A block is open or closed as a whole, so its intensity has been dealt with.
+        floor = -np.inf if settings.block_size else terrain.stop_intensity
+        algorithm = settings.algorithm
+        return trace(terrain.field, seeds, algorithm=algorithm, stop_intensity=floor, **limits)
+
+    if seed_points is None and settings.seeds > _TRIAL_SEEDS and workspace().memory < math.inf:
+        points_each = len(follow(place(_TRIAL_SEEDS))[0]) / _TRIAL_SEEDS
+        held = terrain.field.cells.nbytes + seedable.nbytes + scene.data.nbytes
+        needed = held + settings.seeds * (_SEED_BYTES + _POINT_BYTES * points_each)
+        require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
+    seeds = place(settings.seeds) if seed_points is None else _given_seeds(seed_points, scene.shape)
+    points, offsets, grown = follow(seeds)
     used = {name: prepared.settings.to_json()[name] for name in ("sigma_gradient", "sigma_window")}
     used |= {"seed_intensity": terrain.seed_intensity, "stop_intensity": terrain.stop_intensity}
     if not len(seeds):

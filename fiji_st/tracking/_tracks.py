@@ -10,9 +10,20 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError
+from fiji_st._core.memory import size_text
 from fiji_st.tracking import _geometry
 from fiji_st.tracking._geometry import Offsets, Points
+
+
+def require_memory(needed: float, task: str, remedy: str) -> None:
+    """Streamlines are held whole, so too many for the run's memory are refused."""
+    if needed > (memory := workspace().memory):
+        raise InputError(
+            f"{task} takes about {size_text(needed)}, more than the {size_text(memory)} allowed. "
+            f"{remedy}, or give {size_text(1.1 * needed)} (--memory)."
+        )
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,7 @@ class Tracks:
 
     Examples
     --------
+    >>> from fiji_st.tracking import Tracks
     >>> tracks = Tracks([[(0, 0), (3, 0), (3, 4)]], shape=(8, 8), spacing=(0.5, 0.5))
     >>> tracks.lengths, tracks.tortuosity
     (array([3.5]), array([1.4]))
@@ -172,6 +184,17 @@ class Tracks:
     def _length_matrices(self) -> Iterator[tuple[int, Any]]:
         grid = self._grid
         return _geometry.length_matrices(self._points, self._offsets, grid.shape_3d, grid.sides)
+
+    def _binned(self, factor: int) -> "Tracks":
+        """The same streamlines on voxels `factor` times as large, from the same corner."""
+        if factor == 1:
+            return self
+        points = self._points.copy()
+        measured = points[:, -len(self.shape) :]
+        measured[:] = (measured + 0.5) / factor - 0.5
+        shape = tuple(-(-length // factor) for length in self.shape)
+        spacing = tuple(side * factor for side in self.spacing)
+        return Tracks._from_points(points, self._offsets, Grid(shape, spacing, self.unit))
 
     def _resampled(self, counts: ArrayLike) -> "Tracks":
         """With this many evenly spaced points on each streamline, its two ends among them."""

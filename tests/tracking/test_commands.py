@@ -1,6 +1,7 @@
 """The three commands from the shell, and the overlay that they hand to ImageJ."""
 
 import csv
+import os
 
 import nibabel
 import numpy as np
@@ -216,3 +217,60 @@ def test_a_macro_goes_from_the_open_stack_to_filtered_tracks(image, tmp_path, ru
     )
     assert printed.split() == ["40", "1", "40"]
     assert rows_of("kept/a_filtered.tck") == [10, 24]
+
+
+def test_huangs_preset_runs_his_whole_test(tmp_path):
+    shape = (240, 240)
+    bundles = [[(y + 0.2 * x, x) for x in range(240)] for y in (*range(20, 40), *range(120, 140))]
+    Tracks(bundles, shape, 1.5).save(tmp_path / "true.tck")
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros(shape, np.uint8))
+    words = ["--preset", "huang", "--spacing", 1.5, "--seeds", 400, "--subsets", 3, "-o", tmp_path]
+    assert (
+        run("evaluate-filtering", tmp_path / "a.tif", "--tracks", tmp_path / "true.tck", *words)
+        == 0
+    )
+    with tifffile.TiffFile(tmp_path / "a_synthetic.tif") as file:
+        assert file.asarray().shape == (24, 24)
+        assert file.pages[0].resolution[0] == pytest.approx(1 / 15)
+    rows = [
+        row for row in table(tmp_path / "evaluation_sweep.csv") if row["tractogram"] == "filtered"
+    ]
+    assert [float(row["keep_percent"]) for row in rows] == [0.5, 1, 1.5, 2]
+    assert (tmp_path / "a_sweep_binary_error.png").exists()
+
+
+def test_too_many_seeds_for_the_memory_are_refused(image, capsys):
+    for seeds in (100_000, 100_000_000):
+        assert run("track", image, "-o", "out", "--seeds", seeds, "--memory", "100MB") == 1
+        assert "Use fewer seeds, or give" in capsys.readouterr().err
+    assert run("track", image, "-o", "out", "--seeds", 1000, "--memory", "100MB") == 0
+
+
+def test_a_stale_tck_beside_a_new_trk_is_not_taken(image, tmp_path, capsys):
+    (folder := tmp_path / "tracks").mkdir()
+    for name, row, age in (("a.tck", 10, 60), ("a.trk", 24, 0)):
+        Tracks([[(6, row, 0), (6, row, 39)]], (12, 48, 40), 0.5).save(folder / name)
+        os.utime(folder / name, (1e9 - age,) * 2)
+    assert run("filter-tracks", image, "--tracks-folder", folder, "-o", "out") == 0
+    assert rows_of("out/a_filtered.tck") == [24]
+    assert "the newer, a.trk" in capsys.readouterr().err
+
+
+def test_the_summary_is_that_of_the_streamlines(tmp_path):
+    y, x = np.mgrid[:60, :120]
+    fibers = sum(
+        np.exp(-((y - row) ** 2) / 4) * (x < end)
+        for row, end in ((9, 40), (20, 44), (31, 48), (42, 118))
+    )
+    tifffile.imwrite(tmp_path / "a.tif", with_noise(fibers, 0.01))
+    assert run("track", tmp_path / "a.tif", "-o", tmp_path / "out", "--seeds", 200) == 0
+    (summary,) = table(tmp_path / "out" / "tracks.csv")
+    lengths = [
+        np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
+        for line in read_tracks(tmp_path / "out" / "a.tck")
+    ]
+    assert abs(np.mean(lengths) - np.median(lengths)) > 10
+    found = [float(summary[f"length_{name}"]) for name in ("mean", "median", "sd")]
+    assert found == pytest.approx(
+        [np.mean(lengths), np.median(lengths), np.std(lengths, ddof=1)], rel=1e-3
+    )

@@ -117,3 +117,33 @@ def test_too_many_to_widen(monkeypatch):
         assert filter_tracks(image, tracks, 1).fiber_sigma == 0
     with pytest.raises(InputError, match="Lower fiber_sigma"):
         filter_tracks(image, tracks, fiber_sigma=1)
+
+
+def test_the_spread_and_p_value_of_the_random_subsets():
+    """One of four parallel lines is true, so a random one is 0, 3, 6 or 9 pixels from it."""
+    lines = Tracks([[(y, 0), (y, 15)] for y in (2, 5, 8, 11)], (16, 16))
+    scores = evaluate_filtering(lines[:1], lines, subsets=400)
+    distance = {name: row["fiber_distance"] for name, row in scores.items()}
+    assert (distance["filtered"], distance["random_best"], distance["all"]) == (0, 0, 4.5)
+    assert distance["random_mean"] == pytest.approx(4.5, abs=0.4)
+    assert distance["random_sd"] == pytest.approx(np.std([0, 3, 6, 9]), abs=0.2)
+    assert distance["p_value"] == pytest.approx(0.25, abs=0.06)
+    tracks, weights = half_false()
+    sure = evaluate_filtering(tracks[weights > 0], tracks, subsets=9)
+    assert sure["p_value"]["binary_error"] == 0.1
+
+
+def test_the_sweep_keeps_shares_of_all_candidates():
+    tracks, weights = half_false()
+    scores = evaluate_filtering(tracks[weights > 0], tracks, sweep_percents=(10, 25, 80), subsets=2)
+    for name in ("filtered", "random_mean"):
+        assert [scores[f"{name}_at_{p}"]["streamlines"] for p in (10, 25, 80)] == [12, 30, 60]
+    assert scores["filtered_at_10"]["fiber_distance"] == 0
+
+
+def test_the_synthetic_image_can_be_coarser():
+    lines = Tracks([[(y, 0), (y, 79)] for y in (14, 17, 44)], (80, 80), 1.5)
+    scores = evaluate_filtering(lines[:1], lines, synthetic_binning=10, subsets=1)
+    assert scores["all"]["binary_error"] == 8  # the first two share their coarse voxels
+    assert scores["all"]["fiber_distance"] == pytest.approx(1.5 * (3 + 30) / 3)
+    assert scores["all"]["length_mean"] == pytest.approx(1.5 * 79)
