@@ -11,20 +11,55 @@ from fiji_st._options.settings import Settings
 
 _AS_RATIO = "Give the size after preparation over the size before it: 62.5% is 0.625."
 
-#: No preset holds a length, since it cannot know the image's unit or magnification.
+_CLEARED = {
+    "detrend": True,
+    "detrend_method": "smooth",
+    "flat_field": "subtract",
+    "median_radius": 1.0,
+    "stretch": 0.2,
+}
+
+#: Each command takes the values for the options that it has. No preset holds a length, since it
+#: cannot know the image's unit or magnification.
 PRESETS: dict[str, dict[str, Any]] = {
     "none": {},
     "confocal": {"detrend": True},
-    "cleared": {
-        "detrend": True,
-        "detrend_method": "smooth",
-        "flat_field": "subtract",
-        "median_radius": 1.0,
-        "stretch": 0.2,
-    },
+    "cleared": _CLEARED,
     "oct": {"detrend": True, "despeckle": True},
     "brightfield": {"dark_fibers": True, "flat_field": "subtract"},
+    "khan": {
+        "method": "tensor",
+        "detrend": True,
+        "psf_as_acquired": True,
+        "min_energy": 0.0,
+        "colour_mix": "squared",
+        "colour_fa": "squared",
+    },
+    "wang": {
+        "method": "tensor",
+        "despeckle": True,
+        "min_energy": 0.0,
+        "weighting": "equal",
+        "plain_count": True,
+        "algorithm": "interpolated",
+    },
+    "gray": {"method": "tensor", "min_energy": 0.0, "weighting": "equal"},
+    "huang": {
+        "method": "tensor",
+        **_CLEARED,
+        "algorithm": "fact",
+        "seed_on": "anisotropy",
+        "background": 0.0,
+        "significance": 0.0,
+        "fiber_sigma": 0.0,
+        "synthetic_binning": 10,
+        "sweep_percents": (0.5, 1.0, 1.5, 2.0),
+    },
 }
+# The automatic gradient and window sigmas in pixels, by number of dimensions. Gray's are the
+# middles of the ranges that he recommends where fibers cross.
+_AUTOMATIC_SIGMAS = {2: (1.0, 2.0), 3: (1.0, 2.0)}
+_GRAYS_SIGMAS = {2: (0.3, 1.5), 3: (0.75, 0.75)}
 
 # Whoever tunes a step means to use it: the option, its default, and the switch that it turns on.
 _SWITCHES = (
@@ -58,11 +93,13 @@ class DepthSettings(Settings):
 class _Steps(Settings):
     topic = "Corrections"
 
-    preset: Literal["none", "confocal", "cleared", "oct", "brightfield"] = option(
+    preset: Literal[
+        "none", "confocal", "cleared", "oct", "brightfield", "khan", "wang", "gray", "huang"
+    ] = option(
         "none",
         "Preset",
         "The usual corrections for confocal sections, cleared tissue, OCT or bright-field "
-        "histology. Options that you give win over it.",
+        "histology; or the method of a paper, by its first author. Options that you give win.",
         basic=True,
     )
     detrend: bool = option(
@@ -167,7 +204,8 @@ class _Steps(Settings):
         None,
         "PSF sigma in xy",
         "The lateral sigma of the point spread function, as acquired. With psf_z, each slice is "
-        "blurred until the resolution is the same along all axes. For dense tissue only.",
+        "blurred until the resolution is the same along all axes, so that fibers do not lean "
+        "towards z.",
         unit=LENGTH,
         minimum=0,
         unset="none",
@@ -187,6 +225,12 @@ class _Steps(Settings):
         unit="µm per µm",
         minimum=-1,
         maximum=1,
+    )
+    psf_as_acquired: bool = option(
+        False,
+        "Match the PSF as acquired",
+        "Blur by Khan's variance of psf_z² − psf_xy², which leaves out that undoing shrinkage "
+        "stretches the PSF too.",
     )
 
 
@@ -222,6 +266,10 @@ class CorrectionSettings(DepthSettings, _Steps):
             raise InputError(
                 "The PSF correction needs both psf_xy and psf_z. Measure PSF finds them from beads."
             )
+
+    def automatic_sigmas(self, ndim: int) -> tuple[float, float]:
+        """The tensor's gradient and window sigmas where none is given, in finest pixel sides."""
+        return (_GRAYS_SIGMAS if self.preset == "gray" else _AUTOMATIC_SIGMAS)[ndim]
 
     @property
     def shrinkage(self) -> tuple[float, float, float]:

@@ -14,10 +14,10 @@ def matching_sigmas(
     """The (y, x) sigmas in pixels for each slice. `spacing` is as acquired.
 
     Undoing shrinkage stretches the PSF with the tissue, so the variance that is missing in xy is
-    (σz / shrink_z)² - (σxy / shrink_xy)², in the tissue's lengths.
+    (σz / shrink_z)² - (σxy / shrink_xy)², in the tissue's lengths. Khan's is σz² - σxy².
     """
     assert settings.psf_xy is not None and settings.psf_z is not None
-    shrink_z, shrink_xy, _ = settings.shrinkage
+    shrink_z, shrink_xy, _ = (1.0, 1.0, 1.0) if settings.psf_as_acquired else settings.shrinkage
     depths = settings.depth(np.arange(shape[0]), shape[0], spacing[0])
     acquired = settings.psf_z + settings.psf_z_slope * depths
     if acquired.min() <= 0:
@@ -33,7 +33,7 @@ def matching_sigmas(
             "Check that psf_xy and psf_z are not swapped."
         )
     missing = axial**2 - lateral**2
-    if hasattr(settings, "sigma_gradient"):
+    if hasattr(settings, "sigma_gradient") and not settings.psf_as_acquired:
         sides = np.divide(spacing, settings.shrinkage)
         sigma = (settings.sigma_gradient or sides.min()) / sides[0]
         missing += _surplus_variance(sigma, acquired / spacing[0]) * sides[0] ** 2

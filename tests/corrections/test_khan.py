@@ -121,3 +121,11 @@ def test_bad_settings_name_the_mend(options, words):
 )
 def test_doubtful_psf_settings_are_warned_of(shape, options, words):
     assert words in preprocess(np.ones(shape), **options).warnings[-1]
+
+
+def test_khans_preset_blurs_by_his_own_variance():
+    point = np.zeros((9, 81, 81))
+    point[:, 40, 40] = 1
+    fixed = preprocess(point, 0.25, preset="khan", keep_grid=True, **SHRINKAGE, **PSF).data
+    variance = np.cov(np.arange(81) * 0.25, aweights=fixed[8].sum(axis=0), ddof=0)
+    assert variance == pytest.approx((1.2 + 0.011 * 2) ** 2 - 0.4**2, rel=0.01)

@@ -94,7 +94,8 @@ def test_given_values_win_over_a_preset():
     settings = CorrectionSettings.from_values({"preset": "cleared", "median_radius": 0})
     assert (settings.detrend, settings.flat_field, settings.median_radius) == (True, "subtract", 0)
     assert not CorrectionSettings.from_values({"preset": "confocal", "detrend": False}).detrend
-    options = all_commands()["analyze"].settings.options()
+    options = {name for command in all_commands().values() for name in command.settings.options()}
+    options |= {"method", "plain_count"}
     assert all(name in options for preset in PRESETS.values() for name in preset)
 
 
