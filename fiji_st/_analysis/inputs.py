@@ -3,20 +3,23 @@
 import dataclasses
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import LazyArray, broadcast, pixelwise, view
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._io.arrays import as_image, is_chunked
+from fiji_st._io.lazy_regions import Union
 from fiji_st._io.read import read_for
-from fiji_st._io.scenes import in_memory, scenes
-from fiji_st._options.files import read_settings
-from fiji_st._options.input import InputSettings
+from fiji_st._io.recorded import as_recorded
+from fiji_st._io.scenes import in_memory, scenes, warn_of_file_options
+from fiji_st._options.combine import combine
+from fiji_st._options.input import CallSettings
 from fiji_st._options.settings import Settings, refuse_unknown
 
 S = TypeVar("S", bound=Settings)
@@ -29,36 +32,61 @@ def prepare(
     *,
     keep_rgb: bool = False,
     lazy: bool = False,
+    uses_regions: bool = False,
 ) -> tuple[Scene, S]:
     """Check a call such as ``analyze(image, **arguments)``.
 
-    Besides the options of `settings` and those for reading, `arguments` may hold `mask` (an array
-    or a file), `channel`, `frame`, and `settings` (a settings file). A Dask or zarr array is read
-    whole, unless the caller can take a `lazy` scene.
+    `arguments` may hold the options of `settings` and of `CallSettings`, and `mask` may be an
+    array. The scene's regions become part of its mask, unless the caller `uses_regions` itself.
+    A Dask or zarr array is read whole, unless the caller can take a `lazy` scene.
     """
     values = dict(arguments)
-    own, reading = settings.options(), InputSettings.options()
-    refuse_unknown(values, {*own, *reading, "channel", "frame", "settings"} - {"regions"})
-    if (file := values.pop("settings", None)) is not None:
-        saved = read_settings(file, {*own, *reading}).values
-        values = saved | {name: value for name, value in values.items() if value is not None}
-    channel, frame = values.pop("channel", None), values.pop("frame", None)
     is_file = isinstance(values.get("mask"), str | os.PathLike)
     mask = None if is_file else values.pop("mask", None)
-    if channel is not None:
-        values["channels"] = channel
-    chosen = settings.from_values({name: values[name] for name in values if name in own})
-    implied = {name: v for name, v in settings.implied(chosen.to_json()).items() if name in reading}
-    inputs = InputSettings(**implied | {name: values[name] for name in values if name in reading})
-
-    scene = _only_scene(_image_of(image, inputs), inputs, frame, keep_rgb)
+    path = Path(image).expanduser() if isinstance(image, str | os.PathLike) else None
+    name = path.name if path else getattr(image, "name", "")
+    chosen, inputs = _settings_of(settings, values, name, path)
     if mask is not None:
-        inside = as_mask(mask, scene.shape, "mask")
-        if scene.mask is not None:
-            both = LazyArray.wrap(inside).map(np.logical_and, bool, scene.mask)
-            inside = both if isinstance(scene.data, LazyArray) else np.asarray(both)
-        scene = dataclasses.replace(scene, mask=inside)
+        inputs = dataclasses.replace(inputs, mask=None)
+    for note in inputs.origin.notes:
+        warn(note)
+
+    layout, rois = as_recorded(_image_of(image, path, inputs), inputs, path)
+    scene = _only_scene(layout, dataclasses.replace(inputs, axes=None), rois or (), keep_rgb)
+    if mask is not None:
+        scene = _masked(scene, as_mask(mask, scene.shape, "mask"))
+    if not uses_regions and not any(region.is_whole(scene.shape) for region in scene.regions):
+        if len(scene.regions) > 1:
+            warn(f"The {len(scene.regions)} regions are measured together, as one mask.")
+        inside = LazyArray(Union(scene.shape, [(r.box, r.inside) for r in scene.regions]))
+        scene = _masked(scene, inside if isinstance(scene.data, LazyArray) else np.asarray(inside))
     return scene if lazy else in_memory(scene), chosen
+
+
+def _settings_of(
+    settings: type[S], arguments: Mapping[str, Any], name: str, path: Path | None
+) -> tuple[S, CallSettings]:
+    own, reading = settings.options(), CallSettings.options()
+    refuse_unknown(arguments, own | reading)
+    # None is how a function passes on an argument that it was not given.
+    given = {key: value for key, value in arguments.items() if value is not None}
+    if "channel" in given:
+        given["channels"] = given["channel"]
+    call = CallSettings.from_values({key: given[key] for key in given if key in reading})
+    values, origin, _ = combine(
+        settings, reading | own, given, call.settings, trusted=call.trust_settings
+    )
+    values |= origin.settings_of(name, path)
+    chosen = settings.from_values({key: values[key] for key in values if key in own}, origin)
+    values = settings.implied(chosen.to_json()) | values
+    return chosen, CallSettings.from_values({k: values[k] for k in values if k in reading}, origin)
+
+
+def _masked(scene: Scene, inside: Any) -> Scene:
+    if scene.mask is not None:
+        both = LazyArray.wrap(inside).map(np.logical_and, bool, scene.mask)
+        inside = both if isinstance(scene.data, LazyArray) else np.asarray(both)
+    return dataclasses.replace(scene, mask=inside)
 
 
 def as_mask(mask: Any, shape: tuple[int, ...], name: str) -> Any:
@@ -84,20 +112,22 @@ def _is_inside(values: NDArray[Any]) -> NDArray[np.bool_]:
     return (values != 0) & (values == values)
 
 
-def _image_of(source: Any, inputs: InputSettings) -> Image:
-    if isinstance(source, str | os.PathLike):
-        return read_for(source, inputs)
+def _image_of(source: Any, path: Path | None, inputs: CallSettings) -> Image:
+    if path is not None:
+        return read_for(path, inputs)
+    warn_of_file_options(inputs)
     jpype = sys.modules.get("jpype")
     if jpype is not None and isinstance(source, jpype.JObject):
         from fiji_st._java.images import from_java
 
         return from_java(source)
-    return as_image(source, spacing=inputs.spacing, axes=getattr(inputs, "axes", None))
+    return as_image(source, spacing=inputs.spacing, axes=inputs.axes)
 
 
-def _only_scene(image: Image, inputs: InputSettings, frame: int | None, keep_rgb: bool) -> Scene:
+def _only_scene(image: Image, inputs: CallSettings, rois: Sequence[bytes], keep_rgb: bool) -> Scene:
+    frame = inputs.frame
     found: Scene | None = None
-    for scene in scenes(image, inputs, keep_rgb=keep_rgb):
+    for scene in scenes(image, inputs, rois=rois, keep_rgb=keep_rgb):
         if found is not None and scene.frame == found.frame:
             raise InputError("The image has several channels. Choose one with channel=1, 2 ...")
         if found is not None and frame is None:

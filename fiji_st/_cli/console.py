@@ -38,11 +38,13 @@ class Console:
 
 def table_text(rows: Sequence[Row]) -> str:
     """The start of a table, lined up."""
-    columns = list(rows[0])[:_MOST_COLUMNS]
+    columns = [column for column in rows[0] if column != "warnings"][:_MOST_COLUMNS]
     cells = [columns] + [[_cell(row.get(c, "")) for c in columns] for row in rows[:_MOST_ROWS]]
     widths = [max(len(line[k]) for line in cells) for k in range(len(columns))]
     lines = ["  ".join(map(str.rjust, line, widths)) for line in cells]
-    return "\n".join(lines + [f"... and {len(rows) - _MOST_ROWS} more"] * (len(rows) > _MOST_ROWS))
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"... and {len(rows) - _MOST_ROWS} more")
+    return "\n".join(lines)
 
 
 def _cell(value: object) -> str:

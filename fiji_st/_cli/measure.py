@@ -8,22 +8,28 @@ from fiji_st._cli.console import Console, table_text
 from fiji_st._cli.parser import OPTION
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import listening
+from fiji_st._options.combine import settings_for
 from fiji_st._options.command import Command
-from fiji_st._options.files import Saved, settings_for
+from fiji_st._options.files import Saved
 from fiji_st._options.host import HostSettings
 from fiji_st._options.settings import Settings
 from fiji_st._output.folder import OutputFolder
-from fiji_st._run.batch import Run, find_sources, run_batch
+from fiji_st._run.batch import run_batch
+from fiji_st._run.record import Run
 from fiji_st._run.scenes import run_alone
+from fiji_st._run.sources import find_sources
 
 
 def run_command(command: Command, arguments: argparse.Namespace) -> int:
     given = {k.removeprefix(OPTION): v for k, v in vars(arguments).items() if k.startswith(OPTION)}
+    given = {name: value for name, value in given.items() if value not in ([], argparse.SUPPRESS)}
     host = HostSettings.from_values({n: given.pop(n) for n in HostSettings.options() if n in given})
-    settings, saved = settings_for(command, given, arguments.settings, to_files=True)
+    settings, saved = settings_for(
+        command, given, arguments.settings, to_files=True, trusted=host.trust_settings
+    )
     with contextlib.closing(Console(arguments.quiet)) as console, listening(console.progress):
         if command.takes == "nothing":
-            run = _run_alone(command, settings, arguments, console)
+            run = _run_alone(command, settings, host, arguments, console)
         else:
             run = _run_files(command, settings, host, saved, arguments, console)
     rows = next(iter(run.tables.values()), None)
@@ -37,9 +43,14 @@ def run_command(command: Command, arguments: argparse.Namespace) -> int:
 
 
 def _run_alone(
-    command: Command, settings: Settings, arguments: argparse.Namespace, console: Console
+    command: Command,
+    settings: Settings,
+    host: HostSettings,
+    arguments: argparse.Namespace,
+    console: Console,
 ) -> Run:
-    run = Run(command, settings, OutputFolder(arguments.output, overwrite=arguments.overwrite))
+    folder = OutputFolder(arguments.output, overwrite=arguments.overwrite)
+    run = Run(command, settings, folder, figures=host.figures)
     console.begin(command.title)
     outcome = run_alone(command, settings, arguments.output)
     run.save(outcome)
@@ -59,10 +70,18 @@ def _run_files(
 ) -> Run:
     inputs, sequence = arguments.inputs, arguments.sequence
     if not inputs:
-        inputs, sequence = saved.inputs, saved.sequence
+        if unsaved := [image.name for image in saved.images if image.path is None and image.shape]:
+            raise InputError(
+                f"{arguments.settings.name} does not know the file of {', '.join(unsaved)}, which "
+                f"was open in ImageJ. Name it: fiji-st {command.name} FILE --settings ... -o OUT"
+            )
+        inputs = [image.path for image in saved.images if image.path is not None]
+        sequence = saved.sequence
     if not inputs:
         raise InputError(f"Name an image or a folder: fiji-st {command.name} FILE -o OUT")
-    sources = find_sources(inputs, sequence=sequence)
+    sources = find_sources(
+        inputs, sequence=sequence, subfolders=arguments.subfolders, settings=settings
+    )
     return run_batch(
         command,
         settings,

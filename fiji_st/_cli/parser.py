@@ -6,7 +6,7 @@ from typing import Any
 
 from fiji_st._options.command import Command
 from fiji_st._options.commands import all_commands
-from fiji_st._options.host import HostSettings
+from fiji_st._options.host import FigureSettings, HostSettings
 from fiji_st._options.option import Option
 from fiji_st._version import __version__
 
@@ -42,15 +42,10 @@ def build_parser() -> argparse.ArgumentParser:
         add("uninstall", "Take the menu out again."),
         add("doctor", "Say what was found of Java, Fiji and the menu, and how to mend the rest."),
     ):
-        subparser.add_argument(
-            "--fiji",
-            metavar="DIR",
-            help="the Fiji or ImageJ folder; default: FIJI_DIR, then the usual places"
-            + (
-                "; 'download' fetches a Fiji, 'none' takes plain ImageJ"
-                * (subparser in (gui, macro))
-            ),
-        )
+        text = "the Fiji or ImageJ folder; default: FIJI_DIR, then the usual places"
+        if subparser in (gui, macro):
+            text += "; 'download' fetches a Fiji, 'none' takes plain ImageJ"
+        subparser.add_argument("--fiji", metavar="DIR", help=text)
     return parser
 
 
@@ -61,6 +56,9 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
         )
         parser.add_argument(
             "--sequence", action="store_true", help="read a folder as the slices of one stack"
+        )
+        parser.add_argument(
+            "--subfolders", action="store_true", help="include the folders inside a folder"
         )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help="the folder for the results"
@@ -74,7 +72,7 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     options = sorted(command.settings.options().values(), key=lambda option: not option.basic)
-    options += HostSettings.options().values() if command.takes != "nothing" else ()
+    options += (FigureSettings if command.takes == "nothing" else HostSettings).options().values()
     topics = {o.name: "main options" if o.basic else o.topic.lower() for o in options}
     groups = {topic: parser.add_argument_group(topic) for topic in dict.fromkeys(topics.values())}
     for option in options:
@@ -84,7 +82,11 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
         group, text = groups[topics[option.name]], _describe(option, default).replace("%", "%%")
         if option.hidden:
             group, text = parser, argparse.SUPPRESS
-        if option.type is bool:
+        if option.type is Path and option.many and command.takes == "nothing":
+            group.add_argument(
+                dest, nargs="*", metavar=_metavar(option), default=argparse.SUPPRESS, help=text
+            )
+        elif option.type is bool:
             action = argparse.BooleanOptionalAction
             group.add_argument(flag, dest=dest, action=action, default=argparse.SUPPRESS, help=text)
         else:
@@ -101,7 +103,9 @@ def _metavar(option: Option) -> str:
 
 
 def _describe(option: Option, default: object) -> str:
-    notes = [option.describe_values()] * bool(option.choices) + [option.unit] * bool(option.unit)
+    notes = [option.describe_values()] if option.choices else []
+    if option.unit:
+        notes.append(option.unit)
     if option.type is not bool and option.format(default):
         notes.append(f"default: {option.format(default)}")
     return f"{option.help} ({'; '.join(notes)})" if notes else option.help

@@ -11,13 +11,14 @@ _LEAST = 10**6
 
 def parse_size(text: str) -> int:
     """Bytes from "1GB", "500 MiB" or "1,5 GB". A bare G counts in 1024s, as SLURM and Java do."""
-    match = re.fullmatch(r"(\d+(?:[.,]\d*)?|[.,]\d+)\s*([kmgt])(i?b?)", text.strip().lower())
+    match = re.fullmatch(r"(\d{1,30}(?:[.,]\d*)?|[.,]\d+)\s*([kmgt])(i?b?)", text.strip().lower())
     if match is None:
         raise InputError(f"memory is {text!r}. Give a number and a unit, such as 4GB or 500MiB.")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
         raise InputError(
-            f"memory is {text}, and that comma could mark decimals or thousands. "
-            f"Write {match[1].replace(',', '.')} or {match[1].replace(',', '')}."
+            f"memory is {text}, and that comma could mark decimals or thousands. Write "
+            f"{match[1].replace(',', '')} if it marks thousands, or "
+            f"{float(match[1].replace(',', '.')):g} if decimals."
         )
     base = 1000 if match[3] == "b" else 1024
     size = int(float(match[1].replace(",", ".")) * base ** ("kmgt".index(match[2]) + 1))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import LazyArray, boxes, move_axis, view
 from fiji_st._core.errors import InputError
-from fiji_st._core.image import Image
+from fiji_st._core.image import Image, Optics
 from fiji_st._io.calibration import ABOUT_SPACING, Calibration, given_calibration
 
 ORDER = "TCZYXS"
@@ -35,6 +35,7 @@ class Stored:
     calibration: Calibration = field(default_factory=Calibration)
     warnings: tuple[str, ...] = ()
     rois: tuple[bytes, ...] = ()
+    optics: tuple[Optics, ...] = ()  # for each channel, or one for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class SourcedImage(Image):
     stored_axes: str = field(default="", repr=False)
     given_axes: str | None = field(default=None, repr=False)
     calibration: Calibration | None = field(default=None, repr=False)
+    channel_optics: tuple[Optics, ...] = field(default=(), repr=False)
 
 
 def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
@@ -80,6 +82,8 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
         name,
         (*warnings, *described.warnings),
         stored.rois,
+        optics=_common(stored.optics),
+        channel_optics=stored.optics,
         stored_axes=letters,
         given_axes=axes,
         calibration=stored.calibration,
@@ -132,6 +136,19 @@ def stored_axes(image: Image) -> str:
     return letters if sorted(letters) == sorted(image.axes) else image.axes
 
 
+def optics_of(image: Image, channel: int) -> Optics | None:
+    """With the wavelength of a channel, counted from 1."""
+    each = image.channel_optics if isinstance(image, SourcedImage) else ()
+    is_known = len(each) == image.size("C") and image.optics == _common(each)
+    return each[channel - 1] if is_known else image.optics
+
+
+def _common(optics: Sequence[Optics]) -> Optics | None:
+    if not optics:
+        return None
+    return optics[0] if len(set(optics)) == 1 else replace(optics[0], wavelength_um=None)
+
+
 def _varies(alpha: Any) -> bool:
     if isinstance(alpha, LazyArray):
         if alpha.dask() is not None:
@@ -152,7 +169,9 @@ def _with_axes(image: Image, axes: str) -> Image:
         height, width = image.spacing[-2:]
         calibration = Calibration(depth, height, width, image.unit, image.spacing_source, known)
     warnings = _without_spacing_doubts(image.warnings)
-    return build_image(Stored(data, letters, calibration, warnings, image.rois), image.name, axes)
+    optics = (image.optics,) if image.optics else ()
+    stored = Stored(data, letters, calibration, warnings, image.rois, optics)
+    return build_image(stored, image.name, axes)
 
 
 def _without_spacing_doubts(warnings: Iterable[str]) -> tuple[str, ...]:

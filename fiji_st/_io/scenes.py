@@ -11,7 +11,7 @@ from fiji_st._arrays.lazy import LazyArray, scan, view
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._io.colour import invert, is_stain, to_grey
-from fiji_st._io.layout import SINGLE_SLICE, override
+from fiji_st._io.layout import SINGLE_SLICE, optics_of, override
 from fiji_st._io.regions import Selection
 from fiji_st._options.input import InputSettings
 
@@ -48,7 +48,14 @@ def scenes(
                 rois=selection.rois,
                 channel=channel,
                 frame=frame + 1,
+                optics=optics_of(image, channel),
             )
+
+
+def warn_of_file_options(settings: InputSettings) -> None:
+    """For an image that was read already."""
+    if settings.series not in (None, 1) or settings.level:
+        warn("series and level choose from a file, so they do not apply to an image that is open.")
 
 
 def in_memory(scene: Scene) -> Scene:

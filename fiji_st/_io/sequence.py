@@ -21,6 +21,7 @@ from fiji_st._io.folders import list_images
 from fiji_st._io.layout import ABOUT_AXES, SINGLE_SLICE, Stored, build_image
 from fiji_st._io.limits import require_memory
 from fiji_st._io.raw import File
+from fiji_st._io.results import results_among
 
 # What stands before a number in a file's name, when that number counts something we know.
 _COUNTERS = {
@@ -128,6 +129,8 @@ def _pattern(path: Path) -> tuple[str, ...]:
 def _slice_files(folder: Path) -> tuple[list[Path], list[str]]:
     """The images of a folder, less the few that are not named like the rest, such as a preview."""
     paths = list_images(folder)
+    results = results_among(paths)
+    paths = [path for path in paths if path not in results] or paths
     if not paths:
         raise InputError(f"The folder {folder} holds no images (TIFF, PNG, JPEG or NIfTI).")
     patterns = Counter(map(_pattern, paths))

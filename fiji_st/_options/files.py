@@ -1,27 +1,42 @@
 """Settings files: a run's record, or values typed by hand."""
 
+import contextlib
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fiji_st._core.errors import InputError
-from fiji_st._options.command import Command
-from fiji_st._options.settings import Settings, refuse_unknown
+from fiji_st._core.text import read_text
+from fiji_st._options.commands import all_commands
+from fiji_st._options.option import Option
+from fiji_st._options.origin import RecordedImage, typed
+from fiji_st._options.settings import refuse_unknown
 from fiji_st._version import __version__
 
 FORMAT = "fiji-st settings"
 FORMAT_VERSION = 2
+RECORD_ENDING = "_run.json"
+
+_CHECKED_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
 class Saved:
-    values: dict[str, Any]
-    inputs: tuple[Path, ...] = ()
+    """A settings file. `foreign` names the options that it sets, but only other commands have.
+
+    `checksums` are those that the files named by the options had, by their paths.
+    """
+
+    values: dict[str, Any] = field(default_factory=dict)
+    images: tuple[RecordedImage, ...] = ()
     sequence: bool = False
+    foreign: tuple[str, ...] = ()
+    checksums: Mapping[str, Any] = field(default_factory=dict)
 
 
 def settings_text(values: Mapping[str, Any], **more: Any) -> str:
@@ -43,49 +58,88 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def settings_for(
-    command: Command, given: Mapping[str, Any], file: Path | None = None, *, to_files: bool = False
-) -> tuple[Settings, Saved]:
-    """A command's settings: those `given`, else the file's, else the defaults."""
-    saved = Saved({}) if file is None else read_settings(file, command.settings.options())
-    defaults = command.file_defaults if to_files else {}
-    return command.settings.from_values({**defaults, **saved.values, **given}), saved
+def file_checksum(path: Path) -> str | None:
+    """Of a file's size and its first bytes. A folder, or what cannot be read, has none."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return f"{path.stat().st_size}-{zlib.crc32(file.read(_CHECKED_BYTES)):08x}"
+    return None
 
 
-def read_settings(path: str | os.PathLike[str], known: Collection[str]) -> Saved:
-    """The values in a file for the options in `known`. Other commands' options are passed over."""
-    from fiji_st._core.text import read_text
-    from fiji_st._options.commands import all_commands
-
-    path = Path(path).expanduser()
+def read_settings(path: str | os.PathLike[str], known: Mapping[str, Option]) -> Saved:
+    """The values in a file for the options in `known`, parsed."""
+    path = Path(path)
     text = read_text(path)
-    content = _parse_json(text, path) if text.lstrip().startswith("{") else _parse_lines(text, path)
-    record: dict[str, Any] = {}
-    if content.get("format") == FORMAT:
-        record, content = content, content.get("settings")  # type: ignore[assignment]
-        version = record.get("format_version")
-        if not isinstance(version, int) or version > FORMAT_VERSION:
-            raise InputError(
-                f"{path.name} has format version {version}, and this fiji-st reads up to "
-                f"{FORMAT_VERSION}. Upgrade fiji-st."
-            )
-    if not isinstance(content, dict) or not (content or record):
+    is_json = text.lstrip().startswith("{")
+    content = _parse_json(text, path) if is_json else _parse_lines(text, path, known)
+    if not content:
         raise InputError(f"{path.name} holds no settings. Write a line like sigma_window = 2.")
-    options = {n: o for c in all_commands().values() for n, o in c.settings.options().items()}
     try:
-        refuse_unknown(content, {*options, *known})
+        if content.get("format") == FORMAT:
+            return _read_record(content, known, path.parent)
+        return Saved(_values(content, known, path.parent), foreign=_foreign(content, known))
     except InputError as error:
         raise InputError(f"In {path.name}: {error}") from None
-    values = {name: value for name, value in content.items() if name in known}
-    if record.get("format_version") == 1 and "method" in known:
+
+
+def _read_record(record: Mapping[str, Any], known: Mapping[str, Option], folder: Path) -> Saved:
+    version = record.get("format_version")
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"the format version is {str(version)[:40]}, and this fiji-st reads 1 to "
+            f"{FORMAT_VERSION}. Upgrade fiji-st."
+        )
+    content = record.get("settings")
+    if not isinstance(content, dict):
+        raise InputError("there are no settings, or they are not an object in braces.")
+    values = _values(content, known, folder)
+    if version == 1 and "method" in known:
         values.setdefault("method", "tensor")  # the only one that there was
+    images = map(RecordedImage.from_json, typed(record, "inputs", list, []))
+    return Saved(
+        values,
+        tuple(replace(image, settings=_values(image.settings, known, folder)) for image in images),
+        typed(record, "sequence", bool, False),
+        _foreign(content, known),
+        typed(record, "checksums", dict, {}),
+    )
+
+
+def _every_option() -> dict[str, list[Option]]:
+    options: dict[str, list[Option]] = {}
+    for command in all_commands().values():
+        for name, option in command.settings.options().items():
+            options.setdefault(name, []).append(option)
+    return options
+
+
+def _values(
+    content: Mapping[str, Any], known: Mapping[str, Option], folder: Path
+) -> dict[str, Any]:
+    """Paths are taken from the file's own `folder`."""
+    refuse_unknown(content, {*_every_option(), *known})
+    values = {name: known[name].parse(value) for name, value in content.items() if name in known}
     for name, value in values.items():
-        if name in options and options[name].type is Path and isinstance(value, str):
-            file = options[name].parse(value)
-            values[name] = file and path.parent / file
-    inputs = [entry for entry in record.get("inputs") or () if isinstance(entry, dict)]
-    paths = tuple(Path(entry["path"]) for entry in inputs if entry.get("path"))
-    return Saved(values, paths, bool(record.get("sequence")))
+        if known[name].type is Path and value:
+            values[name] = tuple(folder / v for v in value) if known[name].many else folder / value
+    return values
+
+
+def _foreign(content: Mapping[str, Any], known: Mapping[str, Option]) -> tuple[str, ...]:
+    """Other commands' options that are set, and that would have changed a measurement there."""
+
+    def is_idle(option: Option, value: Any) -> bool:
+        with contextlib.suppress(InputError):
+            return option.topic == "Output" or option.parse(value) == option.parse(option.default)
+        return False
+
+    options = _every_option()
+    return tuple(
+        name
+        for name, value in content.items()
+        if name not in known and not any(is_idle(option, value) for option in options[name])
+    )
 
 
 def _parse_json(text: str, path: Path) -> dict[str, Any]:
@@ -97,20 +151,38 @@ def _parse_json(text: str, path: Path) -> dict[str, Any]:
         raise InputError(
             f"Line {error.lineno} of {path.name} is not valid JSON ({error.msg}): {line[:80]}{mend}"
         ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):  # endless brackets, or endless digits
+        raise InputError(f"{path.name} is not a settings file.") from None
 
 
-def _parse_lines(text: str, path: Path) -> dict[str, Any]:
+def _parse_lines(text: str, path: Path, known: Mapping[str, Option]) -> dict[str, Any]:
     pairs = []
-    for number, line in enumerate(text.split("\n"), 1):
-        line = re.sub(r"(^|\s)#.*", "", line).strip()
-        if not line:
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line.startswith("#"):
             continue
-        match = re.fullmatch(r"-*([A-Za-z][\w-]*)(?:\s*[=:]\s*(.*))?", line)
+        match = re.fullmatch(r"-*([A-Za-z][\w-]*)(?:\s*[=:](.*)|\s+#.*)?", line)
         if match is None:
             raise InputError(f"Line {number} of {path.name} should be name = value: {line[:80]}")
-        value = "true" if match[2] is None else re.sub(r"""^(["'])(.*)\1$""", r"\2", match[2])
-        pairs.append((match[1].lower().replace("-", "_"), value))
+        name = match[1].lower().replace("-", "_")
+        is_path = name in known and known[name].type is Path
+        if match[2] is None:
+            value = "true"
+        elif is_path and os.path.exists(path.parent / match[2].strip()):  # noqa: PTH110
+            value = match[2].strip()  # A " #" in it is then no comment.
+        else:
+            value = _without_comment(match[2])
+        pairs.append((name, value))
     return _once_each(pairs, path)
+
+
+def _without_comment(text: str) -> str:
+    """A value with no quotes around it, straight or curly, and no comment after it."""
+    quoted = re.fullmatch(r"""\s*(?:["“„](.*?)["”“]|['‘](.*?)['’])\s*(?:#.*)?""", text)
+    if quoted is not None:
+        return quoted[1] or quoted[2] or ""
+    return re.sub(r"\s#.*", "", text).strip()
 
 
 def _once_each(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:

@@ -6,10 +6,23 @@ from typing import Literal
 from fiji_st._core.memory import parse_size
 from fiji_st._options.option import option
 from fiji_st._options.settings import Settings
+from fiji_st._options.trust import TrustSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class HostSettings(Settings):
+class FigureSettings(Settings):
+    topic = "Output"
+
+    figures: tuple[Literal["svg", "pdf", "png"], ...] = option(
+        (),
+        "Figures to print",
+        "Also save each plot, and the overlay with its key and scale bar, as SVG, PDF or PNG at "
+        "300 dpi.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HostSettings(FigureSettings, TrustSettings):
     topic = "Large images"
 
     memory: str | None = option(

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from fiji_st._core.errors import InputError
 from fiji_st._options.option import option
 from fiji_st._options.settings import Settings
+from fiji_st._options.trust import TrustSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,8 @@ class InputSettings(Settings):
     roi_positions: bool = option(
         False,
         "Keep ROIs to their slice and frame",
-        "Measure each ROI only on the slice and frame that it was drawn on, not on all of them.",
+        "Measure each ROI only on the slice and frame that it was drawn on, not on all of them. "
+        "ROIs drawn on different slices or frames keep theirs anyway.",
     )
     mask: Path | None = option(
         None, "Mask file", "An image of the same size. Only its non-zero pixels are measured."
@@ -103,7 +105,7 @@ class InputSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CallSettings(InputSettings):
+class CallSettings(TrustSettings, InputSettings):
     """What a Python function takes besides its own options, since it measures one scene."""
 
     duplicates = ("channels",)

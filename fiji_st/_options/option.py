@@ -9,11 +9,12 @@ import os
 import re
 import types
 import typing
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from fiji_st._core.errors import InputError
+from fiji_st._options.commas import join_numbers, refuse_thousands, split_numbers
 
 #: The unit of an option that is in µm on a calibrated image and in pixels otherwise.
 LENGTH = "µm or pixels"
@@ -80,6 +81,8 @@ class Option:
             return ()
         if isinstance(value, str):
             value = self._split(value)
+        elif isinstance(value, Mapping | bytes):
+            raise self._refusal(value)
         elif not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
             value = [value]
         return tuple(self._parse_one(item) for item in value)
@@ -88,16 +91,21 @@ class Option:
         """The text that `parse` turns back into `value`."""
         if value is None:
             return "" if self.type is Path else self.unset
-        if self.many:
-            return ",".join(_format_one(item) for item in value) or "none"
-        return _format_one(value)
+        if not self.many:
+            return _format_one(value)
+        items = [_format_one(item) for item in value]
+        if self.type is Path:
+            return ";".join(items)
+        text = join_numbers(self.name, items) if self.type is float else ",".join(items)
+        return text or "none"
 
     def describe_values(self) -> str:
         """The accepted values in words, such as "a number above 0 up to 10"."""
         if self.choices:
             return ("any of " if self.many else "one of ") + ", ".join(self.choices)
         if self.type is Path:
-            return "a folder" if self.folder else "a file"
+            kind = "folder" if self.folder else "file"
+            return f"{kind}s, parted by semicolons" if self.many else f"a {kind}"
         if self.type in (bool, str):
             return "on or off" if self.type is bool else "text"
         noun = "whole number" if self.type is int else "number"
@@ -124,17 +132,33 @@ class Option:
         return " | ".join(kinds)
 
     def _split(self, text: str) -> list[str]:
-        text = text.strip().strip("()[]")
-        if self.type is float and re.search(r";|\d\s+[-+.\d]", text):
-            # Semicolons or spaces part the numbers, so a comma inside one is a decimal comma.
-            return [part.strip(",") for part in re.split(r"[;\s]+", text) if part.strip(",")]
+        if self.type is Path:
+            parts = [text] if os.path.exists(text) else text.split(";")  # noqa: PTH110
+            return [part.strip() for part in parts if part.strip()]
+        text = text.strip().strip("()[]").strip()
+        if self.type is float:
+            return split_numbers(self.name, text, self._allows)
+        if self.type is int and re.search(r",0\d\d", text):
+            refuse_thousands(self.name, text, is_whole=True)
         return [part for part in re.split(r"[,;\s]+", text) if part]
+
+    def _allows(self, number: str) -> bool:
+        return self._is_in_range(float(number.replace(",", ".").replace("−", "-")))
+
+    def _is_in_range(self, number: float) -> bool:
+        return not (
+            not math.isfinite(number)
+            or (self.type is int and not number.is_integer())
+            or (self.positive and number <= 0)
+            or (self.minimum is not None and number < self.minimum)
+            or (self.maximum is not None and number > self.maximum)
+        )
 
     def _parse_one(self, value: Any) -> Any:
         if self.type is Path:
-            if not isinstance(value, str | os.PathLike):
+            if not isinstance(value, str | os.PathLike) or "\0" in str(value):
                 raise self._refusal(value)
-            return Path(value).expanduser()
+            return Path(os.path.expanduser(value))  # noqa: PTH111 - Path's raises for "~nobody"
         word = str(value).strip().lower()
         if self.type is bool:
             if word not in _TRUE | _FALSE:
@@ -152,24 +176,16 @@ class Option:
         return self._parse_number(value, word)
 
     def _parse_number(self, value: Any, word: str) -> float:
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", word):
-            raise InputError(
-                f"{self.name} is {word}, and that comma could mark decimals or thousands. "
-                f"Write {word.replace(',', '.')} or {word.replace(',', '')}."
-            )
+        refuse_thousands(self.name, word, is_whole=self.type is int and isinstance(value, str))
         try:
             number = float(word.replace(",", ".").replace("−", "-"))
         except ValueError:
             raise self._refusal(value) from None
-        if (
-            not math.isfinite(number)
-            or (self.type is int and not number.is_integer())
-            or (self.positive and number <= 0)
-            or (self.minimum is not None and number < self.minimum)
-            or (self.maximum is not None and number > self.maximum)
-        ):
+        if not self._is_in_range(number):
             raise self._refusal(value)
-        return int(number) if self.type is int else number
+        if self.type is int:
+            return int(word if word.isdecimal() and len(word) < 30 else number)
+        return number
 
     def _refusal(self, value: Any) -> InputError:
         shown = repr(value) if isinstance(value, str) else str(value)
@@ -201,7 +217,7 @@ def option(
     """Declare a field of a `Settings` class.
 
     The annotation gives the type: bool, int, float, str, Path or a Literal of words, a
-    ``tuple[..., ...]`` of numbers or words, and any of these ``| None``. `unset` is the word that
+    ``tuple[..., ...]`` of those, and any of these ``| None``. `unset` is the word that
     stands for None, `hint` is added to the message for a refused value, `basic` puts the option on
     the dialog's first screen, and `folder` marks a Path as a folder. A `hidden` option is accepted
     in every host, but help, dialogs and the reference do not offer it.

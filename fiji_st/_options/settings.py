@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from fiji_st._core.errors import InputError
 from fiji_st._options.option import Option
+from fiji_st._options.origin import Origin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +29,8 @@ class Settings:
     withdrawn: ClassVar[tuple[str, ...]] = ()
     #: Inherited options that work, but duplicate another. They are only hidden.
     duplicates: ClassVar[tuple[str, ...]] = ()
+
+    origin: Origin = dataclasses.field(default=Origin(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, declared in self.options().items():
@@ -58,25 +61,35 @@ class Settings:
         return _listed(cls, "withdrawn")
 
     @classmethod
-    def from_values(cls, values: Mapping[str, Any]) -> Self:
+    def from_values(cls, values: Mapping[str, Any], origin: Origin | None = None) -> Self:
         """Build from text or Python values. Those given win over `implied` ones."""
         options = cls.options()
         refuse_unknown(values, options)
         given = {name: options[name].parse(value) for name, value in values.items()}
         implied = {name: value for name, value in cls.implied(given).items() if name in options}
-        return cls(**(implied | given))
+        return cls(**(implied | given), origin=origin or Origin())
 
     @classmethod
     def part_of(cls, other: "Settings") -> Self:
         """The options of `other` that this class has too."""
         return cls(**{name: getattr(other, name) for name in cls.options() if hasattr(other, name)})
 
+    def for_image(self, name: str, path: Path | None) -> Self:
+        """With the values of its own that the record holds for this image, if it holds any."""
+        own = self.origin.settings_of(name, path)
+        return dataclasses.replace(self, **own) if own else self
+
+    def paths(self) -> dict[str, tuple[Path, ...]]:
+        """The files and folders that the options name, by option."""
+        values = {n: getattr(self, n) for n, o in self.options().items() if o.type is Path}
+        return {n: v if isinstance(v, tuple) else (v,) for n, v in values.items() if v}
+
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.options()}
-        return {
-            name: str(value.absolute()) if isinstance(value, Path) else value
-            for name, value in values.items()
-        }
+        for name, paths in self.paths().items():
+            texts = [str(path.absolute()) for path in paths]
+            values[name] = texts if isinstance(values[name], tuple) else texts[0]
+        return values
 
 
 @functools.cache
@@ -90,6 +103,7 @@ def _options_of(settings: Any) -> dict[str, Option]:
     options = {
         f.name: f.metadata["option"].bound(f.name, annotations[f.name], topics[f.name])
         for f in dataclasses.fields(settings)
+        if "option" in f.metadata
     }
     for name in options.keys() & (settings.ignored() | _listed(settings, "duplicates")):
         options[name] = dataclasses.replace(options[name], hidden=True, basic=False)

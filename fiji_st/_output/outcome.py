@@ -1,8 +1,7 @@
 """All that a command made of one image, joined over its channels and frames."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.rows import LazyRows
 from fiji_st._core.bundle import Bundle, Picture, Plot, Row
 from fiji_st._core.image import Image
+from fiji_st._output.trends import trend_plots
 from fiji_st._output.volumes import Joined
 
 
@@ -43,13 +43,21 @@ class Stack:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """All that a command made of one image, or of none. `stem` starts its outputs' names."""
+    """All that a command made of one image, or of none. `stem` starts its outputs' names.
+
+    `name` is the image's in the tables. The rest is for the record: whether the image's voxel size
+    and `rois` were set in ImageJ, and the `settings` that it had to itself.
+    """
 
     stem: str
     image: Image | None
     parts: list[Part]
     tables: dict[str, Sequence[Row]]
     warnings: list[str]
+    name: str = ""
+    from_imagej: bool = False
+    rois: Sequence[bytes] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
 
     @property
     def on_disk(self) -> bool:
@@ -87,7 +95,7 @@ class Outcome:
                 curves = old.curves | {name + tag: xy for name, xy in plot.curves.items()}
                 dots = (*old.dots, *(name + tag for name in plot.dots))
                 plots[key] = Plot(plot.x_label, plot.y_label, curves, dots)
-        return plots
+        return plots | trend_plots(self.tables, self.image)
 
     def pictures(self) -> dict[str, Picture]:
         return {
@@ -124,9 +132,3 @@ class Outcome:
 def arrays_of(bundle: Bundle) -> list[Any]:
     colours = [] if bundle.colours is None else [bundle.colours.packed]
     return [each.data for each in bundle.maps.values()] + colours
-
-
-def stem_of(name: str) -> str:
-    """A file's name or a window's title without its extension, fit to start file names."""
-    stem = re.sub(r"(?i)(\.ome)?\.(nii\.gz|[a-z][a-z0-9]{1,3})$", "", name)
-    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", stem).strip() or "image"

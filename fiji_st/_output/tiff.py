@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._arrays.disk_array import DiskArray
+from fiji_st._io.results import RESULT_MARK
 from fiji_st._output.outcome import Stack
 from fiji_st._output.volumes import building
 
@@ -94,5 +95,6 @@ def _write(path: Path, stack: Stack, rois: Sequence[bytes], **pixels: Any) -> No
             photometric="rgb" if len(shape) == 6 else "minisblack",
             resolution=(1 / stack.spacing[-1], 1 / stack.spacing[-2]),
             metadata=metadata,
+            software=RESULT_MARK,
             **pixels,
         )

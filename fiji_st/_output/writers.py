@@ -1,17 +1,19 @@
 """The files that an outcome becomes."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.bundle import Picture
 from fiji_st._draw.figures import plot_picture, render
 from fiji_st._draw.overview import Overview
+from fiji_st._io.results import RESULT_MARK
 from fiji_st._output.outcome import Outcome, Stack
+from fiji_st._output.print_figures import figure_writers
 from fiji_st._output.rois import encode_lines
 from fiji_st._output.tiff import write_stack
 from fiji_st._output.volumes import Joined, blended
@@ -20,7 +22,9 @@ from fiji_st._output.zarr import write_zarr
 Writer = Callable[[Path], None]
 
 
-def writers_for(outcome: Outcome, command: str, format: str = "tiff") -> dict[str, Writer]:
+def writers_for(
+    outcome: Outcome, command: str, format: str = "tiff", figures: Sequence[str] = ()
+) -> dict[str, Writer]:
     """A function to write each file, by the file's name. Tables are the whole run's."""
     stem, image = outcome.stem, outcome.image
     extension, write = (".ome.zarr", write_zarr) if format == "zarr" else (".tif", write_stack)
@@ -46,12 +50,15 @@ def writers_for(outcome: Outcome, command: str, format: str = "tiff") -> dict[st
         writers[f"{stem}_{key}.png"] = partial(write_picture, picture=picture)
     for part in outcome.parts:
         for ending, writer in part.bundle.files.items():
-            writers[stem + outcome.suffix(part) + ending] = writer
-    return writers
+            is_ending = ending[0] in "_."  # or else a whole name
+            writers[stem + outcome.suffix(part) + ending if is_ending else ending] = writer
+    return writers | figure_writers(outcome, own, figures) if figures else writers
 
 
 def write_picture(path: Path, picture: Picture | Overview) -> None:
-    Image.fromarray(render(picture)).save(path, compress_type=zlib.Z_RLE)
+    notes = PngImagePlugin.PngInfo()
+    notes.add_text("Software", RESULT_MARK)
+    Image.fromarray(render(picture)).save(path, compress_type=zlib.Z_RLE, pnginfo=notes)
 
 
 def _write_overlay(outcome: Outcome, format: str, path: Path) -> None:

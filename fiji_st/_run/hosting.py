@@ -1,7 +1,6 @@
 """The workspace that the host's options ask for."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from fiji_st._arrays.workspace import Workspace, working_in
 from fiji_st._core.errors import InputError
 from fiji_st._core.memory import default_memory, parse_size
 from fiji_st._options.host import HostSettings
+from fiji_st._output.folder import long_path, scratch_folder
 
 
 @contextlib.contextmanager
@@ -23,7 +23,7 @@ def hosting(host: HostSettings, folder: Path | None) -> Iterator[Workspace]:
                 raise InputError("A run on a cluster needs an output folder. Choose one.")
             cluster = stack.enter_context(contextlib.closing(Cluster(host.scheduler)))
             memory = memory or cluster.memory_per_task()
-        space = Workspace(memory or default_memory(), folder and folder.absolute(), cluster)
+        space = Workspace(memory or default_memory(), folder and long_path(folder), cluster)
         yield stack.enter_context(working_in(space))
 
 
@@ -34,9 +34,5 @@ def hosting_once(host: HostSettings, output: Path | None) -> Iterator[Workspace]
         with hosting(host, None) as space:
             yield space
         return
-    output.mkdir(parents=True, exist_ok=True)
-    with (
-        tempfile.TemporaryDirectory(prefix=".unfinished-", dir=output) as folder,
-        hosting(host, Path(folder, "work")) as space,
-    ):
+    with scratch_folder(output) as folder, hosting(host, folder / "work") as space:
         yield space

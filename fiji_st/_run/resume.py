@@ -16,11 +16,14 @@ from fiji_st._arrays.journal import MISSING, Journal
 from fiji_st._arrays.rows import AT_A_TIME, LazyRows
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError
+from fiji_st._io.results import files_by_stem
+from fiji_st._output.folder import long_path
 from fiji_st._version import __version__
 
 ENDING = ".unfinished"
 FORMAT = "fiji-st unfinished run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FORMAT_1_DEFAULTS = {"method": "tensor", "weighting": "contrast"}
 
 
 class Unfinished:
@@ -29,22 +32,32 @@ class Unfinished:
     `run.json` says what is being run. `images` has, for each image begun, its fingerprint and in
     the end its tables and record. `work` has the images' workspaces, under a name that a worker
     still busy for an earlier run cannot have. `files.txt` lists what the run has put, or is about
-    to put, into OUT.
+    to put, into OUT. `earlier.json` lists what the runs that it replaces had put there.
     """
 
     def __init__(self, output: Path, command: str) -> None:
-        self.path = output / (command + ENDING)
+        self.path = long_path(output) / (command + ENDING)
         self.work = self.path / f"work-{uuid.uuid4().hex[:8]}"
         self.overwrite = self.resumes = False
+        #: The values that a resumed run of format 1 keeps, in place of today's defaults.
+        self.old_defaults: dict[str, Any] = {}
         self._lock: IO[bytes] | None = None
         self._made = [p for p in (output, *output.parents) if not p.exists()]
 
     def begin(
-        self, options: Mapping[str, Any], inputs: Mapping[str, Path], overwrite: bool
+        self,
+        options: Mapping[str, Any],
+        inputs: Mapping[str, Path],
+        overwrite: bool,
+        defaults: Mapping[str, Any] | None = None,
     ) -> None:
-        """Take up the run that is there if it is this one. `inputs` are by stem."""
-        wanted = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-        wanted |= json.loads(json.dumps({"options": options}))
+        """Take up the run that is there if it is this one.
+
+        `inputs` are by stem. `defaults` stand for options that an older run does not name.
+        """
+        wanted: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        wanted |= json.loads(json.dumps({"version": __version__, "options": options}))
+        defaults = json.loads(json.dumps(defaults or {}))
         self.path.mkdir(parents=True, exist_ok=True)
         self._take_lock()
         try:
@@ -53,10 +66,23 @@ class Unfinished:
             found = None
         fresh, self.work = self.work, next(self.path.glob("work-*"), self.work)
         if isinstance(found, dict) and self._holds_results():
-            difference = self._difference(found, wanted, inputs)
+            is_format_1 = found.get("format_version") == 1
+            if is_format_1:
+                found = _from_format_1(found, defaults)
+            old_defaults = {
+                name: value
+                for name, value in found.get("old_defaults", {}).items()
+                if wanted["options"].get(name) == defaults.get(name)
+            }
+            as_before = wanted | {"options": wanted["options"] | old_defaults}
+            difference = self._difference(found, as_before, inputs)
             # A command that had --overwrite from the start is still the same command.
             if difference is None and (found.get("overwrite") or not overwrite):
                 self.overwrite, self.resumes = bool(found.get("overwrite")), True
+                self.old_defaults = old_defaults
+                if is_format_1:  # Its finished images stand, but its boxes were cut otherwise.
+                    shutil.rmtree(self.work, ignore_errors=True)
+                    (self.path / "run.json").write_text(json.dumps(found, indent=2))
                 return
             if not overwrite:
                 raise InputError(
@@ -64,6 +90,7 @@ class Unfinished:
                     "run's command to finish it, choose another output folder, or start afresh "
                     "with the overwrite option (--overwrite)."
                 )
+        self.keep_earlier_files(self.earlier_files())
         self._empty()
         self.overwrite, self.work = overwrite, fresh
         (self.path / "run.json").write_text(json.dumps(wanted | {"overwrite": overwrite}, indent=2))
@@ -86,6 +113,23 @@ class Unfinished:
     def claim(self, names: Iterable[str]) -> None:
         with (self.path / "files.txt").open("a", encoding="ascii") as file:
             file.write("".join(f"\n{json.dumps(name)}" for name in names))
+
+    def earlier_files(self) -> dict[str, set[str]]:
+        """By their images' stems. They outlast the old record, which goes at the first write."""
+        files: dict[str, set[str]] = {}
+        with contextlib.suppress(OSError, ValueError):
+            stored = json.loads((self.path / "earlier.json").read_bytes())
+            files = files_by_stem({"inputs": [], "earlier_files": stored})
+        if not self.resumes:  # The run that is given up has left files too.
+            stems = [json.loads(p.read_bytes())[0] for p in self.path.glob("images/*/input.json")]
+            for name in claimed_files(self.path):
+                owners = [stem for stem in stems if name.startswith((f"{stem}_", f"{stem}."))]
+                files.setdefault(max(owners, key=len, default="").casefold(), set()).add(name)
+        return files
+
+    def keep_earlier_files(self, files: Mapping[str, set[str]]) -> None:
+        stored = {stem: sorted(names) for stem, names in files.items()}
+        (self.path / "earlier.json").write_text(json.dumps(stored))
 
     def start_image(self, stem: str, path: Path) -> str:
         """Note the image as it is now, and return the name of its workspace."""
@@ -183,6 +227,18 @@ class Unfinished:
         self._lock = lock
 
 
+def _from_format_1(found: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The rest of such a batch is measured as its first images were."""
+    old_defaults = {name: v for name, v in _FORMAT_1_DEFAULTS.items() if name in defaults}
+    return {
+        **found,
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "options": {**defaults, **old_defaults, **found["options"]},
+        "old_defaults": old_defaults,
+    }
+
+
 def claimed_files(unfinished: Path) -> set[str]:
     names = set()
     with contextlib.suppress(OSError):
@@ -193,12 +249,13 @@ def claimed_files(unfinished: Path) -> set[str]:
 
 
 def fingerprint(path: Path) -> str:
-    """Of the sizes and dates of a file, or of all that a folder holds."""
+    """Of the sizes and dates of a file, or of all in a folder that no unfinished run wrote."""
+    ours = {name for state in path.glob(f"*{ENDING}") for name in claimed_files(state)}
     digest = hashlib.sha256()
     found = os.walk(path) if path.is_dir() else iter([(str(path.parent), [], [path.name])])
     for folder, inner, names in found:
         inner[:] = sorted(name for name in inner if not name.endswith(ENDING))
-        for name in sorted(names):
+        for name in sorted(set(names) - ours):
             with contextlib.suppress(OSError):
                 status = Path(folder, name).stat()
                 digest.update(ascii((name, status.st_size, status.st_mtime_ns)).encode())

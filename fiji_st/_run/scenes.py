@@ -12,15 +12,18 @@ from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.rows import LazyRows, framed, joined
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.bundle import Row
-from fiji_st._core.errors import InputError, collect_warnings
+from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._core.memory import size_text
-from fiji_st._io.scenes import in_memory, scene_layout, scenes
+from fiji_st._io.recorded import as_recorded
+from fiji_st._io.results import stem_of
+from fiji_st._io.scenes import in_memory, scenes, warn_of_file_options
 from fiji_st._options.command import Command, load
 from fiji_st._options.corrections import CorrectionSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.settings import Settings
-from fiji_st._output.outcome import Outcome, Part, arrays_of, stem_of
+from fiji_st._output.outcome import Outcome, Part, arrays_of
+from fiji_st._output.tables import mapped
 
 
 def run_on_image(
@@ -31,19 +34,30 @@ def run_on_image(
     rois: Sequence[bytes] = (),
     name: str | None = None,
     stem: str | None = None,
+    path: Path | None = None,
     function: str | None = None,
 ) -> Outcome:
-    """`name` goes into the tables. `function` stands in for the command's own."""
+    """`name` goes into the tables. `function` stands in for the command's own.
+
+    `path` is the image's file, by which the settings' record may know it.
+    """
     assert isinstance(settings, InputSettings)
     run, name = load(function or command.run), name or image.name
-    stem = stem or stem_of(name)
+    is_read_here, stem = stem is not None, stem or stem_of(name)  # Only a batch gives stems.
     parts: list[Part] = []
     tables: dict[str, list[Sequence[Row]]] = {}
     kept = 0
     places: dict[str, list[str]] = {}
+    common, settings = settings.to_json(), settings.for_image(name, path)
     with collect_warnings() as about_image:
-        layout = scene_layout(image, settings)
-        for scene in scenes(image, settings, rois=rois, keep_rgb=command.takes == "colour"):
+        for note in settings.origin.notes:
+            warn(note)
+        if not is_read_here:
+            warn_of_file_options(settings)
+        layout, recorded_rois = as_recorded(image, settings, path)
+        rois = rois or recorded_rois or ()
+        remaining = replace(settings, axes=None)  # The layout has its axes.
+        for scene in scenes(layout, remaining, rois=rois, keep_rgb=command.takes == "colour"):
             space = workspace().part(f"c{scene.channel}t{scene.frame}", kept)
             given = scene
             if function or not command.streams:
@@ -69,7 +83,17 @@ def run_on_image(
         for where in ([""] if len(scenes_named) == len(parts) else scenes_named)
     ]
     whole_tables = {key: joined(pieces) for key, pieces in tables.items()}
-    return Outcome(stem, layout, parts, whole_tables, about_image + warnings)
+    return Outcome(
+        stem,
+        layout,
+        parts,
+        whole_tables,
+        about_image + warnings,
+        name=name,
+        from_imagej=recorded_rois is not None,
+        rois=rois,
+        settings={key: value for key, value in settings.to_json().items() if value != common[key]},
+    )
 
 
 def with_warnings(
@@ -87,14 +111,12 @@ def with_warnings(
         if own.isdisjoint(forms) and not any(form in every_text for form in forms[:2]):
             shared.append(message)
 
-    def read(start: int, stop: int) -> list[Row]:
-        noted = [dict(row) for row in rows[start:stop]]
-        for row in noted:
-            texts = [*shared, str(row.pop("warnings", ""))]
-            row["warnings"] = " ".join(texts).strip()
-        return noted
+    def noted(row: Row) -> Row:
+        row = dict(row)
+        texts = [*shared, str(row.pop("warnings", ""))]
+        return row | {"warnings": " ".join(texts).strip()}
 
-    return LazyRows(len(rows), read) if isinstance(rows, LazyRows) else read(0, len(rows))
+    return mapped(rows, noted)
 
 
 def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:
@@ -121,5 +143,7 @@ def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:
 def run_alone(command: Command, settings: Settings, output: Path | None) -> Outcome:
     """Run a command that takes no image."""
     with collect_warnings() as warnings:
+        for note in settings.origin.notes:
+            warn(note)
         bundle = load(command.run)(settings, output)
     return Outcome(command.name, None, [Part(1, 1, bundle)], bundle.tables, warnings)

@@ -9,11 +9,12 @@ from fiji_st._analysis.result import Result
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._core.image import Region, Scene
 from fiji_st._io.arrays import as_image
+from fiji_st._io.results import stem_of
 from fiji_st._java import classes as java
 from fiji_st._java.filters import run_filter as run_filter
 from fiji_st._java.images import describe, stack_of, to_imageplus
 from fiji_st._options.commands.analyze import AnalyzeSettings
-from fiji_st._output.outcome import Outcome, Part, Stack, stem_of
+from fiji_st._output.outcome import Outcome, Part, Stack
 from fiji_st.imagej._display import add_overlay, display_of
 from fiji_st.imagej._live_host import LiveHost
 from fiji_st.imagej._live_menu import start_with_menu

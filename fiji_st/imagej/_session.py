@@ -13,18 +13,20 @@ from fiji_st._io.folders import list_images
 from fiji_st._io.scenes import scene_layout, scenes
 from fiji_st._java.description import Description
 from fiji_st._java.macro_text import format_options, parse_options
+from fiji_st._options.combine import settings_for
 from fiji_st._options.command import Command, load
 from fiji_st._options.commands import all_commands
-from fiji_st._options.files import settings_for
 from fiji_st._options.host import HostSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.option import Option
 from fiji_st._options.settings import Settings, refuse_unknown
 from fiji_st._output.folder import OutputFolder
 from fiji_st._output.outcome import Outcome
-from fiji_st._run.batch import Run, find_sources, run_batch
+from fiji_st._run.batch import run_batch
 from fiji_st._run.hosting import hosting_once
+from fiji_st._run.record import Run
 from fiji_st._run.scenes import run_alone, run_on_image
+from fiji_st._run.sources import find_sources
 from fiji_st.imagej._display import KEY_TITLE, Display, add_overlay, display_of, tables_display
 from fiji_st.imagej._entries import (
     BATCH,

@@ -57,7 +57,7 @@ def test_the_scale_of_the_values_does_not_matter(analyze, tmp_path, scale):
         ({"sigma_window": "nan"}, "sigma_window must be"),
         ({"shrink_z": 62.5}, "0.625"),
         ({"spacing": "1,1"}, "z,y,x"),
-        ({"spacing": "0,8,0,4,0,4"}, "spacing"),
+        ({"spacing": "2,0,5,0,5"}, "2,0.5,0.5"),
         ({"channels": 2}, "has 1"),
         ({"series": 2}, "has only 1"),
         ({"axes": "CZYX"}, "stored as ZYX"),

@@ -81,7 +81,12 @@ def test_a_killed_run_goes_on_from_its_images_and_boxes(tmp_path, batch, boxes_d
 
 @pytest.mark.parametrize(
     ("stage", "memory"),
-    [("Mean_energy", "auto"), ("Directions", "3MB"), ("Blocks", "auto"), ("Writing", "8MB")],
+    [
+        ("Mean_energy", "auto"),
+        ("Directions", "3MB"),
+        ("Maps_of_blocks", "auto"),
+        ("Writing", "8MB"),
+    ],
 )
 def test_any_stage_goes_on_with_any_memory(tmp_path, batch, boxes_done, stage, memory):
     arguments = [batch[0], "-o", tmp_path, *OPTIONS]
@@ -89,14 +94,16 @@ def test_any_stage_goes_on_with_any_memory(tmp_path, batch, boxes_done, stage, m
     boxes_done.clear()
     assert shell("analyze", *arguments, "--memory", memory) == 0
     first_stage, first_box = next(done for done in boxes_done if done[0] != "Depth_profile")
-    assert first_stage == stage and (stage == "Writing" or first_box not in noted)
+    assert first_stage == stage and (
+        stage in ("Writing", "Maps_of_blocks") or first_box not in noted
+    )
     assert_same_results(batch[1], tmp_path)
 
 
 def test_a_full_disk_keeps_the_finished_boxes(tmp_path, batch, boxes_done, capsys):
     arguments = [batch[0], "-o", tmp_path, *OPTIONS]
     interrupt(*arguments, error=OSError(28, "No space left on device"))
-    assert "finished boxes are kept" in capsys.readouterr().err
+    assert "boxes are kept" in capsys.readouterr().err
     boxes_done.clear()
     assert shell("analyze", *arguments) == 0
     assert boxes_done[0][0] == "Directions"

@@ -21,8 +21,8 @@ from fiji_st._io.arrays import as_image
 from fiji_st._options.commands import all_commands
 from fiji_st._options.host import HostSettings
 from fiji_st._output.folder import OutputFolder
-from fiji_st._run.batch import Run
 from fiji_st._run.hosting import hosting_once
+from fiji_st._run.record import Run
 from fiji_st._run.scenes import run_on_image
 from tests.large.helpers import save, texture
 
