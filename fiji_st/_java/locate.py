@@ -1,6 +1,7 @@
 """Find the user's Fiji or ImageJ."""
 
 import os
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from fiji_st._core.errors import InputError
 
 _NAMES = ("Fiji", "Fiji.app", "ImageJ2.app", "ImageJ", "ImageJ.app")
+_ARCHIVE = re.compile(r"fiji-|ij\d", re.IGNORECASE)
 _PLAIN_JARS = ("ij.jar", "ImageJ.app/Contents/Java/ij.jar", "Contents/Java/ij.jar")
 
 
@@ -18,15 +20,6 @@ class Installation:
     folder: Path
     is_imagej2: bool
     jar: Path | None = None
-
-    def bundled_java(self) -> Path | None:
-        """The home of a Java 11 or later that came with it."""
-        for pattern in ("jre", "java/*/*", "java/*/*/Contents/Home", "java/*/*/*/Contents/Home"):
-            for home in sorted(self.folder.glob(pattern), reverse=True):
-                release = home / "release"
-                if release.is_file() and 'JAVA_VERSION="1.' not in release.read_text("latin-1"):
-                    return home
-        return None
 
 
 def find_installation(chosen: str | os.PathLike[str] | None = None) -> Installation | None:
@@ -40,7 +33,8 @@ def find_installation(chosen: str | os.PathLike[str] | None = None) -> Installat
     path = Path(chosen).expanduser().absolute()
     # On macOS the application bundle lies inside the folder; a launcher or jar may be named too.
     inside = path.is_file() or (path.suffix == ".app" and path.is_dir())
-    for folder in (path, path / "Fiji.app", *([path.parent] if inside else [])):
+    # Unpacking a download leaves Fiji inside a folder with the archive's name.
+    for folder in (path, *(path / name for name in _NAMES), *([path.parent] if inside else [])):
         if found := _examine(folder):
             return found
     problem = "has neither jars/ nor plugins/ in it" if path.exists() else "does not exist"
@@ -53,15 +47,22 @@ def usual_places() -> list[Path]:
     home = Path.home()
     parents = [home, home / "Applications", home / "Desktop", home / "Downloads"]
     if sys.platform == "win32":
+        parents += [folder / "Desktop" for folder in sorted(home.glob("OneDrive*"))]
         variables = ("LOCALAPPDATA", "ProgramFiles")
         parents += [Path(os.environ[name]) for name in variables if name in os.environ]
         parents += [Path(os.environ.get("SYSTEMDRIVE", "C:") + "\\")]
     else:
         parents += [Path("/Applications"), Path("/opt"), Path("/usr/local")]
-    archives = ("", "fiji-win64", "fiji-linux64")
-    return [
-        parent / between / name for name in _NAMES for parent in parents for between in archives
-    ]
+    unpacked = [folder for parent in parents for folder in _unpacked_downloads(parent)]
+    return [parent / name for name in _NAMES for parent in (*parents, *unpacked)]
+
+
+def _unpacked_downloads(parent: Path) -> list[Path]:
+    """Such as fiji-latest-win64-jdk, fiji-win64 (1) or ij154-win-java8."""
+    try:
+        return sorted(path for path in parent.iterdir() if _ARCHIVE.match(path.name))
+    except OSError:
+        return []
 
 
 def _examine(folder: Path) -> Installation | None:

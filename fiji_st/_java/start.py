@@ -17,6 +17,7 @@ from fiji_st._core.errors import InputError
 from fiji_st._java import classes as java
 from fiji_st._java.jars import PATCHER, imagej_jar, obtain
 from fiji_st._java.locate import Installation, find_installation
+from fiji_st._java.runtime import CURRENT_JAVA, choose_java, needed_major, use_java
 
 Choice = str | os.PathLike[str] | None
 
@@ -74,9 +75,7 @@ def _launch(fiji: Choice, headless: bool, when_open: Callable[[], None] | None) 
         )
     download = str(fiji) == "download"
     installation = None if download else find_installation(fiji)
-    if installation and not os.environ.get("JAVA_HOME") and (home := installation.bundled_java()):
-        os.environ["JAVA_HOME"] = str(home)
-    scyjava.config.set_java_constraints(fetch="auto")
+    _select_java(installation, CURRENT_JAVA if download else needed_major(installation))
     scyjava.config.add_option("-Dimagej.updater.disableAutocheck=true")
     if not any(option.startswith("-Xmx") for option in scyjava.config.get_options()):
         scyjava.config.add_option("-XX:MaxRAMPercentage=50")
@@ -96,6 +95,15 @@ def _launch(fiji: Choice, headless: bool, when_open: Callable[[], None] | None) 
         if _state.ready:
             raise
         raise InputError(f"ImageJ did not start: {error} Run fiji-st doctor.") from error
+
+
+def _select_java(installation: Installation | None, needed: int) -> None:
+    if runtime := choose_java(installation, needed):
+        use_java(runtime)
+        scyjava.config.set_java_constraints(fetch="auto", version=str(needed))
+    else:
+        print(f"There is no Java {needed} or later here, so one is fetched, once.", file=sys.stderr)
+        scyjava.config.set_java_constraints(fetch="always", version=str(max(needed, CURRENT_JAVA)))
 
 
 def _launch_imagej2(source: str, headless: bool, when_open: Callable[[], None] | None) -> None:

@@ -3,19 +3,21 @@
 import importlib.metadata
 import platform
 import re
-import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from fiji_st._core.errors import InputError
+from fiji_st._core.extras import install_command
 from fiji_st._java.jars import SYSTEM_JARS, local_imagej
 from fiji_st._java.locate import Installation, find_installation
+from fiji_st._java.runtime import choose_java, find_javas, needed_major
 from fiji_st._version import __version__
-from fiji_st.imagej._install import differing_files, installed_files, menu_folder
+from fiji_st.imagej._install import PYTHON_FILE, differing_files, installed_files, menu_folder
 
 _PACKAGES = ("numpy", "numba", "scipy", "scikit-image", "tifffile", "pyimagej", "scyjava", "jpype1")
+_ON_MACOS = ("pyobjc-framework-Cocoa",)
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,11 @@ def examine(fiji: str | None) -> Iterator[Finding]:
 
 def _packages() -> Iterator[Finding]:
     versions = []
-    for name in _PACKAGES:
+    for name in _PACKAGES + _ON_MACOS if sys.platform == "darwin" else _PACKAGES:
         try:
             versions.append(f"{name} {importlib.metadata.version(name)}")
         except importlib.metadata.PackageNotFoundError:
-            yield Finding(name, "missing", f"Run: pip install {name}", fault=True)
+            yield Finding(name, "missing", f"Run: {install_command(name)}", fault=True)
     yield Finding("Packages", ", ".join(versions))
 
 
@@ -66,37 +68,24 @@ def _imagej(installation: Installation | None) -> Finding:
 
 
 def _java(installation: Installation | None) -> Finding:
-    import jpype
-
+    needed = needed_major(installation)
+    if java := choose_java(installation, needed):
+        return Finding("Java", f"{java.version} at {java.home}")
     mend = (
-        "fiji-st gui, fiji-st macro and ImageJ's filters need Java 11 or later, and fetch one if "
-        "there is none. Or install a JDK and set JAVA_HOME. The menu in Fiji needs neither."
+        f"fiji-st gui, fiji-st macro and ImageJ's filters need Java {needed} or later, and fetch "
+        "one if there is none. Or install a JDK and set JAVA_HOME. The menu in Fiji needs neither."
     )
-    home = installation.bundled_java() if installation else None
-    try:
-        start = home or Path(jpype.getDefaultJVMPath())
-        launchers = (
-            f / "bin" / name for f in (start, *start.parents) for name in ("java", "java.exe")
-        )
-        launcher = next(filter(Path.is_file, launchers))
-        answer = subprocess.run([launcher, "-version"], capture_output=True, text=True, timeout=30)
-        version = re.findall(r'version "([^"]+)"', answer.stderr)[0]
-    except (
-        jpype.JVMNotFoundException,
-        OSError,
-        StopIteration,
-        IndexError,
-        subprocess.TimeoutExpired,
-    ):
-        return Finding("Java", "not found", mend)
-    too_old = int(re.split(r"\D", version)[0]) < 11
-    return Finding("Java", f"{version} at {launcher}", mend * too_old, too_old)
+    if old := next(find_javas(installation), None):
+        return Finding("Java", f"{old.version} at {old.home} is too old", mend, fault=True)
+    return Finding("Java", "not found", mend)
 
 
 def _menu(installation: Installation) -> Finding:
     folder, mend = menu_folder(installation), "Run fiji-st install, then restart Fiji."
     if not installed_files(installation):
         return Finding("Menu scripts", "not installed", mend)
-    if differing_files(installation):
+    names_python = (folder / PYTHON_FILE).is_file() or PYTHON_FILE in installed_files(installation)
+    if differing_files(installation, names_python=names_python):
         return Finding("Menu scripts", "incomplete, or for another version or Python", mend, True)
-    return Finding("Menu scripts", f"installed in {folder}")
+    runs = "this Python" if names_python else "the Python of Set Up"
+    return Finding("Menu scripts", f"installed in {folder}, for {runs}")

@@ -47,10 +47,12 @@ def python_location() -> bytes:
     return f"1 {flag} {quote(sys.executable, safe='')}\n".encode("ascii")
 
 
-def wanted_files(installation: Installation) -> dict[str, bytes]:
+def wanted_files(installation: Installation, *, names_python: bool = True) -> dict[str, bytes]:
+    """Set Up names no Python here: bridge.txt then takes each user's own."""
     scripts = sorted((bundled("macros") / MENU).iterdir())
     files = {path.name: path.read_bytes() for path in scripts if path.suffix in (".ijm", ".txt")}
-    files[PYTHON_FILE] = python_location()
+    if names_python:
+        files[PYTHON_FILE] = python_location()
     if installation.is_imagej2:
         files["fiji_st_menu.jar"] = _menu_list()
     return files
@@ -85,31 +87,37 @@ def installed_files(installation: Installation) -> list[str]:
         return list(wanted_files(installation))
 
 
-def differing_files(installation: Installation) -> list[Path]:
+def differing_files(installation: Installation, *, names_python: bool = True) -> list[Path]:
     """Those that are missing, or are not as `install` would write them."""
     folder = menu_folder(installation)
     return [
         folder / name
-        for name, content in wanted_files(installation).items()
+        for name, content in wanted_files(installation, names_python=names_python).items()
         if not (folder / name).is_file() or (folder / name).read_bytes() != content
     ]
 
 
-def install(installation: Installation) -> None:
-    folder, files = menu_folder(installation), wanted_files(installation)
-    earlier, differing = installed_files(installation), differing_files(installation)
+def install(installation: Installation, *, names_python: bool = True) -> None:
+    folder, earlier = menu_folder(installation), installed_files(installation)
+    files = wanted_files(installation, names_python=names_python)
+    differing = differing_files(installation, names_python=names_python)
+    if not differing and earlier == list(files):
+        return  # even if the folder is another user's
     for path in differing:
         if path.exists() and path.name not in earlier:
             raise InputError(f"{path} is not from fiji-st install. Move it away, and try again.")
     receipt = {"format_version": _RECEIPT_VERSION, "version": __version__, "files": list(files)}
     files[_RECEIPT] = json.dumps(receipt, indent=2).encode("ascii")
-    # Windows does not let go of a jar while Fiji runs, so unchanged files are left alone.
-    names = [*(path.name for path in differing), _RECEIPT]
+    # Windows lets a jar that Fiji has open be written, though not replaced.
+    held = [p for p in differing if sys.platform == "win32" and p.suffix == ".jar" and p.exists()]
+    names = [*(path.name for path in differing if path not in held), _RECEIPT]
     try:
+        for path in held:
+            path.write_bytes(files[path.name])
         OutputFolder(folder, overwrite=True).write(
             {name: lambda path: path.write_bytes(files[path.name]) for name in names}
         )
-    except InputError as error:
+    except (InputError, OSError) as error:
         cause = str(error).rsplit(". ", 1)[0]
         raise InputError(f"{cause}. Quit Fiji, or move it to a folder of your own.") from None
     for name in set(earlier) - set(files):
