@@ -18,6 +18,7 @@ from fiji_st._io.lazy_regions import Union
 from fiji_st._io.read import read_for
 from fiji_st._io.recorded import as_recorded
 from fiji_st._io.scenes import in_memory, scenes, warn_of_file_options
+from fiji_st._java.bioformats import read_through_fiji
 from fiji_st._options.combine import combine
 from fiji_st._options.input import CallSettings
 from fiji_st._options.settings import Settings, refuse_unknown
@@ -114,7 +115,7 @@ def _is_inside(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 def _image_of(source: Any, path: Path | None, inputs: CallSettings) -> Image:
     if path is not None:
-        return read_for(path, inputs)
+        return read_for(path, inputs, fallback=read_through_fiji)
     warn_of_file_options(inputs)
     jpype = sys.modules.get("jpype")
     if jpype is not None and isinstance(source, jpype.JObject):

@@ -21,6 +21,7 @@ from fiji_st._io.layout import (
     imagej_doubts,
     override,
 )
+from fiji_st._io.optics import info_optics
 from fiji_st._io.read import read_for
 from fiji_st._options.input import InputSettings
 
@@ -78,13 +79,16 @@ def from_imagej(
     name: str,
     frame_interval: float = 0.0,
     rois: Sequence[bytes] = (),
+    info: str = "",
 ) -> Image:
     """An image open in ImageJ, as its saved TIFF would be read. `axes` is TZCYX or TZCYXS.
 
-    `data` is an ndarray, or a `LazyArray` for a virtual stack.
+    `data` is an ndarray, or a `LazyArray` for a virtual stack. `info` is its Info property.
     """
     doubts = imagej_doubts(data, axes, calibration, frame_interval)
-    return build_image(Stored(data, axes, calibration, doubts, tuple(rois)), name)
+    return build_image(
+        Stored(data, axes, calibration, doubts, tuple(rois), info_optics(info)), name
+    )
 
 
 def is_chunked(obj: Any) -> bool:

@@ -57,6 +57,15 @@ class Calibration:
     depth_known: bool = False
     doubts: tuple[str, ...] = ()
 
+    def reduced(self, full: Sequence[int], level: Sequence[int]) -> "Calibration":
+        """For a pyramid's level, given its (z, y, x) shape and that of the full image."""
+        depth, height, width = map(reduction, full, level)
+        if self.unit != "µm":
+            return replace(self, depth=self.depth * depth / width)
+        return replace(
+            self, depth=self.depth * depth, height=self.height * height, width=self.width * width
+        )
+
     def describe(self, is_stack: bool) -> Described:
         spacing = (self.depth, self.height, self.width)
         source, doubts = self.source, list(self.doubts)
@@ -138,6 +147,19 @@ def calibrate(sizes: Sequence[float | None], units: Sequence[str | None]) -> Cal
     if x_scale is not None and source == "file":
         doubts.append(f"it looks like a print resolution, so only its proportions count. {_MEND}")
     return Calibration(depth_px, height_px, 1.0, "pixel", source, depth is not None, tuple(doubts))
+
+
+def reduction(before: int, after: int) -> float:
+    """The factor by which a side was shrunk."""
+    # Odd sizes are rounded at each level, which must not make square pixels oblong.
+    whole = max(round(before / after), 1)
+    power = 2 ** round(math.log2(before / after))
+    return next((f for f in (power, whole) if abs(before / f - after) < 1), before / after)
+
+
+def contradicted(calibration: Calibration, cause: str) -> Calibration:
+    doubt = f"the file contradicts itself: {cause}. Check it, and give the spacing option."
+    return replace(calibration, doubts=(*calibration.doubts, doubt))
 
 
 def with_stated_depth(calibration: Calibration, unit: str | None) -> Calibration:

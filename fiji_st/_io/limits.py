@@ -21,6 +21,19 @@ _CONVERT = "save it as a tiled or uncompressed TIFF or as OME-Zarr, which comman
 _allowed: ContextVar[float | None] = ContextVar("allowed_bytes", default=None)
 
 
+class ForeignFormat(InputError):
+    """A file that may be sound, but that only Bio-Formats reads."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"{cause} Fiji's Bio-Formats may read it: set FIJI_DIR to your Fiji's folder, or open "
+            "it there with File > Import > Bio-Formats and run the command on the open image."
+        )
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)
+
+
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(
         f"{path.name} is damaged or incomplete: {str(cause).rstrip('.')}. Copy or export it again."

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import Box, LazyArray, Source
 from fiji_st._core.errors import InputError
-from fiji_st._io.calibration import Calibration, calibrate
+from fiji_st._core.extras import require
+from fiji_st._io.calibration import Calibration, calibrate, contradicted, reduction
 from fiji_st._io.folders import natural_key
 from fiji_st._io.layout import Stored
 from fiji_st._io.limits import choose, decoding, require_level, require_memory
@@ -21,12 +22,7 @@ _PLATE_DEPTH = 3  # rows, columns, fields
 
 def read_zarr(path: Path, series: int | None, level: int) -> Stored:
     """The pixels are always lazy."""
-    try:
-        import zarr
-    except ImportError:
-        raise InputError(
-            f'{path.name} is an OME-Zarr image, which needs: pip install "fiji-st[large]".'
-        ) from None
+    zarr = require("zarr", f"The OME-Zarr image {path.name}")
     if not any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
         raise InputError(
             f"{path.name} lacks the file zarr.json or .zgroup, so it is unfinished or no OME-Zarr "
@@ -55,6 +51,10 @@ def read_zarr(path: Path, series: int | None, level: int) -> Stored:
     letters = _letters(axes, array)
     units = [axis.get("unit") if isinstance(axis, Mapping) else None for axis in axes]
     calibration = _calibration(record, level, letters, units)
+    if level:
+        full = group[record["datasets"][0]["path"]]
+        shapes = [_volume_shape(each, letters) for each in (full, array)]
+        calibration = _checked(calibration, _calibration(record, 0, letters, units), *shapes)
     return Stored(_pixels(path, array), letters, calibration, tuple(warnings))
 
 
@@ -119,6 +119,28 @@ def _calibration(
         # The format demands a scale, so writers put 1 for what they do not know.
         return replace(calibration, source="none", depth_known=False)
     return calibration
+
+
+def _volume_shape(array: Any, letters: str) -> list[int]:
+    return [array.shape[letters.index(letter)] if letter in letters else 1 for letter in "ZYX"]
+
+
+def _checked(
+    stated: Calibration, finest: Calibration, full: list[int], level: list[int]
+) -> Calibration:
+    """A level's calibration, unless its shape shows that it was shrunk otherwise."""
+    if stated.doubts:
+        return stated
+    sides = np.array([[each.depth, each.height, each.width] for each in (stated, finest)])
+    factors = sides[0] / sides[1]
+    if finest.unit != "µm":  # Only proportions are stated.
+        factors *= reduction(full[2], level[2])
+    # Each halving may round a side by a pixel.
+    is_off = np.abs(np.divide(full, factors) - level) > np.maximum(1.5, 0.01 * np.array(level))
+    if not is_off[np.greater(full, 1)].any():
+        return stated
+    cause = "the level's scale does not fit its shape, so it is worked out from that of level 0"
+    return contradicted(finest.reduced(full, level), cause)
 
 
 def _pixels(path: Path, array: Any) -> LazyArray:

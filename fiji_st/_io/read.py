@@ -1,8 +1,9 @@
 """Open any supported file or folder."""
 
+import contextlib
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,20 @@ from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.pages import Whole
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
-from fiji_st._io.folders import is_image_folder
+from fiji_st._io.folders import FOREIGN_ENDINGS, is_image_folder
 from fiji_st._io.layout import Stored, build_image, override
-from fiji_st._io.limits import allowing, choose, damaged, decoding, require_level, require_memory
+from fiji_st._io.limits import (
+    ForeignFormat,
+    allowing,
+    choose,
+    damaged,
+    decoding,
+    require_level,
+    require_memory,
+)
 from fiji_st._io.raw import File
-from fiji_st._io.sequence import SliceReader, read_sequence
-from fiji_st._io.vendor import THROUGH_FIJI, read_czi, read_lif, read_nd2
+from fiji_st._io.sequence import read_sequence
+from fiji_st._io.vendor import read_czi, read_lif, read_nd2
 from fiji_st._options.input import InputSettings
 
 _VENDORS = {"czi": read_czi, "lif": read_lif, "nd2": read_nd2}
@@ -28,6 +37,10 @@ _SIGNATURES = {
     "jpeg": (b"\xff\xd8\xff",),
     "bmp": (b"BM",),
 }
+_DICOM_MARK = slice(128, 132)
+
+#: ``read(path, series, level)``, which gives None if it has no means to try.
+Fallback = Callable[[Path, int | None, int], Stored | None]
 
 
 def read_image(
@@ -90,15 +103,19 @@ def read_for(
     *,
     lazy_above: int | None = None,
     memory: int | None = None,
+    fallback: Fallback | None = None,
 ) -> Image:
     """Read an image as a command's settings ask.
 
     Pixels of more than `lazy_above` bytes come as a `LazyArray`. What cannot be read in part is
-    then read whole all the same, or refused if it has more than `memory` bytes.
+    then read whole all the same, or refused if it has more than `memory` bytes. The `fallback`
+    gets the formats that are not read here.
     """
     path = Path(path).expanduser()
     with allowing(memory):
-        stored = read_stored(path, settings.series, settings.level, lazy_above=lazy_above)
+        stored = read_stored(
+            path, settings.series, settings.level, lazy_above=lazy_above, fallback=fallback
+        )
     image = build_image(stored, path.absolute().name, settings.axes)
     return override(image, settings.spacing, None)
 
@@ -110,50 +127,73 @@ def read_stored(
     *,
     labels: bool = False,
     lazy_above: int | None = None,
+    fallback: Fallback | None = None,
 ) -> Stored:
     """Read by content, whatever the ending. `labels` keeps palette indices as they are."""
-    stored = _read(path, series, level, labels, lazy_above)
+    reader = _Reader(series, level, labels, fallback)
+    stored = reader(path, lazy_above)
     is_large = lazy_above is not None and stored.data.nbytes > lazy_above
     if isinstance(stored.data, LazyArray) and not is_large:
         require_memory(path, stored.data.shape, stored.data.dtype)
         return replace(stored, data=np.asarray(stored.data))
     if is_large and not isinstance(stored.data, LazyArray):
-        whole = Whole(stored.data, _pixels, (File.at(path), series, level, labels))
-        return replace(stored, data=LazyArray(whole))
+        return replace(stored, data=LazyArray(Whole(stored.data, _pixels, (File.at(path), reader))))
     return stored
 
 
-def _pixels(file: File, series: int | None, level: int, labels: bool) -> NDArray[Any]:
+@dataclass(frozen=True)
+class _Reader:
+    series: int | None
+    level: int
+    labels: bool
+    fallback: Fallback | None
+
+    def __call__(self, path: Path, lazy_above: int | None) -> Stored:
+        if path.is_dir() and not is_image_folder(path):
+            return read_sequence(path, self, lazy_above)
+        try:
+            return self._read("zarr" if path.is_dir() else _kind(path), path, lazy_above)
+        except ForeignFormat as refusal:
+            if self.fallback and (stored := self.fallback(path, self.series, self.level)):
+                return stored
+            if isinstance(refusal, _Dicom):  # Some are a whole TIFF as well.
+                with contextlib.suppress(InputError):
+                    return self._read("tiff", path, lazy_above)
+            raise
+
+    def _read(self, kind: str, path: Path, lazy_above: int | None) -> Stored:
+        series, level, labels = self.series, self.level, self.labels
+        with decoding(path):
+            if kind == "zarr":
+                from fiji_st._io.ome_zarr import read_zarr
+
+                return read_zarr(path, series, level)
+            if kind == "tiff":
+                from fiji_st._io.tiff import read_tiff
+
+                return read_tiff(
+                    path, series=series, level=level, labels=labels, lazy_above=lazy_above
+                )
+            require_level(path, level, 1)
+            if kind in _VENDORS:
+                return _VENDORS[kind](path, series)
+            choose(path, ["the image"], series)
+            if kind == "nifti":
+                from fiji_st._io.nifti import read_nifti
+
+                return read_nifti(path, lazy_above)
+            from fiji_st._io.pictures import read_picture
+
+            return read_picture(path, kind, labels=labels)
+
+
+class _Dicom(ForeignFormat):
+    pass
+
+
+def _pixels(file: File, reader: _Reader) -> NDArray[Any]:
     file.require_unchanged()
-    return _read(file.path, series, level, labels, None).data
-
-
-def _read(
-    path: Path, series: int | None, level: int, labels: bool, lazy_above: int | None
-) -> Stored:
-    if path.is_dir() and not is_image_folder(path):
-        return read_sequence(path, SliceReader(_read, series, level, labels), lazy_above)
-    kind = "zarr" if path.is_dir() else _kind(path)
-    with decoding(path):
-        if kind == "zarr":
-            from fiji_st._io.ome_zarr import read_zarr
-
-            return read_zarr(path, series, level)
-        if kind == "tiff":
-            from fiji_st._io.tiff import read_tiff
-
-            return read_tiff(path, series=series, level=level, labels=labels, lazy_above=lazy_above)
-        require_level(path, level, 1)
-        if kind in _VENDORS:
-            return _VENDORS[kind](path, series)
-        choose(path, ["the image"], series)
-        if kind == "nifti":
-            from fiji_st._io.nifti import read_nifti
-
-            return read_nifti(path, lazy_above)
-        from fiji_st._io.pictures import read_picture
-
-        return read_picture(path, kind, labels=labels)
+    return reader(file.path, None).data
 
 
 def _kind(path: Path) -> str:
@@ -161,20 +201,24 @@ def _kind(path: Path) -> str:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file.")
         with path.open("rb") as file:
-            start = file.read(16)
+            start = file.read(_DICOM_MARK.stop)
     except FileNotFoundError:
         raise InputError(f"There is no file or folder {path}.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if not start:
         raise damaged(path, "it is empty")
+    ending = path.suffix.lower()
+    if start[_DICOM_MARK] == b"DICM":
+        raise _Dicom(f"{path.name} is a DICOM file, which fiji-st does not read itself.")
     for kind, signatures in _SIGNATURES.items():
-        if start.startswith(signatures):
+        # The TIFF with which a .vsi file begins is only its thumbnail.
+        if start.startswith(signatures) and ending not in FOREIGN_ENDINGS:
             return kind
     if path.name.lower().endswith((".nii", ".nii.gz")):
         return "nifti"
-    if path.suffix.lower()[1:] in _VENDORS:
-        return path.suffix.lower()[1:]
-    if path.suffix.lower() in (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".lsm"):
+    if ending[1:] in _VENDORS:
+        return ending[1:]
+    if ending in (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".lsm"):
         raise damaged(path, f"it does not begin as a {path.suffix} file does")
-    raise InputError(f"{path.name} is in no format that fiji-st reads. {THROUGH_FIJI}")
+    raise ForeignFormat(f"{path.name} is in no format that fiji-st reads itself.")

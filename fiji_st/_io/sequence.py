@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -31,15 +30,8 @@ _COUNTERS = {
 }
 
 
-@dataclass(frozen=True)
-class SliceReader:
-    read: Callable[[Path, int | None, int, bool, int | None], Stored]
-    series: int | None
-    level: int
-    labels: bool
-
-    def __call__(self, path: Path, lazy_above: int | None) -> Stored:
-        return self.read(path, self.series, self.level, self.labels, lazy_above)
+#: ``read(path, lazy_above)``. It is hashable, and can be sent to a worker.
+SliceReader = Callable[[Path, int | None], Stored]
 
 
 def read_sequence(folder: Path, read: SliceReader, lazy_above: int | None = None) -> Stored:
@@ -66,7 +58,13 @@ def read_sequence(folder: Path, read: SliceReader, lazy_above: int | None = None
         warnings.append(SINGLE_SLICE)
     warnings += [text for text in first_stored.warnings if text != SINGLE_SLICE]
     data = data.reshape(*counts, *first.data.shape)
-    return Stored(data, letters + first.axes, first_stored.calibration, tuple(warnings))
+    return Stored(
+        data,
+        letters + first.axes,
+        first_stored.calibration,
+        tuple(warnings),
+        optics=first_stored.optics,
+    )
 
 
 class _Slices(Source):
@@ -158,6 +156,7 @@ def _arrange(
     letters, numbers = _changing_numbers(paths)
     if len(np.unique(numbers, axis=0)) < len(paths):
         raise InputError(f"Two files of {folder.name} have the same number. Remove the copy.")
+    letters, numbers = _independent(letters, numbers)
     counts = [len(np.unique(column)) for column in numbers.T]
     if len(paths) in counts:  # One number counts the files. Any other is, say, a time stamp.
         counters = [i for i, count in enumerate(counts) if count == len(paths)]
@@ -201,6 +200,29 @@ def _changing_numbers(paths: list[Path]) -> tuple[str, NDArray[np.float64]]:
             changing.remove(i)
     numbers = np.array([[float(number) for number in columns[i]] for i in changing])
     return "".join(_counted_axis(texts[i]) for i in changing), numbers.reshape(-1, len(paths)).T
+
+
+def _independent(letters: str, numbers: NDArray[np.float64]) -> tuple[str, NDArray[np.float64]]:
+    """Leave out the numbers that follow from the rest, as Yokogawa's action does from the channel.
+
+    A number that names no axis goes first, and one that counts slices last.
+    """
+    kept = list(range(len(letters)))
+    for column in sorted(kept, key=lambda column: ("QTCZ".index(letters[column]), -column)):
+        others = [other for other in kept if other != column]
+        if others and len(np.unique(numbers[:, others], axis=0)) == len(numbers):
+            is_grid = math.prod(len(np.unique(numbers[:, k])) for k in others) == len(numbers)
+            is_twin = any(_determines(numbers[:, k], numbers[:, column]) for k in others)
+            if is_twin or (is_grid and all(letters[k] != "Q" for k in others)):
+                kept = others
+    return "".join(letters[column] for column in kept), numbers[:, kept]
+
+
+def _determines(cause: NDArray[np.float64], effect: NDArray[np.float64]) -> bool:
+    """A number that counts the files determines any other, and so is left out of this."""
+    values = len(np.unique(cause))
+    is_counter = values == len(cause) and len(np.unique(effect)) < values
+    return not is_counter and len(np.unique(np.stack([cause, effect], axis=1), axis=0)) == values
 
 
 def _counted_axis(text_before: str) -> str:

@@ -3,10 +3,6 @@
 import logging
 import math
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +16,12 @@ from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
 from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
 from fiji_st._io.limits import MAP_FROM, choose, damaged, require_level, require_memory
-from fiji_st._io.ome import open_with_metadata, require_possible_planes, series_in_file
+from fiji_st._io.ome import require_possible_planes
 from fiji_st._io.pictures import orientation_doubts
+from fiji_st._io.scanimage import deal_pages, scanimage_header
 from fiji_st._io.tiff_boxes import lazy_pixels
-from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration
+from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration, tiff_optics
+from fiji_st._io.tiff_open import has_foreign_header, open_tiff
 
 # tifffile's letters for stage positions, mosaic tiles and the like: each is an image of its own.
 _SEPARATE = "PRMAHLVJK"
@@ -35,12 +33,11 @@ _BY_PRODUCTS = ("thumbnail", "label", "macro", "overview")
 def read_tiff(
     path: Path, *, series: int | None, level: int, labels: bool, lazy_above: int | None = None
 ) -> Stored:
-    with _complaints() as complaints, open_with_metadata(path) as tiff:
+    with open_tiff(path) as (tiff, complaints):
         if not tiff.pages:
             raise damaged(path, "it holds no image")
         require_possible_planes(tiff, path)
-        own = series_in_file(tiff, path)
-        options = [option for option in _series_options(tiff) if not own or option[0] in own]
+        options = _series_options(tiff)
         descriptions = [_describe(tiff.series[index], at) for index, at in options]
         chosen, warnings = choose(path, descriptions, series)
         index, position = options[chosen]
@@ -66,45 +63,26 @@ def read_tiff(
         axes = "".join(letter for i, letter in enumerate(axes) if i not in position)
         if full.kind == "shaped" and axes in ("QYX", "ZYX") and len(data) == 1:
             warnings.append(SINGLE_SLICE)
+        if has_foreign_header(tiff):
+            warnings.append(
+                f"The file holds {len(tiff.pages)} of the planes that its header describes. It is "
+                "taken as a whole file that was cut from a stack."
+            )
+        header = scanimage_header(tiff)
+        if "hChannels.channelSave" in header and axes in ("IYX", "QYX"):
+            data, axes = deal_pages(data, header, warnings)
         data, axes = _colours(part, data, axes, labels, warnings)
         axes = _name_pages(data, axes)
         warnings += orientation_doubts(part.keyframe.tags.valueof("Orientation"))
 
         calibration = tiff_calibration(tiff, index)
-        if level and calibration.unit == "µm":
-            depth, height, width = (_reduction(full, part, letter) for letter in "ZYX")
-            calibration = replace(
-                calibration,
-                depth=calibration.depth * depth,
-                height=calibration.height * height,
-                width=calibration.width * width,
-            )
-        elif level:
-            shrink = _reduction(full, part, "Z") / _reduction(full, part, "X")
-            calibration = replace(calibration, depth=calibration.depth * shrink)
+        if level:
+            calibration = calibration.reduced(_volume_shape(full), _volume_shape(part))
         if full.kind == "imagej":
             interval = (tiff.imagej_metadata or {}).get("finterval", 0.0)
             warnings += imagej_doubts(data, axes, calibration, interval)
-        return Stored(data, axes, calibration, tuple(warnings), stored_rois(tiff))
-
-
-@contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
-    """Collect what tifffile logs on this thread: it carries on past damage, and only says so."""
-    records: list[logging.LogRecord] = []
-    thread = threading.get_ident()
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            records.append(record)
-        return record.thread != thread
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
-    try:
-        yield records
-    finally:
-        logger.removeFilter(keep)
+        optics = tiff_optics(tiff, index)
+        return Stored(data, axes, calibration, tuple(warnings), stored_rois(tiff), optics)
 
 
 def _is_written_page_by_page(tiff: TiffFile) -> bool:
@@ -158,7 +136,7 @@ def _require_whole(
     if series.kind == "ome" and (missing := sum(page is None for page in series)):
         raise InputError(
             f"{path.name} lacks {missing} of its {len(series)} planes. If it is one of a set of "
-            "OME-TIFF files, put them all in one folder, under their original names."
+            "OME-TIFF files, put them all in one folder."
         )
     if series.dataoffset is not None:
         holder = series.keyframe.parent
@@ -252,12 +230,6 @@ def _name_pages(data: NDArray[Any], axes: str) -> str:
     return "".join(letter if letter in ORDER else "Q" for letter in letters)
 
 
-def _reduction(full: TiffPageSeries, part: TiffPageSeries, letter: str) -> float:
-    if letter not in full.axes:
-        return 1.0
-    before = full.shape[full.axes.index(letter)]
-    after = part.shape[part.axes.index(letter)] if letter in part.axes else 1
-    # Odd sizes are rounded at each level, which must not make square pixels oblong.
-    whole = round(before / after)
-    power = 2 ** round(math.log2(before / after))
-    return next((f for f in (power, whole) if abs(before / f - after) < 1), before / after)
+def _volume_shape(series: TiffPageSeries) -> list[int]:
+    sizes = dict(zip(series.axes, series.shape, strict=True))
+    return [sizes.get(letter, 1) for letter in "ZYX"]

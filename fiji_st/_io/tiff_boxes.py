@@ -1,4 +1,7 @@
-"""Boxes of a TIFF, from only the strips or tiles that they touch."""
+"""Boxes of a TIFF, from only the strips or tiles that they touch.
+
+tifffile's own store needs the optional zarr, and reads an uncompressed page whole for any box.
+"""
 
 import threading
 from collections.abc import Callable
@@ -16,8 +19,8 @@ from tifffile import TiffFile, TiffPageSeries
 from fiji_st._arrays.lazy import Box, LazyArray, Shape, Source, overlap, runs
 from fiji_st._arrays.pages import CACHE
 from fiji_st._io.limits import decoding, require_memory
-from fiji_st._io.ome import open_with_metadata
 from fiji_st._io.raw import File, Raw, read_box
+from fiji_st._io.tiff_open import open_tiff
 
 _INDEXING = threading.Lock()
 
@@ -111,7 +114,7 @@ def _segment_shape(key: Any) -> Shape:
 
 @lru_cache(maxsize=8)
 def _index(file: File, indices: range, level: int) -> list[_Page]:
-    with open_with_metadata(file.path) as tiff:
+    with open_tiff(file.path) as (tiff, _):
         return [page for i in indices for page in _pages_of(tiff.series[i].levels[level])]
 
 

@@ -1,38 +1,75 @@
-"""The voxel size and ROIs that each flavour of TIFF records."""
+"""The voxel size, optics and ROIs that each flavour of TIFF records."""
 
+import math
+import re
 from dataclasses import replace
 from typing import Any
 
 from tifffile import TiffFile
 
+from fiji_st._core.image import Optics
 from fiji_st._io.calibration import (
     Calibration,
     calibrate,
+    contradicted,
     imagej_calibration,
     stated_number,
     with_stated_depth,
 )
-from fiji_st._io.ome import ome_calibration
+from fiji_st._io.ome import ome_calibration, ome_image, ome_optics
+from fiji_st._io.optics import info_optics, optics_from
+from fiji_st._io.tiff_instruments import instrument_calibration
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
+_ROUNDING = 0.02  # Resolution tags are often whole numbers of pixels to a cm.
 
 
 def tiff_calibration(tiff: TiffFile, index: int) -> Calibration:
     """The calibration of a series at full resolution, from the best source that has one."""
-    page = tiff.series[index].keyframe
-    for source in (ome_calibration, _lsm, _aperio):
-        calibration = source(tiff, index)
-        if calibration is not None and calibration.source != "none":
-            return calibration
+    page, general = tiff.series[index].keyframe, _general_calibration(tiff, index)
+    if described := ome_image(tiff, index):
+        best = ome_calibration(described[1], (page.imagelength, page.imagewidth))
+        if best.source != "none":
+            return _compared(best, general)
+    if tiff.pages.first.is_imagej and general.unit == "µm":
+        return general  # Someone may have corrected it.
+    return (None if index and tiff.is_svs else instrument_calibration(tiff)) or general
+
+
+def tiff_optics(tiff: TiffFile, index: int) -> tuple[Optics, ...]:
+    if described := ome_image(tiff, index):
+        return ome_optics(*described)
+    if tiff.is_lsm:
+        return optics_from((tiff.lsm_metadata or {}).get("ScanInformation", {}).items())
+    return info_optics(str((tiff.imagej_metadata or {}).get("Info", "")))
+
+
+def _general_calibration(tiff: TiffFile, index: int) -> Calibration:
+    """From TIFF's own resolution tags, and ImageJ's description of them."""
+    page, first = tiff.series[index].keyframe, tiff.pages.first
     width, height = (_pixel_side(page.tags.valueof(tag)) for tag in ("XResolution", "YResolution"))
     unit = _RESOLUTION_UNITS.get(page.tags.valueof("ResolutionUnit", 2))
-    if tiff.is_imagej:
-        return _imagej(tiff.imagej_metadata or {}, width, height, unit)
+    if first.is_imagej:
+        lines = re.findall(r"(?m)^(\w+)=(.*?)\s*$", first.imagej_description or "")
+        return _imagej(dict(lines), width, height, unit)
     # tifffile keeps ImageJ's keys in its own description when asked for a BigTIFF or compression.
     described = (tiff.shaped_metadata or [{}])[0] if tiff.is_shaped else {}
     if "unit" in described or "spacing" in described:
         return _imagej(described, width, height, unit)
     return calibrate((None, height, width), [unit] * 3)
+
+
+def _compared(ome: Calibration, tags: Calibration) -> Calibration:
+    sides = [(ome.width, tags.width), (ome.height, tags.height)]
+    if ome.depth_known and tags.depth_known:
+        sides.append((ome.depth, tags.depth))
+    # Writers that know no resolution put 1 pixel to the unit.
+    is_stated = ome.unit == tags.unit == "µm" and tags.width not in (1, 1e3, 1e4)
+    for ours, theirs in sides if is_stated else ():
+        if not math.isclose(ours, theirs, rel_tol=_ROUNDING):
+            cause = f"its OME metadata says {ours:g} µm, which is used, but its tags {theirs:g} µm"
+            return contradicted(ome, cause)
+    return ome
 
 
 def stored_rois(tiff: TiffFile) -> tuple[bytes, ...]:
@@ -58,19 +95,6 @@ def _imagej(
         doubt = f"the z spacing {metadata['spacing']!r} is not a number."
         return replace(calibration, doubts=(*calibration.doubts, doubt))
     return with_stated_depth(calibration, z_unit) if depth == 1.0 else calibration
-
-
-def _lsm(tiff: TiffFile, index: int) -> Calibration | None:
-    info = tiff.lsm_metadata
-    return calibrate([info[f"VoxelSize{axis}"] for axis in "ZYX"], ["m"] * 3) if info else None
-
-
-def _aperio(tiff: TiffFile, index: int) -> Calibration | None:
-    if not tiff.is_svs or index > 0:
-        return None
-    fields = (part.partition("=") for part in tiff.pages.first.description.split("|"))
-    side = next((stated_number(value) for key, _, value in fields if key.strip() == "MPP"), None)
-    return calibrate((None, side, side), ["µm"] * 3)
 
 
 def _pixel_side(resolution: Any) -> float | None:

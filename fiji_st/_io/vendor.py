@@ -1,24 +1,19 @@
 """Zeiss CZI, Leica LIF and Nikon ND2, through the readers of the "vendor" extra."""
 
-import importlib
 import math
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from fiji_st._core.errors import InputError
+from fiji_st._core.extras import require
 from fiji_st._core.progress import track
 from fiji_st._io.calibration import calibrate
 from fiji_st._io.layout import Stored
-from fiji_st._io.limits import choose, require_memory
-
-THROUGH_FIJI = (
-    "In Fiji, open it with File > Import > Bio-Formats, then run the command on the open image, "
-    "or use File > Save As > Tiff, which keeps the voxel size."
-)
+from fiji_st._io.limits import ForeignFormat, choose, require_memory
+from fiji_st._io.optics import optics_from, xml_pairs
 
 
 def read_czi(path: Path, series: int | None) -> Stored:
@@ -30,13 +25,13 @@ def read_czi(path: Path, series: int | None) -> Stored:
         scene, rectangle = list(scenes.items())[chosen]
         spans = {key: range(*span) for key, span in file.total_bounding_box.items()}
         if others := [key for key, span in spans.items() if key not in "TZCYX" and len(span) > 1]:
-            raise InputError(
+            raise ForeignFormat(
                 f"{path.name} has the dimension {others[0]} (such as views or phases), which is "
-                f"not read here. {THROUGH_FIJI}"
+                "not read here."
             )
         types = set(file.pixel_types.values())
         if len(types) > 1:
-            raise InputError(f"The channels of {path.name} differ in pixel type. {THROUGH_FIJI}")
+            raise ForeignFormat(f"The channels of {path.name} differ in pixel type.")
 
         def plane(index: tuple[int, ...], area: tuple[int, ...]) -> Any:
             at = {key: spans[key][i] for key, i in zip("TZC", index, strict=True)}
@@ -49,10 +44,13 @@ def read_czi(path: Path, series: int | None) -> Stored:
         data = np.empty(shape, pixel.dtype)
         for index in track(list(np.ndindex(pages)), "Reading"):
             data[index] = plane(index, tuple(rectangle))
-        distances = ElementTree.fromstring(file.raw_metadata).findall("*/Scaling/Items/Distance")
+        root = ElementTree.fromstring(file.raw_metadata)
+    distances = root.findall("*/Scaling/Items/Distance")
+    places = ("Image/ObjectiveSettings", "Instrument/Objectives", "Image/Dimensions/Channels")
+    optics = optics_from(xml_pairs(*(root.find(f"*/Information/{place}") for place in places)))
     metres = {each.get("Id"): float(each.findtext("Value") or 0) for each in distances}
     calibration = calibrate([metres.get(axis) for axis in "ZYX"], ["m"] * 3)
-    return Stored(data, "TZCYXS", calibration, tuple(warnings))
+    return Stored(data, "TZCYXS", calibration, tuple(warnings), optics=optics)
 
 
 def read_lif(path: Path, series: int | None) -> Stored:
@@ -65,6 +63,7 @@ def read_lif(path: Path, series: int | None) -> Stored:
         image, tile = options[chosen]
         require_memory(path, image.shape, image.dtype)
         data, dims = image.asarray(), list(image.sizes)
+        optics = optics_from(xml_pairs(image.xml_element))
         steps = {
             k: float(v[1] - v[0]) for k, v in image.coords.items() if k in "ZYX" and len(v) > 1
         }
@@ -83,9 +82,9 @@ def read_lif(path: Path, series: int | None) -> Stored:
             "refer to the microscope's axes and not to the planes as they were acquired."
         )
     if set(axes) - set("TCZYXS") or set("YX") - set(axes):
-        raise InputError(f"{path.name} has the dimensions {', '.join(dims)}. {THROUGH_FIJI}")
+        raise ForeignFormat(f"{path.name} has the dimensions {', '.join(dims)}.")
     calibration = calibrate([steps.get(axis) for axis in "ZYX"], ["m"] * 3)
-    return Stored(data, axes, calibration, tuple(warnings))
+    return Stored(data, axes, calibration, tuple(warnings), optics=optics)
 
 
 def read_nd2(path: Path, series: int | None) -> Stored:
@@ -95,7 +94,7 @@ def read_nd2(path: Path, series: int | None) -> Stored:
         positions = sizes.get("P", 1)
         chosen, warnings = choose(path, [f"position {i + 1}" for i in range(positions)], series)
         if set(sizes) - set("PTCZYX"):
-            raise InputError(f"{path.name} has the dimensions {', '.join(sizes)}. {THROUGH_FIJI}")
+            raise ForeignFormat(f"{path.name} has the dimensions {', '.join(sizes)}.")
         require_memory(path, [math.prod(file.shape) // positions], file.dtype)
         # The copy outlives the reader's own map of the file.
         data = np.array(file.asarray(position=chosen))
@@ -104,16 +103,17 @@ def read_nd2(path: Path, series: int | None) -> Stored:
         steps = [size if ok else None for size, ok in zip(file.voxel_size(), known, strict=True)]
         if file.is_legacy:
             steps = [None if step == 1 else step for step in steps]
+        channels = [] if file.is_legacy else file.metadata.channels
+        parts = [vars(part) for each in channels for part in (each.microscope, each.channel)]
+        optics = optics_from(pair for part in parts for pair in part.items())
     sizes.pop("P", None)
     calibration = calibrate(steps[::-1], ["µm"] * 3)
-    return Stored(data.reshape(list(sizes.values())), "".join(sizes), calibration, tuple(warnings))
+    data = data.reshape(list(sizes.values()))
+    return Stored(data, "".join(sizes), calibration, tuple(warnings), optics=optics)
 
 
-def _reader(module: str, path: Path) -> ModuleType:
+def _reader(module: str, path: Path) -> Any:
     try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f'{path.name} needs the vendor readers: pip install "fiji-st[vendor]". Or go through '
-            f"Fiji. {THROUGH_FIJI}"
-        ) from None
+        return require(module, path.name, "vendor")
+    except InputError as error:
+        raise ForeignFormat(f"{error}\n") from None

@@ -9,6 +9,7 @@ from typing import Any
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.errors import InputError, explain
 from fiji_st._io.read import read_for
+from fiji_st._java.bioformats import read_through_fiji
 from fiji_st._options.command import Command
 from fiji_st._options.files import plain
 from fiji_st._options.host import HostSettings
@@ -117,7 +118,13 @@ def _run_source(run: Run, state: Unfinished, source: Source, is_last: bool) -> l
         # Workers read for themselves.
         lazy_above = 0 if space.cluster is not None else int(_LAZY_SHARE * space.memory)
         reading = run.settings.for_image(source.name, source.path)
-        image = read_for(source.path, reading, lazy_above=lazy_above, memory=int(space.memory / 2))
+        image = read_for(
+            source.path,
+            reading,
+            lazy_above=lazy_above,
+            memory=int(space.memory / 2),
+            fallback=read_through_fiji,
+        )
         outcome = run_on_image(
             run.command, image, run.settings, name=source.name, stem=source.stem, path=source.path
         )

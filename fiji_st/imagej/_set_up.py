@@ -13,9 +13,10 @@ import numpy as np
 import tifffile
 
 from fiji_st._core.errors import InputError
+from fiji_st._options.combine import settings_for
 from fiji_st._options.commands import all_commands
-from fiji_st._options.files import settings_for
-from fiji_st._run.batch import find_sources, run_batch
+from fiji_st._run.batch import run_batch
+from fiji_st._run.sources import find_sources
 from fiji_st.imagej._install import install, required_installation
 
 _AZIMUTH_DEG = 30.0
