@@ -5,27 +5,30 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.correction_commands import ProjectionSettings
 from fiji_st._options.option import LENGTH, Option, option
 
-_NOT_OFFERED = ("block_size", "weighting")
 _ON_THE_SECOND_SCREEN = ("sigma_window", "detrend", "shrink_xy", "shrink_z", "preset")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FieldSettings(AnalysisSettings):
-    """How to measure, without the options that only Analyze's summaries use."""
+    """How to measure, with a first screen that is left to the command's own options."""
+
+    withdrawn = ("block_size",)
 
     @classmethod
     def options(cls) -> dict[str, Option]:
         return {
             name: dataclasses.replace(o, basic=False) if name in _ON_THE_SECOND_SCREEN else o
             for name, o in super().options().items()
-            if name not in _NOT_OFFERED
         }
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExportSettings(FieldSettings):
+    withdrawn = ("weighting",)
+
     voxel_size: tuple[float, ...] | None = option(
         None,
         "Exported voxel size",
@@ -44,8 +47,8 @@ class ExportSettings(FieldSettings):
     colour_fa: Literal["absolute", "squared"] = option(
         "absolute",
         "Colour FA",
-        "Red, green and blue are FA times the absolute values of the direction's x, y and z, as in "
-        "diffusion MRI, or times their squares, as in Khan et al.",
+        "Red, green and blue are the exported FA times the direction's absolute x, y and z, as in "
+        "diffusion MRI; or the structure tensor's FA times their squares, as in Khan et al.",
     )
 
 
@@ -108,14 +111,21 @@ class MriSettings(_ComparisonSettings):
         (),
         "Sweep: neighbourhoods",
         "Repeat the comparison with tensors from boxes of these sides, in place of one tensor for "
-        "each dMRI voxel.",
+        "each dMRI voxel. With no dMRI image, only their profiles are made.",
+        unit=LENGTH,
+        positive=True,
+    )
+    neighbourhood_depth: float | None = option(
+        None,
+        "Sweep: depth of the boxes",
+        "The size along z of all those boxes, for a thin section. Auto makes cubes.",
         unit=LENGTH,
         positive=True,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class AngleSettings(_ComparisonSettings):
+class AngleSettings(_ComparisonSettings, ProjectionSettings):
     angle_unit: Literal["degrees", "radians"] = option(
         "degrees", "Angle map unit", "The unit of the angle map's values."
     )

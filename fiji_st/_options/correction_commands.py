@@ -41,7 +41,19 @@ class BeadSettings(DepthSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EnFaceSettings(AnalysisSettings):
+class ProjectionSettings(AnalysisSettings):
+    withdrawn = ("block_size",)
+
+    plain_count: bool = option(
+        False,
+        "Count voxels plainly",
+        "Every voxel of a column has one vote for its azimuth, as in Wang et al. Otherwise faint "
+        "and steep fibers count less.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnFaceSettings(ProjectionSettings):
     slab_thickness: float | None = option(
         None,
         "Slab thickness",
@@ -68,8 +80,6 @@ class EnFaceSettings(AnalysisSettings):
 
     def check(self) -> None:
         super().check()
-        if self.block_size:
-            raise InputError("En-face projections have slabs, not blocks. Leave out block_size.")
         steps = ("detrend", "dark_level", "median_radius", "despeckle", "psf_z", "dark_fibers")
         alters = any(getattr(self, step, False) for step in steps)
         if self.holds_angles and (alters or self.flat_field != "none" or self.stretch is not None):

@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import measure
-from fiji_st._analysis.result import Result
+from fiji_st._analysis.block_grid import require_room
+from fiji_st._analysis.projection import Columns, footprint, project, slab_mean
 from fiji_st._core.angles import wrap
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.image import Image, Region, Scene
-from fiji_st._core.threads import map_threads
+from fiji_st._core.image import Image, Scene
 from fiji_st._io.read import read_image
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import AngleSettings
-from fiji_st._prep.projection import histogram_peaks, slab_mean
-from fiji_st.compare._comparison import Comparison
+from fiji_st._stats.azimuths import mean_azimuth
+from fiji_st.compare._comparison import DISAGREEMENT, Comparison
 
-_BINS = 90  # of 2°
-_DISAGREEMENT = 10.0  # degrees
+_PIXEL_BYTES = 70  # for a pixel of the angle map: four maps, and the statistics' working copies
 
 
 def against_angles(
@@ -30,31 +28,35 @@ def against_angles(
 ) -> Comparison:
     """Each of the map's planes stands for an equal slab of the image's slices."""
     shape = (1, *scene.shape)[-3:]
-    measured = _as_azimuths(_planes(angle_map, "angle map", shape), settings)
+    measured = _planes(angle_map, "angle map", shape)
+    require_room(measured.size, _PIXEL_BYTES, "compared pixels", "Compare a crop")
+    measured = _as_azimuths(measured, settings)
     depth = shape[0] // len(measured)
-    slabs = [slice(z, z + depth) for z in range(0, shape[0], depth)]
-    is_bright = _bright(scene, intensity_map, slabs, settings.min_intensity)
-    result = measure(scene, AnalysisSettings.part_of(settings))
-    ours = _project(result, slabs, settings.max_elevation)
-    difference = np.where(is_bright, wrap(ours - measured), np.nan).astype(np.float32)
+    columns = Columns(depth, plain_count=settings.plain_count, max_elevation=settings.max_elevation)
+    slabs = columns.slabs(shape[0])
+    intensity = _intensity(scene, intensity_map, len(slabs))
+    ours, _, used = project(scene, AnalysisSettings.part_of(settings), columns)
+    difference = wrap(ours - measured).astype(np.float32)
+    if settings.min_intensity is not None:
+        difference[~(intensity >= settings.min_intensity)] = np.nan
 
-    label: Row = {name: result.settings[name] for name in ("sigma_gradient", "sigma_window")}
-    label["unit"] = scene.unit
     totals: list[Row] = []
     by_slice: list[Row] = []
     anywhere = np.zeros(difference.shape, bool)
     for region in scene.regions:
         parts = [np.zeros(0, np.float32)]
         for k, slab in enumerate(slabs):
-            if (footprint := _footprint(region, slab)) is not None:
-                anywhere[k][region.box[-2:]] |= footprint
-                parts.append(difference[k][region.box[-2:]][footprint])
+            if (inside := footprint(region, slab)).any():
+                anywhere[k][region.box[-2:]] |= inside
+                parts.append(difference[k][region.box[-2:]][inside])
                 by_slice.append({"region": region.name, "slice": k + 1, **_statistics(parts[-1])})
-        totals.append({"region": region.name} | _statistics(np.concatenate(parts)) | label)
+        row = {"region": region.name} | _statistics(np.concatenate(parts))
+        totals.append(row | used | {"unit": scene.unit})
     difference[~anywhere] = np.nan
-    _tell_doubts(difference, ours, measured, settings.angle_zero)
-    own = slice(None) if len(slabs) > 1 else 0
-    maps = {"difference": difference[own], "azimuth": ours[own], "measured": measured[own]}
+    _warn_of_another_convention(difference, ours, measured, settings.angle_zero)
+    maps = {"difference": difference, "azimuth": ours, "measured": measured, "intensity": intensity}
+    if len(slabs) == 1:
+        maps = {name: planes[0] for name, planes in maps.items()}
     return Comparison({"compare": totals, "compare_slices": by_slice}, maps)
 
 
@@ -78,10 +80,8 @@ def _planes(source: Any, what: str, shape: tuple[int, ...]) -> NDArray[np.float3
 
 
 def _as_azimuths(values: NDArray[np.float32], settings: AngleSettings) -> NDArray[np.float32]:
-    largest, is_radians = (
-        float(np.nan_to_num(np.abs(values)).max()),
-        settings.angle_unit == "radians",
-    )
+    largest = float(np.nan_to_num(np.abs(values)).max())
+    is_radians = settings.angle_unit == "radians"
     if largest > (2 * math.pi if is_radians else 360) * 1.001:
         raise InputError(
             f"The angle map reaches {largest:g}, which is no angle in {settings.angle_unit}. Check "
@@ -94,42 +94,16 @@ def _as_azimuths(values: NDArray[np.float32], settings: AngleSettings) -> NDArra
     return wrap(signed + settings.angle_zero).astype(np.float32)
 
 
-def _bright(scene: Scene, source: Any, slabs: list[slice], least: float | None) -> Any:
-    shape = (1, *scene.shape)[-3:]
-    if least is None:
-        if source is not None:
-            raise InputError("An intensity map serves only as a threshold. Give min_intensity too.")
-        return True
-    light = scene.data.reshape(shape) if source is None else _planes(source, "intensity map", shape)
-    if len(light) % len(slabs):
+def _intensity(scene: Scene, source: Any, count: int) -> NDArray[np.float32]:
+    """The means of the intensity map, or else of the image as it is, over `count` equal slabs."""
+    if source is not None:
+        stack = _planes(source, "intensity map", (1, *scene.shape)[-3:])
+    else:
+        stack = scene.data if len(scene.shape) == 3 else np.asarray(scene.data)[None]
+    if len(stack) % count:
         raise InputError("The intensity map needs as many planes as the angle map or the image.")
-    parts = np.split(light, len(slabs))
-    return np.stack([slab_mean(part, np.ones(len(part)), None) >= least for part in parts])
-
-
-def _project(result: Result, slabs: list[slice], steepest: float) -> NDArray[np.float32]:
-    """The peak of each column's azimuths, with the votes of the en-face projection."""
-    ndim, field = result.ndim, result._field
-    azimuth = result.azimuth.reshape(field.shape[1:])
-    flattest = math.cos(math.radians(steepest)) ** 2
-
-    def project(slab: slice) -> NDArray[np.float32]:
-        in_plane = field[ndim - 1, slab] ** 2 + field[ndim - 2, slab] ** 2
-        votes = in_plane * (field[-2, slab] - field[-1, slab]) * (in_plane >= flattest)
-        if len(votes) == 1:
-            return np.where(votes[0] > 0, azimuth[slab][0], np.nan)
-        columns = (np.array(a, order="C").reshape(len(votes), -1) for a in (azimuth[slab], votes))
-        return histogram_peaks(*columns, _BINS).reshape(votes.shape[1:])
-
-    return np.stack(map_threads(project, slabs, "Projecting"))
-
-
-def _footprint(region: Region, slab: slice) -> NDArray[np.bool_] | None:
-    if len(region.box) == 2:
-        return region.inside
-    first = region.box[0].start
-    inside = region.inside[max(slab.start - first, 0) : max(slab.stop - first, 0)]
-    return np.asarray(inside.any(axis=0)) if len(inside) else None
+    slabs = Columns(len(stack) // count).slabs(len(stack))
+    return np.stack([slab_mean(stack, slab) for slab in slabs], dtype=np.float32)
 
 
 def _statistics(differences: NDArray[np.float32]) -> Row:
@@ -137,7 +111,7 @@ def _statistics(differences: NDArray[np.float32]) -> Row:
     known = differences[np.isfinite(differences)].astype(np.float64)
     mean = deviation = median = math.nan
     if known.size:
-        centre = np.angle(np.exp(2j * np.radians(known)).sum(), deg=True) / 2
+        centre, _ = mean_azimuth(known)
         around = wrap(known - centre)
         mean, median = float(wrap(centre + around.mean())), float(np.median(np.abs(known)))
         deviation = float(around.std(ddof=1)) if known.size > 1 else math.nan
@@ -149,7 +123,7 @@ def _statistics(differences: NDArray[np.float32]) -> Row:
     }
 
 
-def _tell_doubts(
+def _warn_of_another_convention(
     difference: NDArray[np.float32],
     ours: NDArray[np.float32],
     measured: NDArray[np.float32],
@@ -167,7 +141,7 @@ def _tell_doubts(
     }
     medians = {how: np.median(np.abs(wrap(ours - other))) for how, other in others.items()}
     better = [f"{m:.1f}° {how}" for how, m in medians.items() if m < found / 2]
-    if found > _DISAGREEMENT and better:
+    if found > DISAGREEMENT and better:
         warn(
             f"The median difference is {found:.1f}°, but would be {' or '.join(better)}. Check the "
             "angle map's convention."

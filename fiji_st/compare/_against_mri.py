@@ -1,183 +1,167 @@
 """Our tensors against a dMRI image's, voxel by voxel (Khan et al. 2015, figures 7 to 9)."""
 
-import dataclasses
 import itertools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import Prepared, prepare_scene
+from fiji_st._analysis.driver import driving
+from fiji_st._analysis.measurer import Measurer, measuring_bytes
+from fiji_st._arrays.boxes import whole
 from fiji_st._core import angles
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, warn
-from fiji_st._core.image import Scene
+from fiji_st._core.image import Region, Scene
 from fiji_st._io.world_frame import world_affine
-from fiji_st._kernels.measures import scalar_map
-from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
-from fiji_st._kernels.tensor.field import COMPONENTS
-from fiji_st._kernels.tensor.tiles import Box
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import MriSettings
 from fiji_st.compare import _mri_tables as tables
-from fiji_st.compare._average import Grid, average, average_tensors, count_voxels, solve, tiles
-from fiji_st.compare._comparison import Comparison
+from fiji_st.compare._average import AVERAGING_BYTES, Target
+from fiji_st.compare._comparison import DISAGREEMENT, Comparison
 from fiji_st.compare._layouts import frame_axes
 from fiji_st.compare._mri_input import Mri
 from fiji_st.compare._mri_tables import Columns
-
-_DISAGREEMENT = 10.0  # degrees
+from fiji_st.compare._sections import Sections
+from fiji_st.compare._trials import Cells, Trial, angle_columns, run_trials
 
 
 @dataclass(frozen=True, eq=False)
 class _Overlap:
-    """The dMRI voxels that the image fills. `filled` indexes `grid`, a crop of the dMRI image's."""
+    """The voxels of a grid that the image fills, and which of them belong to each region."""
 
-    grid: Grid
     filled: tuple[NDArray[np.intp], ...]
     counts: NDArray[np.float64]
-    indices: NDArray[np.intp]
     regions: dict[str, NDArray[np.bool_]]
+
+    @classmethod
+    def of(cls, scene: Scene, target: Target, min_fill: float) -> "_Overlap":
+        counts = target.count(Region.whole(scene.shape), scene.mask)
+        filled = np.nonzero(counts >= max(min_fill * counts.max(initial=0), 1))
+        regions = {}
+        for region in scene.regions:
+            own = counts if region.is_whole(scene.shape) else target.count(region, scene.mask)
+            regions[region.name] = 2 * own[filled] >= counts[filled]
+        return cls(filled, counts[filled], regions)
 
 
 def against_mri(
-    scene: Scene, mri: Mri, to_mri: NDArray[np.float64], settings: MriSettings
+    scene: Scene, mri: Mri | None, to_mri: NDArray[np.float64], settings: MriSettings
 ) -> Comparison:
-    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
-    ndim = 2 if prepared.settings.per_slice else len(scene.shape)
+    """With no dMRI image, only the profiles of the neighbourhoods."""
     if settings.profile_axis == "z" and len(scene.shape) == 2:
         raise InputError("The image has one slice, so profile_axis must be x or y.")
-    overlap = _overlap(prepared, mri, to_mri, settings.min_fill)
-    linear = to_mri[:3, :3]
-    stored, mri_fa, mri_eigenvalues = mri.at(overlap.indices)
-    theirs = stored @ frame_axes(mri.frame, mri.affine).T
-
-    # Positions are given in the image's own unit, along its own axes.
-    to_ours = (np.linalg.inv(to_mri) @ mri.affine)[:3] * (1e3 if scene.unit == "µm" else 1)
-    positions = overlap.indices @ to_ours[:, :3].T + to_ours[:, 3]
-    shared: Columns = dict(zip("ijk", overlap.indices.T, strict=True))
-    shared |= dict(zip("xyz", positions.T, strict=True))
-    shared |= {"image_voxels": overlap.counts.astype(int), "mri_fa": mri_fa}
-    shared |= _angles_of(theirs @ np.linalg.inv(linear).T, "mri_")
-    shared |= {f"mri_eigenvalue_{k + 1}": mri_eigenvalues[:, k] for k in range(3)}
-    is_wanted = ~(mri_fa < settings.min_mri_fa)
-    if ndim == 2:
-        is_wanted &= np.abs(shared["mri_elevation_deg"]) <= settings.max_elevation
-
-    def compare(sigma: float, size: float | None) -> tuple[Columns, NDArray[np.float64], Row]:
-        trial = dataclasses.replace(prepared.settings, sigma_gradient=sigma)
-        own, ours = _measure(dataclasses.replace(prepared, settings=trial), overlap, size)
-        ours = ours @ linear.T
-        ours /= np.linalg.norm(ours, axis=-1, keepdims=True)
-        difference = np.where(is_wanted, _difference(ours, theirs, linear, ndim), np.nan)
-        label: Row = {"sigma_gradient": sigma, "neighbourhood": size or math.nan}
-        return {"difference_deg": difference, **own, **shared}, ours, label | {"unit": scene.unit}
-
-    assert prepared.settings.sigma_gradient is not None
-    main = (prepared.settings.sigma_gradient, None)
-    sweep = itertools.product(
-        settings.sweep_sigmas or main[:1], (None, *settings.sweep_neighbourhoods)
-    )
-    trials = {trial: compare(*trial) for trial in dict.fromkeys([main, *sweep])}
-    columns, ours, label = trials[main]
-    _tell_doubts(columns["difference_deg"], ours, stored, mri, linear, ndim, overlap.regions)
-
-    step = float(np.abs(to_ours["xyz".index(settings.profile_axis), :3]).max())
-    result: dict[str, list[Row]] = {"compare": tables.summary(columns, overlap.regions, label)}
-    if len(trials) > 1:
-        result["compare_sweep"] = [
-            row for c, _, at in trials.values() for row in tables.summary(c, overlap.regions, at)
-        ]
-    result["compare_profile"] = [
-        row
-        for c, _, at in trials.values()
-        for row in tables.profile(c, overlap.regions, settings.profile_axis, step, at)
-    ]
-    result["compare_voxels"] = tables.voxels(columns, overlap.regions, scene.unit)
-
-    compared = np.isfinite(columns["difference_deg"]) & np.any([*overlap.regions.values()], axis=0)
-    shown = {"difference": columns["difference_deg"], "anisotropy": columns["anisotropy"]}
-    maps = {}
-    for name, values in (shown | {"direction": ours}).items():
-        maps[name] = np.full((*mri.values.shape[:3], *values.shape[1:]), np.nan, np.float32)
-        maps[name][*overlap.indices[compared].T] = values[compared]
-    return Comparison(result, maps, mri.affine)
+    if mri is None and not settings.sweep_neighbourhoods:
+        raise InputError(
+            "There is nothing to compare with. Give mri or angle_map; or, for profiles of this "
+            "image alone, sweep_neighbourhoods."
+        )
+    with driving(scene, measuring_bytes(scene, settings, AVERAGING_BYTES)) as scene:
+        measurer = Measurer.fit(scene, AnalysisSettings.part_of(settings), AVERAGING_BYTES)
+        if mri is None:
+            return _profiles_alone(scene, measurer, settings)
+        return _compare(scene, measurer, mri, to_mri, settings)
 
 
-def _overlap(prepared: Prepared, mri: Mri, to_mri: NDArray[np.float64], least: float) -> _Overlap:
-    scene, shape = prepared.scene, prepared.volume.shape
-    placed = to_mri @ world_affine(prepared.spacing, scene.unit)
-    full = Grid((np.linalg.inv(mri.affine) @ placed)[:3, [2, 1, 0, 3]], mri.values.shape[:3])
-    whole = tuple(slice(0, n) for n in shape)
-    part = full.reach(whole)
-    grid = full.crop(part)
-    mask = np.broadcast_to(True, shape) if scene.mask is None else scene.mask.reshape(shape)
-    counts = count_voxels(grid, whole, mask)
-    if not counts.any():
+def _profiles_alone(scene: Scene, measurer: Measurer, settings: MriSettings) -> Comparison:
+    trials, summary, profile = list(run_trials(scene, measurer, None, settings)), [], []
+    sides, axis = (0.0, *measurer.corrections.spacing)[-3:], "zyx".index(settings.profile_axis)
+    for trial in trials:
+        overlap = _Overlap.of(scene, trial.own.target, settings.min_fill)
+        columns, _ = trial.own.columns(overlap.filled)
+        positions = trial.own.target.centres(overlap.filled) * sides
+        columns |= dict(zip("zyx", positions.T, strict=True))
+        step = sides[axis] / trial.own.target.matrix[axis, axis]
+        summary += tables.summary_alone(columns, overlap.regions, trial.label)
+        profile += tables.profile(
+            columns, overlap.regions, settings.profile_axis, step, trial.label
+        )
+    sections = Sections.of(measurer, trials, None)
+    return Comparison({"compare": summary, "compare_profile": profile}, {}, _sections=sections)
+
+
+def _compare(
+    scene: Scene, measurer: Measurer, mri: Mri, to_mri: NDArray[np.float64], settings: MriSettings
+) -> Comparison:
+    ndim, linear, shape = measurer.ndim, to_mri[:3, :3], (1, *scene.shape)[-3:]
+    placed = to_mri @ world_affine(measurer.corrections.spacing, scene.unit)
+    full = Target((np.linalg.inv(mri.affine) @ placed)[:3, [2, 1, 0, 3]], mri.values.shape[:3])
+    reached = full.reach(whole(shape))
+    target = full.crop(reached)
+    overlap = _Overlap.of(scene, target, settings.min_fill)
+    if not len(overlap.counts):
         raise InputError(
             f"The image misses the dMRI image. In the dMRI's world it spans "
             f"{_span(placed, shape[::-1])} mm, and the dMRI {_span(mri.affine, full.shape)} mm. "
             "Check the image's voxel size, its mask and the affine, or try invert_affine."
         )
-    filled = np.nonzero(counts >= max(least * counts.max(), 1))
-    regions = {}
-    for region in scene.regions:
-        box = (slice(0, 1), *region.box)[-3:]
-        inside = region.inside[(None,) * (3 - len(region.box))]
-        inside = inside if scene.mask is None else inside & mask[box]
-        own = counts if region.is_whole(scene.shape) else count_voxels(grid, box, inside)
-        regions[region.name] = 2 * own[filled] >= counts[filled]
-    indices = np.column_stack(filled) + [side.start for side in part]
-    return _Overlap(grid, filled, counts[filled], indices, regions)
+    indices = np.column_stack(overlap.filled) + [side.start for side in reached]
+    stored, mri_fa, mri_eigenvalues = mri.at(indices)
+    theirs = stored @ frame_axes(mri.frame, mri.affine).T
+    along_ours = _unit(theirs @ np.linalg.inv(linear).T)
+
+    # Positions are given in the image's own unit, along its own axes.
+    to_ours = (np.linalg.inv(to_mri) @ mri.affine)[:3] * (1e3 if scene.unit == "µm" else 1)
+    positions = indices @ to_ours[:, :3].T + to_ours[:, 3]
+    shared: Columns = dict(zip("ijkxyz", (*indices.T, *positions.T), strict=True))
+    shared |= {"image_voxels": overlap.counts.astype(int), "mri_fa": mri_fa}
+    shared |= angle_columns(along_ours, "mri_")
+    shared |= {f"mri_eigenvalue_{k + 1}": mri_eigenvalues[:, k] for k in range(3)}
+    is_wanted = ~(mri_fa < settings.min_mri_fa)
+    if ndim == 2:
+        is_wanted &= np.abs(shared["mri_elevation_deg"]) <= settings.max_elevation
+
+    def compare(trial: Trial) -> tuple[Columns, NDArray[np.float64]]:
+        own, directions = trial.averaged.columns(overlap.filled)
+        ours = _unit(directions @ linear.T)
+        difference = np.where(is_wanted, _difference(ours, theirs, linear, ndim), np.nan)
+        return {"difference_deg": difference, **own, **shared}, ours
+
+    trials = list(run_trials(scene, measurer, target, settings))
+    columns, ours = compare(trials[0])
+    _warn_of_another_frame(columns["difference_deg"], ours, stored, mri, linear, ndim)
+    step = float(np.abs(to_ours["xyz".index(settings.profile_axis), :3]).max())
+    summary = tables.summary(columns, overlap.regions, trials[0].label)
+    found: dict[str, list[Row]] = {"compare": _with_warnings(summary)}
+    for trial in trials:
+        arguments = compare(trial)[0], overlap.regions
+        if len(trials) > 1:
+            found.setdefault("compare_sweep", []).extend(tables.summary(*arguments, trial.label))
+        rows = tables.profile(*arguments, settings.profile_axis, step, trial.label)
+        found.setdefault("compare_profile", []).extend(rows)
+    found["compare_voxels"] = tables.voxels(columns, overlap.regions, scene.unit)
+
+    compared = np.isfinite(columns["difference_deg"]) & np.any([*overlap.regions.values()], axis=0)
+    shown = {"difference": columns["difference_deg"], "anisotropy": columns["anisotropy"]}
+    maps = {}
+    for name, values in (shown | {"direction": ours}).items():
+        maps[name] = np.full((*full.shape, *values.shape[1:]), np.nan, np.float32)
+        maps[name][*indices[compared].T] = values[compared]
+    scan = np.full((*target.shape, 4), np.nan, np.float32)
+    scan[overlap.filled] = np.where(compared[:, None], np.c_[along_ours, mri_fa], np.nan)
+    return Comparison(found, maps, mri.affine, Sections.of(measurer, trials, Cells(target, scan)))
+
+
+def _unit(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _with_warnings(rows: list[Row]) -> list[Row]:
+    text = (
+        "Nothing was compared. A dMRI voxel needs a direction in both images, and half of its "
+        "pixels in the region."
+    )
+    for row in rows:
+        row["warnings"] = "" if row["voxels"] else text
+        if not row["voxels"]:
+            warn(text if row["region"] == "all" else f"Region {row['region']}: {text}")
+    return rows
 
 
 def _span(affine: NDArray[np.float64], shape: tuple[int, ...]) -> str:
     corners = np.array(list(itertools.product(*((-0.5, n - 0.5) for n in shape), (1,)))) @ affine.T
     ends = zip("xyz", corners.min(axis=0), corners.max(axis=0), strict=False)
     return ", ".join(f"{axis} {low:.3g} to {high:.3g}" for axis, low, high in ends)
-
-
-def _measure(
-    prepared: Prepared, overlap: _Overlap, size: float | None
-) -> tuple[Columns, NDArray[np.float64]]:
-    """Our columns for the filled voxels, and our directions there as (x, y, z).
-
-    With a neighbourhood `size`, each box has its own tensor, and a dMRI voxel gets the means of
-    their anisotropies, eigenvalues and axes.
-    """
-    plan = prepared.plan(windowed=size is None)
-    mask, ndim = prepared.mask(plan), plan.ndim
-    if size is None:
-        field = solve(average_tensors(prepared, plan, overlap.grid, mask)[0], prepared)
-        scalars = np.concatenate([scalar_map(field, "anisotropy")[None], field[ndim:]])
-    else:
-        block = prepared.block((size,))
-        boxes = solve(block_tensors(prepared.volume, plan, block, mask)[0], prepared)
-        # I - v vᵀ is a structure tensor of direction v, and so is a mean of them.
-        across = [(a == b) - boxes[a] * boxes[b] for a, b in COMPONENTS[ndim]]
-        values = np.stack([scalar_map(boxes, "anisotropy"), *boxes[ndim:], *across])
-
-        def values_in(box: Box) -> NDArray[np.float32]:
-            z, y, x = (np.arange(p.start, p.stop) // n for p, n in zip(box, block, strict=True))
-            return np.ascontiguousarray(values[:, z[:, None, None], y[:, None], x], np.float32)
-
-        inside = None if mask is None else mask.__getitem__
-        means, _ = average(overlap.grid, tiles(plan), len(values), values_in, inside)
-        field, scalars = solve_tensors(means[1 + ndim :]), means[: 1 + ndim]
-    i, j, k = overlap.filled
-    directions = np.zeros((len(i), 3))
-    directions[:, :ndim] = field[ndim - 1 :: -1][:, i, j, k].T
-    anisotropy, *eigenvalues = scalars[:, i, j, k].astype(np.float64)
-    columns = _angles_of(directions[:, :ndim], "") | {"anisotropy": anisotropy}
-    return columns | {f"eigenvalue_{n}": v for n, v in enumerate(eigenvalues, 1)}, directions
-
-
-def _angles_of(directions: NDArray[np.float64], prefix: str) -> Columns:
-    return {
-        f"{prefix}azimuth_deg": angles.azimuth(directions[:, ::-1]),
-        f"{prefix}elevation_deg": angles.elevation(directions[:, ::-1]),
-    }
 
 
 def _difference(
@@ -191,23 +175,16 @@ def _difference(
     return angles.angle_between(ours, theirs)
 
 
-def _tell_doubts(
+def _warn_of_another_frame(
     difference: NDArray[np.float64],
     ours: NDArray[np.float64],
     stored: NDArray[np.float64],
     mri: Mri,
     linear: NDArray[np.float64],
     ndim: int,
-    regions: dict[str, NDArray[np.bool_]],
 ) -> None:
     compared = np.isfinite(difference)
-    if empty := [name for name, inside in regions.items() if not (inside & compared).any()]:
-        names = ", ".join(empty[:5]) + (" and more" if len(empty) > 5 else "")
-        warn(
-            f"Nothing was compared in {'the image' if empty == ['all'] else f'region {names}'}. A "
-            "dMRI voxel needs a direction in both images, and half of its pixels in the region."
-        )
-    if not compared.any() or (found := float(np.median(difference[compared]))) < _DISAGREEMENT:
+    if not compared.any() or (found := float(np.median(difference[compared]))) < DISAGREEMENT:
         return
     # The commonest fault of a comparison is a frame, and it leaves this mark.
     own = frame_axes(mri.frame, mri.affine)

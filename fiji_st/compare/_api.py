@@ -57,6 +57,7 @@ def export_tensors(
     Examples
     --------
     >>> import tempfile, nibabel, numpy as np
+    >>> from fiji_st.compare import export_tensors
     >>> z, y, x = np.mgrid[:24, :24, :24]
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     paths = export_tensors(np.cos(z) + np.cos(y), f"{folder}/rods", voxel_size=12)
@@ -75,7 +76,7 @@ def export_tensors(
 @takes_options(MriSettings)
 def compare_mri(
     image: Any,
-    mri: Any,
+    mri: Any = None,
     affine: ArrayLike | str | os.PathLike[str] | None = None,
     spacing: Spacing = None,
     *,
@@ -93,12 +94,18 @@ def compare_mri(
     image, spacing, mask
         As for `fiji_st.analyze`, whose `channel`, `frame` and `settings` apply too.
     mri
-        A NIfTI image of tensors or directions, as a path or from nibabel.
+        A NIfTI image of tensors or directions, as a path or from nibabel. With None, the result
+        holds only the profiles of `sweep_neighbourhoods`.
     affine
         The 4 × 4 matrix, or its text file, that takes a point in the frame of `export_tensors` to
         the dMRI image's world, both in mm. None is the identity.
     mri_fa
         The FA that goes with a direction image.
+
+    Returns
+    -------
+    Comparison
+        The tables of ``fiji-st compare``, and maps on the dMRI image's grid.
 
     References
     ----------
@@ -108,6 +115,7 @@ def compare_mri(
     Examples
     --------
     >>> import nibabel, numpy as np
+    >>> from fiji_st.compare import compare_mri
     >>> z, y, x = np.mgrid[:24, :24, :24]
     >>> tilted = np.ones((2, 2, 2, 1)) * [np.cos(0.1), np.sin(0.1), 0]
     >>> mri = nibabel.Nifti1Image(tilted, np.diag([16.0, 16, 16, 1]))
@@ -117,7 +125,8 @@ def compare_mri(
     """
     scene, settings = prepare(image, MriSettings, dict(options, spacing=spacing, mask=mask))
     to_mri = read_affine(affine, settings.invert_affine)
-    return against_mri(scene, read_mri(mri, mri_fa, settings), to_mri, settings)
+    scan = None if mri is None else read_mri(mri, mri_fa, settings)
+    return against_mri(scene, scan, to_mri, settings)
 
 
 @takes_options(AngleSettings)
@@ -144,6 +153,12 @@ def compare_angles(
     intensity_map
         What `min_intensity` applies to, such as retardance, if not the image.
 
+    Returns
+    -------
+    Comparison
+        The tables of ``fiji-st compare``, and the maps "difference", "azimuth", "measured" and
+        "intensity" on the angle map's grid.
+
     References
     ----------
     Wang, Lenglet and Akkin, J. Biomed. Opt. 20 (2015), section 2.5 and figure 4.
@@ -151,6 +166,7 @@ def compare_angles(
     Examples
     --------
     >>> import numpy as np
+    >>> from fiji_st.compare import compare_angles
     >>> y, x = np.mgrid[:64, :64]
     >>> found = compare_angles(np.cos((x + y) / 2), np.full((64, 64), 40))
     >>> round(found.tables["compare"][0]["difference_mean_deg"], 1)

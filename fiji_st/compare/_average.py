@@ -1,32 +1,45 @@
-"""Average an image's tensors into the voxels of another grid, however that grid is turned."""
+"""Average an image's values into the voxels of another grid, however that grid is turned."""
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import Prepared
+from fiji_st._analysis.measurer import Measurer
+from fiji_st._arrays.boxes import Box, as_3d, grid, overlap, shape_of, whole, within
+from fiji_st._arrays.workspace import workspace
+from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
+from fiji_st._kernels.block_sums import block_means
 from fiji_st._kernels.jit import kernel
 from fiji_st._kernels.measures import erase_weak, mean_energy
-from fiji_st._kernels.simd import aligned_empty
 from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._kernels.tensor.field import COMPONENTS
-from fiji_st._kernels.tensor.plan import Plan
-from fiji_st._kernels.tensor.tiles import Box, TileMeasurer, cut
 
-_TILE = (64, 64, 256)
+#: For each voxel, besides a result: its tensor.
+AVERAGING_BYTES = 24
+_TILE = (16, 64, 256)
+
+Sums = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """`matrix` (3, 4) takes the image's (z, y, x, 1) to this grid's three indices."""
+class Target:
+    """A grid to average into. `matrix` (3, 4) takes the image's (z, y, x, 1) to its indices."""
 
     matrix: NDArray[np.float64]
     shape: tuple[int, ...]
+
+    @classmethod
+    def of_cells(cls, cell: Any, shape: tuple[int, ...]) -> "Target":
+        """Cells of (z, y, x) voxels, which need not be whole, from the corner of `shape`."""
+        cell = np.asarray(cell, np.float64)
+        counts = np.floor(np.subtract(shape, 0.5) / cell + 1e-9).astype(int) + 1
+        return cls(np.column_stack([np.diag(1 / cell), 0.5 / cell - 0.5]), tuple(counts.tolist()))
 
     def reach(self, box: Box) -> Box:
         """The part of the grid on which the image's `box` can fall."""
@@ -36,103 +49,118 @@ class Grid:
         high = np.clip(np.floor(indices.max(axis=0) + 1.501), low, self.shape).astype(int)
         return tuple(slice(a, b) for a, b in zip(low.tolist(), high.tolist(), strict=True))
 
-    def crop(self, part: Box) -> "Grid":
+    def crop(self, part: Box) -> "Target":
         matrix = self.matrix.copy()
         matrix[:, 3] -= [side.start for side in part]
-        return Grid(matrix, _shape(part))
+        return Target(matrix, shape_of(part))
+
+    def centres(self, indices: tuple[NDArray[np.intp], ...]) -> NDArray[np.float64]:
+        """Where some of the grid's voxels lie, as (n, 3) indices of the image."""
+        return (np.column_stack(indices) - self.matrix[:, 3]) @ np.linalg.inv(self.matrix[:, :3]).T
+
+    def look_up(self, values: NDArray[Any], points: NDArray[Any]) -> NDArray[np.float64]:
+        """The grid's (*shape, k) `values` at the image's (..., 3) `points`; NaN off the grid."""
+        indices = np.floor(points @ self.matrix[:, :3].T + self.matrix[:, 3] + 0.5).astype(int)
+        is_on_grid = np.asarray(((indices >= 0) & (indices < self.shape)).all(axis=-1))
+        found = np.full((*points.shape[:-1], values.shape[-1]), np.nan)
+        found[is_on_grid] = values[*indices[is_on_grid].T]
+        return found
+
+    def sums(self, box: Box, count: int, values_in: Callable[[Box], NDArray[Any]]) -> Sums:
+        """Over the `reach` of `box`: the sums of `count` values, then the number of voxels.
+
+        A voxel goes to the grid's voxel that holds its centre, unless its first value is NaN.
+        """
+
+        def add_up(tile: Box) -> tuple[Box, Sums]:
+            reached = self.reach(tile)
+            sums = np.zeros((*shape_of(reached), count + 1))
+            if sums.size:
+                matrix = self.crop(reached).matrix
+                matrix[:, 3] += matrix[:, :3] @ [part.start for part in tile] + 0.5
+                _deposit(np.array(values_in(tile), np.float32, order="C"), matrix, sums)
+            return reached, sums
+
+        everything = self.reach(box)
+        total = np.zeros((count + 1, *shape_of(everything)))
+        for reached, sums in map_threads(add_up, grid(box, _TILE), "Averaging"):
+            if sums.size:
+                total[:, *within(reached, everything)] += np.moveaxis(sums, -1, 0)
+        return total
+
+    def count(self, region: Region, mask: Any) -> Sums:
+        """How many voxels of the region, within the mask, fall into each of the grid's."""
+        box, counts = as_3d(region.box), np.zeros(self.shape)
+
+        def marks_in(tile: Box) -> NDArray[Any]:
+            return np.where(inside_of((region,), mask, tile), np.float32(0), np.nan)[None]
+
+        counts[self.reach(box)] = self.sums(box, 1, marks_in)[-1]
+        return counts
 
 
-def average(
-    grid: Grid,
-    boxes: list[Box],
-    count: int,
-    values_in: Callable[[Box], NDArray[np.float32]],
-    inside_in: Callable[[Box], NDArray[np.bool_]] | None,
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The means (count, *grid.shape) of `values_in`, and the number of voxels behind each.
+def inside_of(regions: tuple[Region, ...], mask: Any, box: Box) -> NDArray[np.bool_]:
+    """The voxels of a (z, y, x) box that are in the mask and in any of the regions."""
+    own = box[-len(regions[0].box) :]
+    inside = np.zeros(shape_of(own), bool)
+    for region in regions:
+        if (common := overlap(region.box, own)) is not None:
+            inside[within(common, own)] |= np.asarray(region.inside[within(common, region.box)])
+    if mask is not None:
+        inside &= np.asarray(mask[own])
+    return inside.reshape(shape_of(box))
 
-    A voxel of the image goes to the grid's voxel that holds its centre, unless its values are NaN.
+
+def mean_field(
+    measurer: Measurer, target: Target | None, regions: tuple[Region, ...]
+) -> tuple[NDArray[np.float32], NDArray[Any]]:
+    """The directions and eigenvalues within the regions, and the tensors that have those axes.
+
+    Both are (values, *target.shape). With no target, they are on the image's grid.
     """
-
-    def add_up(box: Box) -> tuple[Box, NDArray[np.float64]]:
-        reached = grid.reach(box)
-        sums = np.zeros((*_shape(reached), count + 1))
-        inside = np.ones(_shape(box), bool) if inside_in is None else inside_in(box)
-        if sums.size and inside.any():
-            matrix = grid.crop(reached).matrix
-            matrix[:, 3] += matrix[:, :3] @ [part.start for part in box] + 0.5
-            _deposit(values_in(box), np.array(inside, order="C"), matrix, sums)
-        return reached, sums
-
-    total = np.zeros((count + 1, *grid.shape))
-    for reached, sums in map_threads(add_up, boxes, "Averaging"):
-        total[:, *reached] += np.moveaxis(sums, -1, 0)
-    with np.errstate(invalid="ignore"):
-        total[:-1] /= total[-1]
-    return total[:-1], total[-1]
-
-
-def average_tensors(
-    prepared: Prepared, plan: Plan, grid: Grid, mask: NDArray[np.bool_] | None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """As `average`, with components in the order of `COMPONENTS`."""
-    count, measurer = len(COMPONENTS[plan.ndim]), TileMeasurer(prepared.volume, plan)
-
-    def tensors_in(box: Box) -> NDArray[np.float32]:
-        tensors = aligned_empty((count, *_shape(box)))
-        measurer.measure(box, tensors, (0, 0, 0), solve=False)
-        return tensors
-
-    return average(grid, tiles(plan), count, tensors_in, None if mask is None else mask.__getitem__)
-
-
-def count_voxels(grid: Grid, box: Box, inside: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """How many voxels of `inside`, which fills `box`, fall into each of the grid's."""
-    slices = [(slice(z, z + 1), *box[1:]) for z in range(box[0].start, box[0].stop)]
-    return average(
-        grid,
-        slices,
-        0,
-        lambda part: np.empty((0, *_shape(part)), np.float32),
-        lambda part: inside[part[0].start - box[0].start][None],
-    )[1]
-
-
-def tiles(plan: Plan) -> list[Box]:
-    return cut(plan, _TILE)
-
-
-def solve(tensors: NDArray[Any], prepared: Prepared) -> NDArray[np.float32]:
-    """The direction field of `tensors`, less the voxels under min_energy or min_anisotropy."""
-    field, settings = solve_tensors(tensors), prepared.settings
+    tensors: NDArray[Any]
+    if target is None:
+        tensors = _tensors_in(measurer, regions, whole(measurer.shape))
+    else:
+        total = np.zeros((len(COMPONENTS[measurer.ndim]) + 1, *target.shape))
+        task, cost = (
+            partial(_tensor_sums, measurer, target, regions),
+            measurer.cost(AVERAGING_BYTES),
+        )
+        for box, sums in workspace().map_boxes(task, measurer.shape, cost, "Averaging"):
+            total[:, *target.reach(as_3d(box))] += sums
+        tensors = block_means(total)
+    field, settings = solve_tensors(tensors), measurer.settings
     erase_weak(field, settings.min_energy * mean_energy(field), settings.min_anisotropy)
-    return field
+    return field, tensors
 
 
-def _shape(box: Box) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in box)
+def _tensors_in(measurer: Measurer, regions: tuple[Region, ...], box: Box) -> NDArray[np.float32]:
+    tensors = measurer.tensors(box)
+    np.copyto(tensors, np.nan, where=~inside_of(regions, None, as_3d(box)))
+    return tensors
+
+
+def _tensor_sums(measurer: Measurer, target: Target, regions: tuple[Region, ...], box: Box) -> Sums:
+    tensors, box = _tensors_in(measurer, regions, box), as_3d(box)
+    return target.sums(box, len(tensors), lambda tile: tensors[:, *within(tile, box)])
 
 
 @kernel
-def _deposit(
-    values: NDArray[np.float32],
-    inside: NDArray[np.bool_],
-    matrix: NDArray[np.float64],
-    sums: NDArray[np.float64],
-) -> None:
+def _deposit(values: NDArray[np.float32], matrix: NDArray[np.float64], sums: Sums) -> None:
     count = len(values)
-    for z in range(inside.shape[0]):
-        for y in range(inside.shape[1]):
+    for z in range(values.shape[1]):
+        for y in range(values.shape[2]):
             i_start = matrix[0, 0] * z + matrix[0, 1] * y + matrix[0, 3]
             j_start = matrix[1, 0] * z + matrix[1, 1] * y + matrix[1, 3]
             k_start = matrix[2, 0] * z + matrix[2, 1] * y + matrix[2, 3]
-            for x in range(inside.shape[2]):
+            for x in range(values.shape[3]):
                 i, j = i_start + matrix[0, 2] * x, j_start + matrix[1, 2] * x
                 k = k_start + matrix[2, 2] * x
                 is_on_grid = (
                     0 <= i < sums.shape[0] and 0 <= j < sums.shape[1] and 0 <= k < sums.shape[2]
                 )
-                if is_on_grid and inside[z, y, x] and not (count and np.isnan(values[0, z, y, x])):
+                if is_on_grid and not np.isnan(values[0, z, y, x]):
                     for part in range(count):
                         sums[int(i), int(j), int(k), part] += values[part, z, y, x]
                     sums[int(i), int(j), int(k), count] += 1

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fiji_st._core.bundle import Bundle, Map, Row
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
 from fiji_st._io.world_frame import write_nifti
 from fiji_st._options.commands.compare import CompareCommandSettings, ExportCommandSettings
@@ -15,7 +15,12 @@ from fiji_st.compare._against_angles import against_angles
 from fiji_st.compare._against_mri import against_mri
 from fiji_st.compare._export import export
 from fiji_st.compare._mri_input import read_affine, read_mri
-from fiji_st.compare._plots import angle_picture, angle_plots, mri_plots
+from fiji_st.compare._plots import (
+    absolute_difference_picture,
+    angle_picture,
+    angle_plots,
+    mri_plots,
+)
 
 
 def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:
@@ -29,23 +34,28 @@ def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:
 
 
 def run_compare(scene: Scene, settings: CompareCommandSettings) -> Bundle:
-    if settings.mri is None and settings.angle_map is None:
-        raise InputError("There is nothing to compare with. Give mri or angle_map.")
     with_mri = {*MriSettings.options(), "affine", "mri_fa"}
     with_angles = {*AngleSettings.options(), "intensity_map"}
-    idle = with_mri - with_angles if settings.mri is None else with_angles - with_mri
-    options = settings.options()
-    if changed := sorted(name for name in idle if getattr(settings, name) != options[name].default):
-        kind = "an angle map" if settings.mri is None else "a dMRI image"
-        warn(f"These options do not apply to {kind}: {', '.join(changed)}.")
-    return _with_angles(scene, settings) if settings.mri is None else _with_mri(scene, settings)
+    idle = with_angles - with_mri if settings.angle_map is None else with_mri - with_angles
+    if settings.mri is None and settings.angle_map is None:
+        idle |= {"affine", "invert_affine", "mri_fa", "mri_layout", "mri_frame", "min_mri_fa"}
+    usual = settings.from_values({"preset": settings.preset})
+    if changed := sorted(name for name in idle if getattr(settings, name) != getattr(usual, name)):
+        warn(f"These options do not apply to this kind of comparison: {', '.join(changed)}.")
+    if settings.angle_map is None:
+        return _with_mri(scene, settings)
+    return _with_angles(scene, settings)
 
 
 def _with_mri(scene: Scene, settings: CompareCommandSettings) -> Bundle:
     to_mri = read_affine(settings.affine, settings.invert_affine)
-    mri = read_mri(settings.mri, settings.mri_fa, settings)
+    mri = None if settings.mri is None else read_mri(settings.mri, settings.mri_fa, settings)
     found = against_mri(scene, mri, to_mri, settings)
-    bundle = Bundle(tables=dict(found.tables), plots=mri_plots(found))
+    assert found._sections is not None
+    bundle = Bundle(tables=dict(found.tables), plots=mri_plots(found) | found._sections.scatters)
+    bundle.pictures["colour_maps"] = found._sections.picture()
+    if mri is None:
+        return bundle
     bundle.used = {"mri_layout": mri.layout, "mri_frame": mri.frame, "affine": to_mri}
     for name, values in found.maps.items():
         # The dMRI's world is in mm whether or not our image is calibrated.
@@ -62,5 +72,7 @@ def _with_angles(scene: Scene, settings: CompareCommandSettings) -> Bundle:
         spacing = (scene.spacing[0] * scene.shape[0] / len(difference), *spacing)
     for name in ("difference", "azimuth"):
         bundle.maps[f"compare_{name}"] = Map(found.maps[name], spacing, limits=(-90, 90))
-    bundle.pictures["compare"] = angle_picture(found, spacing[-2] / spacing[-1])
+    aspect = spacing[-2] / spacing[-1]
+    bundle.pictures["compare"] = angle_picture(found, aspect)
+    bundle.pictures["absolute_difference"] = absolute_difference_picture(found, aspect)
     return bundle

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Row
+from fiji_st.compare._sections import Sections
+
+#: A larger median difference, in degrees, is more than Wang et al. found in well-imaged tracts.
+DISAGREEMENT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +31,4 @@ class Comparison:
     tables: dict[str, list[Row]] = field(repr=False)
     maps: dict[str, NDArray[Any]] = field(repr=False)
     affine: NDArray[np.float64] | None = field(default=None, repr=False)
+    _sections: Sections | None = field(default=None, repr=False)

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import Prepared, prepare_scene
+from fiji_st._analysis.block_grid import require_room
+from fiji_st._analysis.driver import driving
+from fiji_st._analysis.measurer import Measurer, measuring_bytes
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import track
 from fiji_st._io.world_frame import world_affine, write_nifti
 from fiji_st._kernels.measures import scalar_map
-from fiji_st._kernels.tensor.field import tensor_field
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import ExportSettings
-from fiji_st.compare._average import Grid, average_tensors, solve
+from fiji_st.compare._average import AVERAGING_BYTES, Target, mean_field
 from fiji_st.compare._layouts import FRAMES, ORDERS, frame_axes
 
 _RIDGE = 1e-3  # of the trace, added to each eigenvalue
 _MEAN_DIFFUSIVITY = 0.7e-3  # mm²/s, as in brain, so that the tools' usual scales suit
+_VOXEL_BYTES = 130  # for an exported voxel: its tensor, solved and inverted, and a file's copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,9 @@ class Exported:
     used: dict[str, Any]
 
     def colour_fa(self) -> NDArray[np.float32]:
-        power = 2 if self.settings.colour_fa == "squared" else 1
-        return self.fa[..., None] * np.abs(self.directions) ** power
+        if self.settings.colour_fa == "squared":
+            return self.anisotropy[..., None] * self.directions**2
+        return self.fa[..., None] * np.abs(self.directions)
 
     def writers(self) -> dict[str, Callable[[Path], None]]:
         """By the ending of the file's name. Each makes its array only when it is called."""
@@ -72,31 +75,23 @@ class Exported:
 
 
 def export(scene: Scene, settings: ExportSettings) -> Exported:
-    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
-    plan = prepared.plan()
-    mask = _within_regions(prepared.mask(plan), scene)
-    native = np.array((min(prepared.spacing), *prepared.spacing)[-3:])
-    sides, affine = native, world_affine(prepared.spacing, scene.unit)
-    tensors: NDArray[Any]
-    if settings.voxel_size is None:
-        tensors = tensor_field(prepared.volume, plan)
-        if mask is not None:
-            np.copyto(tensors, np.nan, where=~mask)
-    else:
-        sides = _voxel_size(settings.voxel_size, prepared)
-        cell = np.ones(3)
-        cell[-len(sides) :] = sides / prepared.spacing
-        shape = np.floor(np.subtract(plan.shape, 0.5) / cell + 1e-9).astype(int) + 1
-        grid = Grid(np.column_stack([np.diag(1 / cell), 0.5 / cell - 0.5]), tuple(shape.tolist()))
-        tensors, _ = average_tensors(prepared, plan, grid, mask)
-        affine = affine @ _coarsening(cell[::-1])
-        sides = native * cell
+    spacing = tuple(np.divide(scene.spacing, settings.shrinkage[-len(scene.shape) :]).tolist())
+    shape, cell, target = (1, *scene.shape)[-3:], np.ones(3), None
+    if settings.voxel_size is not None:
+        cell[-len(spacing) :] = _voxel_size(settings.voxel_size, spacing, scene.unit) / spacing
+        target = Target.of_cells(cell, shape)
+    count = math.prod(shape if target is None else target.shape)
+    require_room(count, _VOXEL_BYTES, "exported voxels", "Choose a larger voxel_size")
+    at_once = None if target is None else measuring_bytes(scene, settings, AVERAGING_BYTES)
+    with driving(scene, at_once) as scene:
+        measurer = Measurer.fit(scene, AnalysisSettings.part_of(settings), AVERAGING_BYTES)
+        field, tensors = mean_field(measurer, target, scene.regions)
 
-    field = solve(tensors, prepared)
     has_direction = np.isfinite(field[0])
     if not has_direction.any():
         warn("No voxel has an orientation: the image is flat or masked. The files hold only zeros.")
-    if plan.ndim == 2:
+    ndim = measurer.ndim
+    if ndim == 2:
         warn("Directions were measured in 2D, so every exported fiber lies in the xy plane.")
     diffusion = np.zeros((*has_direction.shape, 6), np.float32)
     fa = np.zeros(has_direction.shape, np.float32)
@@ -104,11 +99,18 @@ def export(scene: Scene, settings: ExportSettings) -> Exported:
         inside = has_direction[z]
         diffusion[z][inside], fa[z][inside] = diffusion_form(tensors[:, z][:, inside])
     directions = np.zeros((*fa.shape, 3), np.float32)
-    directions[..., : plan.ndim] = np.moveaxis(np.nan_to_num(field[plan.ndim - 1 :: -1]), 0, -1)
-    used = {name: getattr(prepared.settings, name) for name in ("sigma_gradient", "sigma_window")}
-    anisotropy = np.nan_to_num(scalar_map(field, "anisotropy"), copy=False)
-    size = tuple(sides.tolist())
-    return Exported(diffusion, directions, fa, anisotropy, affine, size, scene.unit, settings, used)
+    directions[..., :ndim] = np.moveaxis(np.nan_to_num(field[ndim - 1 :: -1]), 0, -1)
+    return Exported(
+        tensors=diffusion,
+        directions=directions,
+        fa=fa,
+        anisotropy=np.nan_to_num(scalar_map(field, "anisotropy"), copy=False),
+        affine=world_affine(spacing, scene.unit) @ _coarsening(cell[::-1]),
+        voxel_size=tuple((cell * (min(spacing), *spacing)[-3:]).tolist()),
+        unit=scene.unit,
+        settings=settings,
+        used=measurer.model._used,
+    )
 
 
 def diffusion_form(components: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -133,8 +135,9 @@ def diffusion_form(components: NDArray[Any]) -> tuple[NDArray[np.float64], NDArr
     return (np.concatenate([diagonal, others]) * (3 * _MEAN_DIFFUSIVITY / total)).T, fa
 
 
-def _voxel_size(wanted: tuple[float, ...], prepared: Prepared) -> NDArray[np.float64]:
-    own, unit = np.array(prepared.spacing), prepared.scene.unit
+def _voxel_size(
+    wanted: tuple[float, ...], own: tuple[float, ...], unit: str
+) -> NDArray[np.float64]:
     if len(wanted) not in (1, len(own)):
         axes = ",".join("zyx"[-len(own) :])
         raise InputError(f"voxel_size has {len(wanted)} numbers. Give one, or {axes}.")
@@ -157,13 +160,3 @@ def _coarsening(cell: NDArray[np.float64]) -> NDArray[np.float64]:
     matrix = np.diag([*cell, 1.0])
     matrix[:3, 3] = (cell - 1) / 2
     return matrix
-
-
-def _within_regions(mask: NDArray[np.bool_] | None, scene: Scene) -> NDArray[np.bool_] | None:
-    if any(region.is_whole(scene.shape) for region in scene.regions):
-        return mask
-    inside = np.zeros(scene.shape, bool)
-    for region in scene.regions:
-        inside[region.box] |= region.inside
-    inside = inside.reshape(math.prod(scene.shape[:-2]), *scene.shape[-2:])
-    return inside if mask is None else inside & mask

@@ -29,9 +29,24 @@ def summary(columns: Columns, regions: Regions, label: Row) -> list[Row]:
     return rows
 
 
+def summary_alone(columns: Columns, regions: Regions, label: Row) -> list[Row]:
+    """With no dMRI image, a voxel is a neighbourhood."""
+    rows: list[Row] = []
+    for region, inside in regions.items():
+        anisotropy = _compared(columns, inside)["anisotropy"]
+        row: Row = {"region": region, "voxels": len(anisotropy)}
+        rows.append(row | {"anisotropy_mean": _mean(anisotropy)} | label)
+    return rows
+
+
 def profile(columns: Columns, regions: Regions, axis: str, step: float, label: Row) -> list[Row]:
     """Means over slabs across `axis`, each one dMRI voxel (`step`) thick."""
-    names = ["difference_deg", "anisotropy", "mri_fa", *(c for c in columns if "eigenvalue" in c)]
+    names: list[str] = [
+        name for name in ("difference_deg", "anisotropy", "mri_fa") if name in columns
+    ]
+    names += [name for name in columns if "eigenvalue" in name]
+    if not len(columns[axis]):
+        return []
     columns = columns | {"slab": np.round((columns[axis] - columns[axis].min()) / step)}
     rows: list[Row] = []
     for region, inside in regions.items():
@@ -55,7 +70,7 @@ def voxels(columns: Columns, regions: Regions, unit: str) -> list[Row]:
 
 
 def _compared(columns: Columns, inside: NDArray[np.bool_]) -> Columns:
-    chosen = inside & np.isfinite(columns["difference_deg"])
+    chosen = inside & np.isfinite(columns.get("difference_deg", columns["azimuth_deg"]))
     return {name: values[chosen] for name, values in columns.items()}
 
 

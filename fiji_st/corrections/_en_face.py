@@ -1,33 +1,31 @@
 """En-face Projection (Wang et al. 2015, sections 2.3 and 2.5)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.block_grid import require_room
+from fiji_st._analysis.driver import driving
 from fiji_st._analysis.inputs import prepare
-from fiji_st._analysis.measure import measure_prepared, prepare_scene
-from fiji_st._core.angles import direction, wrap
+from fiji_st._analysis.projection import Columns, Planes, by_slabs, footprint, project
+from fiji_st._arrays.boxes import Box, Cost
+from fiji_st._core.angles import direction
 from fiji_st._core.bundle import Bundle, Map, Picture, Row
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.progress import track
-from fiji_st._core.threads import map_threads
 from fiji_st._draw.colours import colours_of, display_range
 from fiji_st._draw.key import colour_key
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.correction_commands import EnFaceSettings
 from fiji_st._options.settings import takes_options
-from fiji_st._prep.projection import histogram_peaks, slab_mean
+from fiji_st._stats.azimuths import mean_azimuth
 
-#: Gives the azimuths and their weights in a (z, y) box.
-Votes = Callable[[tuple[slice, slice]], tuple[NDArray[Any], NDArray[Any]]]
-
-_PIECE = 1 << 18  # voxels
-_LEAST_ORDER = 0.15
+_PIXEL_BYTES = 40  # of a projection: its maps, and the working copies for its colours and rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +68,18 @@ def en_face(
 
     The directions of `fiji_st.analyze` in each column of a slab are counted in bins of azimuth. A
     voxel's vote is its usual weight times cos²(elevation), since a steep fiber has little azimuth.
-    The result is the mean of the azimuths in the fullest bin.
+    With `plain_count` all vote alike, as in the paper. The result is the mean of the azimuths in
+    the fullest bin.
 
     Parameters
     ----------
     image, spacing, mask, channel, frame
         As for `fiji_st.analyze`.
+
+    Returns
+    -------
+    EnFace
+        The mean intensity and the peak azimuth of each slab.
 
     References
     ----------
@@ -85,6 +89,7 @@ def en_face(
     Examples
     --------
     >>> import numpy as np
+    >>> from fiji_st.corrections import en_face
     >>> z, y, x = np.mgrid[:20, :32, :32]
     >>> fibers = np.cos((x + y) / 2) + np.cos(z / 2)  # they rise to the right
     >>> azimuth = en_face(fibers, slab_thickness=10).azimuth
@@ -93,14 +98,14 @@ def en_face(
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
     with collect_warnings() as warnings:
-        projected = _project(*prepare(image, EnFaceSettings, arguments))
+        projected, _ = _project(*prepare(image, EnFaceSettings, arguments))
     for message in warnings:
         warn(message)
     return replace(projected, warnings=tuple(warnings))
 
 
 def run(scene: Scene, settings: EnFaceSettings) -> Bundle:
-    projected = _project(scene, settings)
+    projected, used = _project(scene, settings)
     azimuth, intensity = projected.azimuth, projected.intensity
     light: Any = np.isfinite(azimuth)
     if intensity is not None:
@@ -116,14 +121,10 @@ def run(scene: Scene, settings: EnFaceSettings) -> Bundle:
     }
     if intensity is not None:
         maps = {"en_face_mean": Map(intensity[own], projected.spacing), **maps}
-    rows = [row for region in scene.regions for row in _rows(projected, region)]
-    if any(float(row["order_parameter"]) < _LEAST_ORDER for row in rows):
-        warn(
-            "No single direction dominates where order_parameter is near 0, so the mean azimuth "
-            "says little there. See the maps, or measure smaller regions."
-        )
+    label = used | {"unit": scene.unit}
+    rows = [row | label for region in scene.regions for row in _rows(projected, region)]
     picture = _picture(colours[len(colours) // 2], projected.slabs[len(colours) // 2])
-    return Bundle(tables={"en_face": rows}, maps=maps, pictures={"en_face": picture})
+    return Bundle(tables={"en_face": rows}, maps=maps, pictures={"en_face": picture}, used=used)
 
 
 def _picture(colours: NDArray[np.uint8], slab: slice) -> Picture:
@@ -141,101 +142,75 @@ def _picture(colours: NDArray[np.uint8], slab: slice) -> Picture:
     return Picture(draw, (800, 560))
 
 
-def _project(scene: Scene, settings: EnFaceSettings) -> EnFace:
+def _project(scene: Scene, settings: EnFaceSettings) -> tuple[EnFace, dict[str, Any]]:
+    """The projections, and the values that the measurement used."""
     if scene.data.ndim != 3:
         raise InputError("An en-face projection needs a z stack, and this image has one slice.")
-    slices, height, width = scene.shape
-    size, step = slices, scene.spacing[0] / settings.shrinkage[0]
-    if settings.slab_thickness is not None:
-        if settings.slab_thickness < step / 2:
-            warn(
-                f"slab_thickness is less than a slice ({step:g} {scene.unit}), so slabs are slices."
-            )
-        size = max(1, round(min(settings.slab_thickness / step, slices)))
-    slabs = tuple(slice(z, min(z + size, slices)) for z in range(0, slices, size))
-
-    intensity = None
+    depth = _slab_depth(scene, settings)
+    columns = Columns(depth, round(180 / settings.angle_bin), settings.plain_count)
+    slabs = columns.slabs(scene.shape[0])
+    pixels = len(slabs) * math.prod(scene.shape[1:])
+    require_room(pixels, _PIXEL_BYTES, "projected pixels", "Choose a larger slab_thickness")
+    intensity, used = None, dict[str, Any]()
     if settings.holds_angles:
-        votes = _given_votes(scene)
+        azimuth = _peaks_of_angles(scene, columns)
     else:
-        prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
-        votes = _measured_votes(measure_prepared(prepared), settings.weighting == "contrast")
-        gains = np.ones(slices) if prepared.gains is None else prepared.gains
-        intensity = np.empty((len(slabs), height, width), np.float32)
-        for k, slab in enumerate(track(slabs, "Mean intensity")):
-            inside = None if scene.mask is None else scene.mask[slab]
-            intensity[k] = slab_mean(prepared.volume[slab], gains[slab], inside)
-
-    azimuth = np.empty((len(slabs), height, width), np.float32)
-    rows, bins = max(1, _PIECE // (size * width)), round(180 / settings.angle_bin)
-
-    def find_peaks(piece: tuple[int, int]) -> None:
-        k, band = piece[0], slice(piece[1], piece[1] + rows)
-        angles, weights = (
-            np.array(part, np.float32, order="C").reshape(len(part), -1)
-            for part in votes((slabs[k], band))
-        )
-        azimuth[k, band] = histogram_peaks(angles, weights, bins).reshape(-1, width)
-
-    pieces = [(k, y) for k in range(len(slabs)) for y in range(0, height, rows)]
-    map_threads(find_peaks, pieces, "Histogram peaks")
+        azimuth, intensity, used = project(scene, AnalysisSettings.part_of(settings), columns)
     if np.isnan(azimuth).all():
         warn("No voxel has an azimuth: the image is flat or masked, or its fibers run along z.")
-    spacing = (size * scene.spacing[0], *scene.spacing[1:])
-    return EnFace(intensity, azimuth, slabs, spacing, scene.unit)
+    spacing = (depth * scene.spacing[0], *scene.spacing[1:])
+    return EnFace(intensity, azimuth, slabs, spacing, scene.unit), used
 
 
-def _given_votes(scene: Scene) -> Votes:
-    largest = max(float(np.fmax.reduce(scene.data, None)), -float(np.fmin.reduce(scene.data, None)))
+def _slab_depth(scene: Scene, settings: EnFaceSettings) -> int:
+    slices, step = scene.shape[0], scene.spacing[0] / settings.shrinkage[0]
+    if settings.slab_thickness is None:
+        return slices
+    if settings.slab_thickness < step / 2:
+        warn(f"slab_thickness is less than a slice ({step:g} {scene.unit}), so slabs are slices.")
+    return max(1, round(min(settings.slab_thickness / step, slices)))
+
+
+def _peaks_of_angles(scene: Scene, columns: Columns) -> Planes:
+    voxel_bytes = scene.data.dtype.itemsize + 1
+    with driving(scene, voxel_bytes * scene.data.size) as scene:
+        task = partial(_peaks_in_box, scene.data, scene.mask, columns)
+        (peaks,) = by_slabs(task, scene.shape, columns, Cost(2 * voxel_bytes), 1)
+    if 0 < np.fmax.reduce(np.abs(peaks), None) < 2 * math.pi + 0.01:
+        warn("The angles were read as degrees, but no peak is above 2π. Are they radians?")
+    return peaks
+
+
+def _peaks_in_box(data: Any, mask: Any, columns: Columns, box: Box) -> Planes:
+    angles = np.asarray(data[box])
+    largest = max(float(np.fmax.reduce(angles, None)), -float(np.fmin.reduce(angles, None)))
     if largest > 360:
         raise InputError(
             f"The image has values of {largest:g}, which are not angles in degrees. Rescale it, "
             "set no-data values to NaN, or switch off holds_angles."
         )
-    if 0 < largest < 6.3:
-        warn("The angles were read as degrees, but none is above 2π. Are they radians?")
-    mask = np.broadcast_to(True, scene.shape) if scene.mask is None else scene.mask
-    return lambda box: (scene.data[box], mask[box])
-
-
-def _measured_votes(result: Any, by_contrast: bool) -> Votes:
-    azimuth, vectors, eigenvalues = result.azimuth, result.vectors, result.eigenvalues
-
-    def votes(box: tuple[slice, slice]) -> tuple[NDArray[Any], NDArray[Any]]:
-        weights = vectors[*box, :, -1] ** 2 + vectors[*box, :, -2] ** 2
-        if by_contrast:
-            weights *= eigenvalues[*box, :, -2] - eigenvalues[*box, :, -1]
-        return azimuth[box], weights
-
-    return votes
+    inside = np.broadcast_to(True, angles.shape) if mask is None else np.asarray(mask[box])
+    return columns.peaks(angles.shape, lambda piece: (angles[piece], inside[piece]))[None]
 
 
 def _rows(projected: EnFace, region: Region) -> list[Row]:
     """For each slab that the region reaches, axial statistics over its footprint there."""
     rows: list[Row] = []
-    depth, plane = region.box[0], region.box[1:]
     for k, slab in enumerate(projected.slabs):
-        within = slice(max(slab.start - depth.start, 0), max(slab.stop - depth.start, 0))
-        footprint = region.inside[within].any(axis=0)
-        if not footprint.any():
+        inside = footprint(region, slab)
+        if not inside.any():
             continue
-        angles = projected.azimuth[k][plane][footprint]
-        resultant = _mean(np.exp(2j * np.radians(angles, dtype=np.float64)))
-        row: Row = {
-            "region": region.name,
-            "slab": k + 1,
-            "first_slice": slab.start + 1,
-            "last_slice": slab.stop,
-            "azimuth_deg": float(wrap(np.angle(resultant, deg=True) / 2)),
-            "order_parameter": float(abs(resultant)),
-            "pixels": int(np.isfinite(angles).sum()),
-        }
+        angles = _known(projected.azimuth[k][region.box[1:]][inside])
+        azimuth, order = mean_azimuth(angles)
+        row: Row = {"region": region.name, "slab": k + 1}
+        row |= {"first_slice": slab.start + 1, "last_slice": slab.stop}
+        row |= {"azimuth_deg": azimuth, "order_parameter": order, "pixels": angles.size}
         if projected.intensity is not None:
-            row["intensity_mean"] = float(_mean(projected.intensity[k][plane][footprint]))
+            values = _known(projected.intensity[k][region.box[1:]][inside])
+            row["intensity_mean"] = float(values.mean()) if values.size else math.nan
         rows.append(row)
     return rows
 
 
-def _mean(values: NDArray[Any]) -> Any:
-    known = values[np.isfinite(values)]
-    return known.mean() if known.size else math.nan
+def _known(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    return values[np.isfinite(values)]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from fiji_st._analysis.driver import union_of
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.bundle import Bundle, Lines, Plot, Row
 from fiji_st._core.errors import InputError, collect_warnings, warn
@@ -77,6 +78,11 @@ def measure_psf(
     mask
         Only beads inside it are measured.
 
+    Returns
+    -------
+    PSF
+        The sigmas, their growth with depth, and a row for each bead.
+
     References
     ----------
     Khan et al., "3D structure tensor analysis of light microscopy data for validating diffusion
@@ -86,6 +92,7 @@ def measure_psf(
     --------
     >>> import numpy as np
     >>> from scipy.ndimage import gaussian_filter
+    >>> from fiji_st.corrections import measure_psf
     >>> points = np.zeros((100, 32, 32))
     >>> points[10::20, 16, 16] = [5, 4, 3, 2, 1]
     >>> psf = measure_psf(gaussian_filter(points, (2.5, 1.5, 1.5)), spacing=(0.4, 0.2, 0.2))
@@ -167,12 +174,10 @@ def _measure(scene: Scene, settings: BeadSettings) -> tuple[dict[str, float], li
 
 def _searched(scene: Scene) -> NDArray[np.bool_] | None:
     """The regions together, within the mask."""
-    inside = np.zeros(scene.shape, bool)
-    for region in scene.regions:
-        inside[region.box] |= region.inside
-    if scene.mask is not None:
-        inside &= scene.mask
-    return None if inside.all() else inside
+    inside = union_of(scene.regions, scene.shape)
+    if inside is None or scene.mask is None:
+        return scene.mask if inside is None else inside
+    return inside & scene.mask
 
 
 def _spans_depth(depths: NDArray[np.float64], axial: NDArray[np.float64]) -> bool:

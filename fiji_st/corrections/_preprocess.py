@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.driver import driving
 from fiji_st._analysis.inputs import prepare
-from fiji_st._arrays.boxes import Box, Cost, whole
+from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Map, Plot, Row
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Image, Scene
-from fiji_st._io.scenes import in_memory
 from fiji_st._options.correction_commands import PreprocessSettings
 from fiji_st._options.settings import takes_options
 from fiji_st._prep.pipeline import Corrected, Corrections, working_bytes
@@ -60,6 +59,7 @@ def preprocess(
     Examples
     --------
     >>> import numpy as np
+    >>> from fiji_st.corrections import preprocess
     >>> stack = np.ones((50, 8, 8)) * np.linspace(200, 100, 50)[:, None, None]
     >>> fixed = preprocess(stack, 0.25, detrend=True, shrink_xy=0.9, shrink_z=0.625)
     >>> fixed.data.shape, bool(np.allclose(fixed.data, 1))
@@ -82,9 +82,8 @@ def preprocess(
 
 
 def run(scene: Scene, settings: PreprocessSettings) -> Bundle:
-    in_parts = workspace().streams(_bytes_at_once(scene, settings))
-    scene = scene if in_parts else in_memory(scene)
-    fixed = _corrected(scene, settings, in_parts=in_parts)
+    with driving(scene, _bytes_at_once(scene, settings)) as scene:
+        fixed = _corrected(scene, settings)
     corrected = Map(fixed.data, fixed.spacing, limits=_limits(fixed.data), averages=True)
     bundle = Bundle(maps={"corrected": corrected})
     row: Row = {}
@@ -114,46 +113,35 @@ def _resampler(
     return Resampler.isotropic(shape, spacing, ndim)
 
 
-def _corrected(scene: Scene, settings: PreprocessSettings, *, in_parts: bool = False) -> Corrected:
+def _corrected(scene: Scene, settings: PreprocessSettings) -> Corrected:
     fitted = Corrections.fit(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
     if not fitted.steps:
         gains = np.ones(len(scene.data)) if fitted.gains is None else fitted.gains
         fitted = fitted.then(Rescale(np.zeros(len(gains)), gains))
-    job = _Job(scene.data, fitted, _resampler(scene.shape, fitted.spacing, settings))
-    data = job.in_parts() if in_parts else job.part(whole(job.resampler.new_shape), None)
-    return Corrected(data, job.resampler.spacing, profile=fitted.profile)
+    space, resampler = workspace(), _resampler(scene.shape, fitted.spacing, settings)
+    read = 2 * scene.data.dtype.itemsize + fitted.bytes_per_voxel
+    values = None  # One box knows its own range.
+    if resampler.changes and not space.at_once:
+        task, cost = partial(_range_in, scene.data, fitted), Cost(0, read, fitted.reach)
+        found = space.map_boxes(task, scene.shape, cost, "Range of values")
+        lows, highs, gaps = np.array([each for _, each in found]).T
+        values = np.fmin.reduce(lows), np.fmax.reduce(highs), bool(gaps.any())
+    # The boxes are on the finer grid, which has more voxels than are read for them.
+    cost = Cost(12, read / math.prod(resampler.factors), resampler.rim(fitted.reach))
+    correct = partial(_correct_box, scene.data, fitted, resampler, values)
+    made = space.fill(correct, resampler.new_shape, cost, "Correcting", {"corrected": np.float32})
+    return Corrected(made["corrected"], resampler.spacing, profile=fitted.profile)
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
-    data: Any
-    corrections: Corrections
-    resampler: Resampler
+def _range_in(data: Any, corrections: Corrections, box: Box) -> ValueRange:
+    return value_range(corrections.read(data, box))
 
-    def part(self, box: Box, values: ValueRange | None) -> NDArray[np.float32]:
-        pixels = self.corrections.read(self.data, self.resampler.source(box))
-        return np.ascontiguousarray(self.resampler.apply(pixels, box, values))
 
-    def in_parts(self) -> Any:
-        space, resampler, values = workspace(), self.resampler, None
-        out = space.array("corrected", resampler.new_shape, np.float32)
-        read = 2 * self.data.dtype.itemsize + self.corrections.bytes_per_voxel
-        if resampler.changes:
-            cost = Cost(0, read, self.corrections.reach)
-            found = space.map_boxes(self._range, resampler.shape, cost, "Range of values")
-            lows, highs, gaps = np.array([each for _, each in found]).T
-            values = np.fmin.reduce(lows), np.fmax.reduce(highs), bool(gaps.any())
-        # The boxes are on the finer grid, which has more voxels than are read for them.
-        cost = Cost(12, read / math.prod(resampler.factors), resampler.rim(self.corrections.reach))
-        for _ in space.map_boxes(partial(self._write, out, values), out.shape, cost, "Correcting"):
-            pass
-        return out
-
-    def _range(self, box: Box) -> ValueRange:
-        return value_range(self.corrections.read(self.data, box))
-
-    def _write(self, out: Any, values: ValueRange | None, box: Box) -> None:
-        out[box] = self.part(box, values)
+def _correct_box(
+    data: Any, corrections: Corrections, resampler: Resampler, values: ValueRange | None, box: Box
+) -> tuple[dict[str, NDArray[np.float32]], None]:
+    pixels = corrections.read(data, resampler.source(box))
+    return {"corrected": np.ascontiguousarray(resampler.apply(pixels, box, values))}, None
 
 
 def _limits(data: Any) -> tuple[float, float] | None:

@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._analysis.inputs import prepare
+from fiji_st._arrays.workspace import Workspace, working_in
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
 from fiji_st._io.arrays import is_chunked
 from fiji_st._options.histology import MaskSettings, PanelSettings
 from fiji_st._options.settings import takes_options
-from fiji_st.histology._maps import whole_mask
+from fiji_st.histology._maps import mask_maps
 from fiji_st.histology._result import Panels
 from fiji_st.histology._thresholds import find_thresholds
-from fiji_st.histology._tracing import Trace
+from fiji_st.histology._tracing import Trace, Tracings
 from fiji_st.histology._tracing_files import read_tracings
 
 S = TypeVar("S", bound=MaskSettings)
+
+# A slide that is a Dask or zarr array is never read whole.
+_BOX_BY_BOX = Workspace()
 
 
 @takes_options(PanelSettings)
@@ -75,9 +79,13 @@ def panels(
     ([0, 256], [45.0, 45.0])
     """
     scene, settings = _prepare(image, PanelSettings, dict(options, spacing=spacing, mask=mask))
+    traces: Tracings
     if isinstance(tracings, str | os.PathLike) and confidence is None:
-        return Panels(scene, settings, read_tracings(Path(tracings).expanduser(), scene))
-    return Panels(scene, settings, _as_traces(() if tracings is None else tracings, confidence))
+        traces = read_tracings(Path(tracings).expanduser(), scene)
+    else:
+        traces = _as_traces(() if tracings is None else tracings, confidence)
+    with working_in(_BOX_BY_BOX):
+        return Panels(scene, settings, traces)
 
 
 @takes_options(MaskSettings)
@@ -113,7 +121,8 @@ def fiber_mask(image: Any, *, mask: Any = None, **options: Any) -> NDArray[np.bo
     192
     """
     scene, settings = _prepare(image, MaskSettings, dict(options, mask=mask))
-    return whole_mask(scene, find_thresholds(scene, settings))
+    with working_in(_BOX_BY_BOX):
+        return mask_maps(scene, find_thresholds(scene, settings), {"mask": np.True_})["mask"]
 
 
 def _prepare(image: Any, settings: type[S], arguments: Mapping[str, Any]) -> tuple[Scene, S]:

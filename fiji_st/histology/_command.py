@@ -5,29 +5,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fiji_st._analysis.block_grid import short_or_lazy
+from fiji_st._analysis.driver import driving
 from fiji_st._arrays.rows import LazyRows
-from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours, Map, Plot, Row
 from fiji_st._core.image import Scene
 from fiji_st._core.threads import thread_count
-from fiji_st._io.scenes import in_memory
 from fiji_st._options.commands.histology import PanelsCommandSettings
 from fiji_st._options.files import settings_text
 from fiji_st.histology._draw import panel_lines, polar_picture, region_curves
-from fiji_st.histology._maps import paint_panels, whole_mask, write_mask
+from fiji_st.histology._maps import mask_maps, paint_panels
 from fiji_st.histology._measure import panel_bytes
 from fiji_st.histology._result import Panels
-from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Tracings
 from fiji_st.histology._tracing_files import read_tracings, traces_of
 
 _MASK_COLOUR, _MASK_OPACITY = np.uint32(0x00FF00), 0.6
 # Each map's column and display range.
-_PANEL_MAPS = {
+_PANEL_MAPS: dict[str, tuple[str, tuple[float, float]]] = {
     "azimuth": ("azimuth_deg", (-90.0, 90.0)),
     "uncertainty": ("uncertainty_deg", (0.0, 52.0)),
     "fiber_fraction": ("fiber_fraction", (0.0, 1.0)),
@@ -40,11 +37,11 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
         traces = traces_of(scene.rois, scene)
     else:
         traces = read_tracings(settings.tracings, scene)
-    in_parts = workspace().streams(_bytes_at_once(scene, settings))
-    scene = scene if in_parts else in_memory(scene)
-    result = Panels(scene, settings, traces, _in_parts=in_parts)
-
-    bundle = Bundle(used=dict(result.thresholds))
+    bundle = Bundle()
+    with driving(scene, _bytes_at_once(scene, settings)) as scene:
+        result = Panels(scene, settings, traces)
+        _add_maps(bundle, result, scene, settings)
+    bundle.used = dict(result.thresholds)
     bundle.tables = {"panels": result.table, "panels_summary": result.summary}
     if settings.list_histograms:
         bundle.tables["panels_histograms"] = _histogram_rows(result)
@@ -53,13 +50,6 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
     bundle.pictures["polar"] = polar_picture(result, scene.shape, scene.spacing)
     if settings.panel_overlay in ("lines", "both"):
         bundle.lines = panel_lines(result, scene.spacing)
-    if settings.panel_overlay in ("mask", "both") or "mask" in settings.panel_maps:
-        _add_mask(bundle, scene, settings, result._thresholds, in_parts)
-    for name in dict.fromkeys(settings.panel_maps):
-        if name != "mask":
-            column, limits = _PANEL_MAPS[name]
-            painted = paint_panels(result, scene, column, in_parts=in_parts)
-            bundle.maps[f"panel_{name}"] = Map(painted, limits=limits)
     if result.thresholds:
         text = settings_text(result.thresholds)
         bundle.files["_thresholds.json"] = lambda path: path.write_text(text, "utf-8")  # type: ignore[assignment]
@@ -68,7 +58,9 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
 
 def preview(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
     thresholds = find_thresholds(scene, settings)
-    return Bundle(colours=_as_colours(whole_mask(scene, thresholds)), used=thresholds.as_options())
+    with driving(scene, None) as scene:
+        colours = mask_maps(scene, thresholds, {"colours": _MASK_COLOUR})["colours"]
+    return Bundle(colours=Colours(colours, _MASK_OPACITY), used=thresholds.as_options())
 
 
 def suggest(scene: Scene, settings: PanelsCommandSettings) -> tuple[dict[str, Any], str]:
@@ -79,36 +71,27 @@ def suggest(scene: Scene, settings: PanelsCommandSettings) -> tuple[dict[str, An
     return values, f"The thresholds for this image: {listed}."
 
 
-def _as_colours(mask: NDArray[np.bool_]) -> Colours:
-    return Colours(mask * _MASK_COLOUR, _MASK_OPACITY)
-
-
 def _bytes_at_once(scene: Scene, settings: PanelsCommandSettings) -> int:
     per_pixel = 4 * len(settings.panel_maps) + 5 * (settings.panel_overlay in ("mask", "both")) + 2
     working = thread_count() * panel_bytes(scene, settings)
     return scene.data.nbytes + per_pixel * math.prod(scene.shape) + working
 
 
-def _add_mask(
-    bundle: Bundle,
-    scene: Scene,
-    settings: PanelsCommandSettings,
-    thresholds: Thresholds,
-    in_parts: bool,
+def _add_maps(
+    bundle: Bundle, result: Panels, scene: Scene, settings: PanelsCommandSettings
 ) -> None:
     values: dict[str, Any] = {"mask": np.uint8(255)} if "mask" in settings.panel_maps else {}
     if settings.panel_overlay in ("mask", "both"):
         values["colours"] = _MASK_COLOUR
-    if in_parts:
-        made = {name: workspace().array(name, scene.shape, v.dtype) for name, v in values.items()}
-        write_mask(scene, thresholds, [(made[name], value) for name, value in values.items()])
-    else:
-        mask = whole_mask(scene, thresholds)
-        made = {name: mask * value for name, value in values.items()}
+    made = mask_maps(scene, result._thresholds, values) if values else {}
     if "mask" in made:
         bundle.maps["mask"] = Map(made["mask"], limits=(0, 255))
     if "colours" in made:
         bundle.colours = Colours(made["colours"], _MASK_OPACITY)
+    columns = {name: own for name, (own, _) in _PANEL_MAPS.items() if name in settings.panel_maps}
+    if columns:
+        for name, painted in paint_panels(result, scene, columns).items():
+            bundle.maps[f"panel_{name}"] = Map(painted, limits=_PANEL_MAPS[name][1])
 
 
 def _histogram_rows(result: Panels) -> Sequence[Row]:

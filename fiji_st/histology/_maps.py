@@ -1,6 +1,6 @@
 """Maps of the image's full size: the fiber mask, and the panels' values."""
 
-import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,103 +8,73 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._arrays.boxes import Box, Cost, grid, overlap, shape_of, whole, within
-from fiji_st._arrays.lazy import LazyArray
+from fiji_st._analysis.driver import regions_in, union_of
+from fiji_st._arrays.boxes import Box, Cost, shape_of, whole, within
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.threads import map_threads
-from fiji_st._io.lazy_regions import Union
-from fiji_st.histology._layout import Panel, inside_of, lay_panels
-from fiji_st.histology._parts import by_rows
+from fiji_st.histology._layout import Panel, cost_of_reading, inside_of, lay_panels, map_panels
 from fiji_st.histology._result import Panels
 from fiji_st.histology._segment import Thresholds, segment
 
 # The tiles never depend on the memory, since an object larger than their rim is judged by a part.
-_TILE = (512, 512)
+_TILE = (1, 512, 512)
 _TILE_BYTES = 40 * 512 * 512
-_BAND = (1, 512, 4096)
 
 
-def whole_mask(scene: Scene, thresholds: Thresholds) -> NDArray[np.bool_]:
-    """The fiber mask at the scene's full size, within its regions."""
-    mask = np.zeros(scene.shape, bool)
-
-    def fill(tile: Panel) -> None:
-        mask[tile.box] = _fibers(thresholds, scene, tile)
-
-    map_threads(fill, _tiles(scene, whole(scene.shape)), "Fiber mask")
-    return mask
+def mask_maps(scene: Scene, thresholds: Thresholds, values: Mapping[str, Any]) -> dict[str, Any]:
+    """For each name, a map that has its value on the fibers within the regions, and else 0."""
+    dtypes = {name: value.dtype for name, value in values.items()}
+    extra = 2 + sum(dtype.itemsize for dtype in dtypes.values())
+    cost = cost_of_reading(scene, _TILE[-len(scene.shape) :], extra)
+    task = partial(_mask_box, scene, thresholds, values)
+    return workspace().fill(task, scene.shape, cost, "Fiber mask", dtypes)
 
 
-def write_mask(scene: Scene, thresholds: Thresholds, targets: list[tuple[Any, Any]]) -> None:
-    """Fill arrays of the workspace, each with its own value where the fiber mask is."""
-    bands = grid(whole(scene.shape), _BAND[-len(scene.shape) :])
-    for _ in workspace().map(partial(_write_band, scene, thresholds, targets), bands, "Fiber mask"):
-        pass
+def _mask_box(
+    scene: Scene, thresholds: Thresholds, values: Mapping[str, Any], box: Box
+) -> tuple[dict[str, Any], None]:
+    mask = np.zeros(shape_of(box), bool)
+    inside = union_of(regions_in(scene.regions, box), mask.shape)
+    region = Region("", box, np.broadcast_to(True, mask.shape) if inside is None else inside)
+
+    def fill(near: Scene, tile: Panel) -> None:
+        if (own := inside_of(near, region, tile.box)).any():
+            fibers, _ = segment(near.data, near.shape, tile.box, thresholds)
+            mask[within(tile.box, box)] = fibers & own
+
+    tiles = lay_panels(region, _TILE[-len(box) :], whole(mask.shape))
+    map_panels(fill, scene, tiles, _TILE_BYTES)
+    return {name: mask * value for name, value in values.items()}, None
 
 
-def _write_band(
-    scene: Scene, thresholds: Thresholds, targets: list[tuple[Any, Any]], band: Box
-) -> None:
-    near = tuple(region for region in scene.regions if overlap(region.box, band))
-    if near:
-        scene = dataclasses.replace(scene, regions=near)
-        tiles = by_rows(partial(_fibers, thresholds), scene, _tiles(scene, band), _TILE_BYTES)
-        mask = np.hstack(tiles).reshape(shape_of(band))
-        for array, value in targets:
-            array[band] = mask * value
-
-
-def _tiles(scene: Scene, box: Box) -> list[Panel]:
-    """Tiles of `box`, as panels of the one region that all the scene's regions make."""
-    parts = [(region.box, region.inside) for region in scene.regions]
-    inside: Any = LazyArray(Union(scene.shape, parts)).view(box)
-    return lay_panels(Region("", box, inside), _TILE)
-
-
-def _fibers(thresholds: Thresholds, scene: Scene, tile: Panel) -> NDArray[np.bool_]:
-    inside = inside_of(scene, tile.region, tile.box)
-    if not inside.any():
-        return inside
-    return segment(scene.data, scene.shape, tile.box, thresholds)[0] & inside
-
-
-def paint_panels(result: Panels, scene: Scene, column: str, *, in_parts: bool) -> Any:
-    """Each panel's value of a column, on its pixels."""
+def paint_panels(result: Panels, scene: Scene, columns: Mapping[str, str]) -> dict[str, Any]:
+    """For each name, a map with each panel's value of that column on its pixels."""
     numbers = {region.name: k for k, region in enumerate(scene.regions)}
     panels = [m.panel for m in result._measured]
-    edges = np.reshape(
-        [[(p.start, p.stop) for p in each.box] for each in panels], (-1, len(scene.shape), 2)
-    )
+    edges = [[(part.start, part.stop) for part in each.box] for each in panels]
     owners = np.array([numbers[each.region.name] for each in panels])
-    painter = _Painter(scene, edges, owners, result[column].astype(np.float32))
-    if not in_parts:
-        return painter.paint(whole(scene.shape))
-    painted = workspace().array(column, scene.shape, np.float32)
-    task = partial(painter.write, painted)
-    for _ in workspace().map_boxes(task, scene.shape, Cost(8), f"Map of {column}"):
-        pass
-    return painted
+    values = {name: result[column].astype(np.float32) for name, column in columns.items()}
+    painter = _Painter(scene, np.reshape(edges, (-1, len(scene.shape), 2)), owners, values)
+    dtypes = dict.fromkeys(columns, np.float32)
+    return workspace().fill(painter.paint, scene.shape, Cost(8 * len(columns)), "Maps", dtypes)
 
 
 @dataclass(frozen=True, eq=False)
 class _Painter:
-    """For each panel: its (axes, 2) `edges`, the number of its region, and its value."""
+    """For each panel: its (axes, 2) `edges`, the number of its region, and its values."""
 
     scene: Scene
     edges: NDArray[np.intp]
     owners: NDArray[np.intp]
-    values: NDArray[np.float32]
+    values: dict[str, NDArray[np.float32]]
 
-    def write(self, target: Any, box: Box) -> None:
-        target[box] = self.paint(box)
-
-    def paint(self, box: Box) -> NDArray[np.float32]:
-        painted = np.full(shape_of(box), np.nan, np.float32)
+    def paint(self, box: Box) -> tuple[dict[str, Any], None]:
+        maps = {name: np.full(shape_of(box), np.nan, np.float32) for name in self.values}
         low, high = np.array([(part.start, part.stop) for part in box]).T
         cut = np.clip(self.edges, low[:, None], high[:, None])
         for k in np.flatnonzero((cut[..., 0] < cut[..., 1]).all(axis=1)):
             own = tuple(slice(*pair) for pair in cut[k].tolist())
             inside = inside_of(self.scene, self.scene.regions[self.owners[k]], own)
-            np.copyto(painted[within(own, box)], self.values[k], where=inside)
-        return painted
+            for name, painted in maps.items():
+                np.copyto(painted[within(own, box)], self.values[name][k], where=inside)
+        return maps, None

@@ -1,7 +1,8 @@
 """Measure each panel of a scene. Only one panel for each thread is in memory at a time."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,18 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.block_grid import require_room
+from fiji_st._arrays.blocks import grid_shape
+from fiji_st._arrays.boxes import BOX_SHARE, Box, shape_of, whole
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
+from fiji_st._core.memory import size_text
 from fiji_st._core.progress import listening
-from fiji_st._core.threads import map_threads
-from fiji_st._kernels.tensor.blocks import block_tensors
+from fiji_st._kernels.tensor.blocks import tensor_sums
 from fiji_st._kernels.tensor.plan import make_plan
 from fiji_st._options.histology import NARROWEST, PanelSettings
 from fiji_st.histology import _fourier
 from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
-from fiji_st.histology._layout import Panel, count_panels, inside_of, lay_panels
-from fiji_st.histology._parts import by_rows, require_panel_room
+from fiji_st.histology._layout import (
+    Panel,
+    cost_of_reading,
+    inside_of,
+    lay_panels,
+    map_panels,
+    panel_block,
+)
 from fiji_st.histology._segment import Thresholds, segment, without_small_objects
 
 _SMALLEST_GAP = 64  # pixels. Smaller patches of NaN count as background, and get no taper.
@@ -28,8 +37,6 @@ _MOSTLY_FIBER = 0.6
 _CELL = 6  # pixels: a square with the variance of the tensor's usual window, a sigma of about 2
 _PANEL_BYTES = 100  # for each pixel of a panel that is being measured
 _RESULT_BYTES = 3000  # for each panel, besides its histogram: its objects, its row and its line
-_PIXELS_PER_TASK = 1 << 23
-_FEWEST_PER_TASK = 8
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -49,6 +56,19 @@ class Measured:
     coherency: float
     spread: float
 
+    @property
+    def warning(self) -> str:
+        if self.is_narrow:
+            return (
+                f"The edge of the image, ROI or mask leaves less than {NARROWEST} pixels of width, "
+                "so there is no angle."
+            )
+        if len(self.peaks) > 1:
+            return (
+                "Fibers run in several directions, and the mean lies between them. Use the peaks."
+            )
+        return ""
+
 
 def panel_bytes(scene: Scene, settings: PanelSettings) -> int:
     """What measuring the largest panel takes."""
@@ -62,44 +82,46 @@ def require_possible(scene: Scene, settings: PanelSettings) -> None:
             f"The image is {scene.shape[-1]} × {scene.shape[-2]} pixels, but a panel needs "
             f"at least {NARROWEST} each way. Use Analyze Fibers for so small an image."
         )
-    require_panel_room(panel_bytes(scene, settings))
-    count = sum(count_panels(region, settings.panel_size) for region in scene.regions)
+    if (needed := panel_bytes(scene, settings) / BOX_SHARE) > (memory := workspace().memory):
+        raise InputError(
+            f"One panel does not fit in {size_text(memory)} of memory. Choose a smaller "
+            f"panel_size, or give {size_text(1.01 * needed)} (--memory)."
+        )
+    grids = (
+        grid_shape(shape_of(r.box), panel_block(r, settings.panel_size)) for r in scene.regions
+    )
     each = _RESULT_BYTES + 2 * _fourier.bin_centres(settings.angle_step).nbytes
-    require_room(count, each, "panels", "Choose a larger panel_size or angle_step")
+    require_room(sum(map(math.prod, grids)), each, "panels", "Choose a larger panel_size")
 
 
-def measure_panels(
-    scene: Scene, settings: PanelSettings, thresholds: Thresholds, *, in_parts: bool = False
-) -> list[Measured]:
-    panels = [panel for r in scene.regions for panel in lay_panels(r, settings.panel_size)]
-    measure = partial(_measure, settings, thresholds)
-    if in_parts:
-        size = panel_bytes(scene, settings)
-        count = max(_FEWEST_PER_TASK, _PIXELS_PER_TASK * _PANEL_BYTES // size)
-        numbers = {id(region): k for k, region in enumerate(scene.regions)}
-        places = [(numbers[id(p.region)], p.box, p.size) for p in panels]
-        groups = [places[k : k + count] for k in range(0, len(places), count)]
-        task = partial(_measure_group, measure, scene, size)
-        found = [
-            each for group in workspace().map(task, groups, "Panels") for each in _split(*group)
-        ]
-    else:
-        found = map_threads(partial(measure, scene), panels, "Panels")
-    measured = [Measured(p, *values) for p, values in zip(panels, found, strict=True) if values]
-    _tell_doubts(measured, scene, settings, thresholds)
+def measure_panels(scene: Scene, settings: PanelSettings, thresholds: Thresholds) -> list[Measured]:
+    measured = []
+    for number, region in enumerate(scene.regions, 1):
+        block, own = panel_block(region, settings.panel_size), []
+        task = partial(_measure_box, replace(scene, regions=(region,)), settings, thresholds)
+        stage = "Panels" if len(scene.regions) == 1 else f"Panels of region {number}"
+        boxes = workspace().map_boxes(
+            task, shape_of(region.box), cost_of_reading(scene, block), stage
+        )
+        for box, (places, histograms, values) in boxes:
+            panels = lay_panels(region, block, box)
+            own += [Measured(panels[k], histograms[n], *values[n]) for n, k in enumerate(places)]
+        measured += sorted(own, key=lambda each: (each.panel.z or 0, each.panel.corner))
+    _warn(measured, scene, settings, thresholds)
     return measured
 
 
-def _measure_group(measure: Any, scene: Scene, size: int, places: list[Any]) -> tuple[Any, ...]:
-    """The histograms go apart as one array, which the journal stores far faster than many."""
-    panels = [Panel(scene.regions[k], *place) for k, *place in places]
-    found = by_rows(measure, scene, panels, size)
-    return [each and each[1:] for each in found], np.array([each[0] for each in found if each])
-
-
-def _split(rest: list[tuple[Any, ...]], histograms: NDArray[np.float64]) -> list[tuple[Any, ...]]:
-    shares = iter(histograms)
-    return [each and (next(shares), *each) for each in rest]
+def _measure_box(
+    scene: Scene, settings: PanelSettings, thresholds: Thresholds, box: Box
+) -> tuple[list[int], NDArray[np.float64], list[tuple[Any, ...]]]:
+    """Which of the box's panels meet the region; their histograms; and their other values."""
+    (region,) = scene.regions
+    panels = lay_panels(region, panel_block(region, settings.panel_size), box)
+    work = partial(_measure, settings, thresholds)
+    found = map_panels(work, scene, panels, panel_bytes(scene, settings))
+    places = [k for k, values in enumerate(found) if values]
+    # The journal stores one array far faster than many.
+    return places, np.array([found[k][0] for k in places]), [found[k][1:] for k in places]
 
 
 def _measure(
@@ -143,40 +165,29 @@ def _by_tensor(
     """Of the lightness on the fibers: the mean tensor's azimuth and coherency, and the spread."""
     with listening(None):
         plan = make_plan(lightness[None], pixel, 1.0, 0.0)
-        known = mask & np.isfinite(lightness) if plan.has_gaps else mask
-        means, counts = block_tensors(lightness[None], plan, (1, _CELL, _CELL), known[None])
-    is_used = np.isfinite(means).all(axis=0) & (means[0] + means[1] > 0)
-    if not is_used.any():
+        sums = tensor_sums(lightness[None], plan, whole(plan.shape), (1, _CELL, _CELL), mask[None])
+    yy, xx, yx, counts = sums[:, sums[0] + sums[1] > 0]
+    if not len(counts):
         return math.nan, math.nan, math.nan
-    (yy, xx, yx), weights = means[:, is_used], counts[is_used]
     doubled = yy - xx + 2j * yx  # its angle is twice the azimuth
-    total = (doubled * weights).sum()
-    coherency = abs(total) / ((yy + xx) * weights).sum()
-    _, spread = mean_orientation(np.angle(doubled, deg=True) / 2, weights)
-    return as_azimuth(np.angle(total, deg=True) / 2), float(coherency), spread
+    coherency = abs(doubled.sum()) / (yy + xx).sum()
+    _, spread = mean_orientation(np.angle(doubled, deg=True) / 2, counts)
+    return as_azimuth(np.angle(doubled.sum(), deg=True) / 2), float(coherency), spread
 
 
-def _tell_doubts(
+def _warn(
     measured: list[Measured], scene: Scene, settings: PanelSettings, thresholds: Thresholds
 ) -> None:
-    with_angle = [m for m in measured if not math.isnan(m.azimuth)]
-    if narrow := sum(m.is_narrow for m in measured):
-        warn(
-            f"{narrow} of {len(measured)} panels have no angle, because the edge of the image, ROI "
-            f"or mask leaves less than {NARROWEST} pixels of their width."
-        )
-    elif not with_angle and not thresholds.finds_nothing:
+    texts = Counter(m.warning for m in measured if m.warning)
+    for text, count in texts.items():
+        warn(f"In {count} of {len(measured)} panels, {text[0].lower()}{text[1:]}")
+    fractions = [m.fraction for m in measured if not math.isnan(m.azimuth)]
+    if not fractions and not texts and not thresholds.finds_nothing:
         warn(
             "No panel has an angle: the fiber mask is empty or full. Look at the mask, and change "
             "the thresholds or min_fraction."
         )
-    if unclear := sum(len(m.peaks) != 1 for m in with_angle):
-        warn(
-            f"{unclear} of {len(with_angle)} panels with an angle have no peak or several, so "
-            "their mean angle says little. See the columns peaks and uncertainty_deg."
-        )
     is_automatic = settings.lightness_min is None and settings.lightness_max is None
-    fractions = [m.fraction for m in with_angle]
     if is_automatic and fractions and np.median(fractions) > _MOSTLY_FIBER:
-        mend = "set the lightness limits" if scene.is_rgb else "change dark_fibers"
-        warn(f"Most of the image was taken as fiber. If that is the background, {mend}.")
+        remedy = "set the lightness limits" if scene.is_rgb else "change dark_fibers"
+        warn(f"Most of the image was taken as fiber. If that is the background, {remedy}.")

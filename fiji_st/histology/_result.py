@@ -41,23 +41,15 @@ class Panels:
         The options that give the same mask on other images of the staining batch.
     """
 
-    def __init__(
-        self,
-        scene: Scene,
-        settings: PanelSettings,
-        traces: Tracings = (),
-        *,
-        _in_parts: bool = False,
-    ) -> None:
-        self._settings, self._unit = settings, scene.unit
+    def __init__(self, scene: Scene, settings: PanelSettings, traces: Tracings = ()) -> None:
+        self._settings = settings
         require_possible(scene, settings)
 
         def find() -> dict[str, Any]:
             return dataclasses.asdict(find_thresholds(scene, settings))
 
-        found = workspace().remember("thresholds", find) if _in_parts else find()
-        self._thresholds = Thresholds(**found)
-        self._measured = measure_panels(scene, settings, self._thresholds, in_parts=_in_parts)
+        self._thresholds = Thresholds(**workspace().remember("thresholds", find))
+        self._measured = measure_panels(scene, settings, self._thresholds)
         self.thresholds: dict[str, float] = self._thresholds.as_options()
         self.azimuths: NDArray[np.float64] = bin_centres(settings.angle_step)
         shape = (len(self._measured), len(self.azimuths))
@@ -66,8 +58,8 @@ class Panels:
         self.table: list[Row] = self._panel_rows()
         if traces:
             self._add_tracings(traces, scene)
-        for row in self.table:
-            row["unit"] = scene.unit
+        for row, measured in zip(self.table, self._measured, strict=True):
+            row |= {"unit": scene.unit, "warnings": measured.warning}
         self._members: dict[str, list[int]] = {region.name: [] for region in scene.regions}
         for index, measured in enumerate(self._measured):
             self._members[measured.panel.region.name].append(index)

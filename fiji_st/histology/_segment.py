@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fiji_st._arrays.boxes import Box, within
+from fiji_st._arrays.boxes import Box, grow, within
 from fiji_st.histology._lab import to_lab
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
@@ -75,13 +75,10 @@ def segment(
     A rim is read too, so that a fiber's end is not taken for a small object where the box cuts it.
     """
     rim = min(thresholds.min_area, WIDEST_RIM)
-    wide = [
-        slice(max(part.start - rim, 0), min(part.stop + rim, length))
-        for part, length in zip(box[-2:], shape[-2:], strict=True)
-    ]
+    wide = grow(box[-2:], (rim, rim), shape[-2:])
     lab = to_lab(read_plane(data, (*box[:-2], *wide)), thresholds.white_level)
     mask = without_small_objects(thresholds.select(lab), thresholds.min_area)
-    own = within(box[-2:], tuple(wide))
+    own = within(box[-2:], wide)
     return mask[own], lab[0][own]
 
 

@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
+from fiji_st._arrays.blocks import grid_shape
+from fiji_st._arrays.boxes import Box, shape_of
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import track
 from fiji_st._options.histology import MaskSettings
 from fiji_st.histology._lab import to_lab
 from fiji_st.histology._layout import inside_of
-from fiji_st.histology._segment import EIGHT_NEIGHBOURS, Box, Thresholds, read_plane
+from fiji_st.histology._segment import EIGHT_NEIGHBOURS, Thresholds, read_plane
 
 _PATCH = 128
 _PATCHES = 100
@@ -96,13 +98,7 @@ def _sample(scene: Scene, white: float | None) -> tuple[NDArray[np.float32], flo
 def _patches(scene: Scene) -> list[tuple[Box, NDArray[np.bool_]]]:
     """All patches of small regions, or else a seeded random choice of those that hold something."""
     sides = (1, _PATCH, _PATCH)[-len(scene.shape) :]
-    grids = [
-        [
-            math.ceil((part.stop - part.start) / side)
-            for part, side in zip(r.box, sides, strict=True)
-        ]
-        for r in scene.regions
-    ]
+    grids = [grid_shape(shape_of(region.box), sides) for region in scene.regions]
     starts = np.cumsum([0, *map(math.prod, grids)])
     numbers = np.random.default_rng(0).choice(starts[-1], min(starts[-1], 20 * _PATCHES), False)
     patches: list[tuple[Box, NDArray[np.bool_]]] = []

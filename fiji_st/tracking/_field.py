@@ -1,17 +1,17 @@
 """From a corrected image to the field that streamlines follow, and the voxels where they start."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.measure import Prepared
+from fiji_st._analysis.measurer import Measurer
+from fiji_st._arrays.boxes import whole
 from fiji_st._core.errors import warn
 from fiji_st._core.threads import map_threads
+from fiji_st._kernels.block_sums import block_means, block_sums
 from fiji_st._kernels.measures import scalar_map
-from fiji_st._kernels.tensor.blocks import block_tensors, solve_tensors
-from fiji_st._kernels.tensor.field import direction_field, tensor_field
+from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._integrate import Field
 from fiji_st.tracking._levels import (
@@ -38,30 +38,36 @@ class Terrain:
     stop_intensity: float
 
 
-def survey(prepared: Prepared, settings: TrackingSettings) -> Terrain:
-    plan = prepared.plan(windowed=not settings.block_size)
-    mask, volume = prepared.mask(plan), prepared.volume
-    sides = np.array((min(prepared.spacing), *prepared.spacing)[-3:])
-    assert prepared.settings.sigma_gradient is not None
-    sigmas = prepared.settings.sigma_gradient / sides * [plan.ndim == 3, 1, 1]
-    level, seed, stop = _brightness(prepared, sigmas, mask, settings)
+def survey(measurer: Measurer, settings: TrackingSettings) -> Terrain:
+    everything, shape = whole(measurer.shape), (1, *measurer.shape)[-3:]
+    spacing = measurer.corrections.spacing
+    sides = np.array((min(spacing), *spacing)[-3:])
+    values = intensities(measurer.pixels(everything).reshape(shape), measurer.corrections.gains)
+    mask = None if measurer.mask is None else measurer.mask.reshape(shape)
+    if not (is_finite := np.isfinite(values)).all():
+        mask = is_finite if mask is None else mask & is_finite
+    assert measurer.settings.sigma_gradient is not None
+    sigmas = measurer.settings.sigma_gradient / sides * [measurer.ndim == 3, 1, 1]
+    level, seed, stop = _brightness(values, sigmas, mask, settings)
+    del values
     seedable = level > max(seed, stop)
     if mask is not None:
         seedable &= mask
 
-    cell = prepared.block(settings.block_size) if settings.block_size else (1, 1, 1)
+    cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
     tensors: NDArray[np.floating] | None = None
     if settings.block_size:
-        tensors = block_tensors(volume, plan, cell, mask)[0]
+        tensors = block_means(measurer.block_sums(everything, cell, measurer.model))
         bright = level > stop if mask is None else (level > stop) & mask
-        level = np.where(_block_means(bright, cell) >= _FIBER_SHARE, np.float32(1), np.nan)
+        (shares,) = block_means(block_sums(bright[None], whole(shape), cell))
+        level = np.where(shares >= _FIBER_SHARE, np.float32(1), np.nan)
     elif settings.algorithm == "tensorline":
-        tensors = tensor_field(volume, plan)
-    solved = direction_field(volume, plan) if tensors is None else solve_tensors(tensors)
+        tensors = measurer.tensors(everything)
+    solved = measurer.result(everything)._field if tensors is None else solve_tensors(tensors)
     cells, may_seed, is_sheet = _pack(solved, tensors, level, settings)
 
     if settings.block_size:
-        of_voxel = np.ix_(*(np.arange(n) // b for n, b in zip(volume.shape, cell, strict=True)))
+        of_voxel = np.ix_(*(np.arange(n) // b for n, b in zip(shape, cell, strict=True)))
         may_seed, is_sheet = may_seed[of_voxel], is_sheet[of_voxel]
     seedable &= may_seed
     if (sheets := np.count_nonzero(is_sheet & seedable)) > np.count_nonzero(seedable) / 4:
@@ -69,17 +75,16 @@ def survey(prepared: Prepared, settings: TrackingSettings) -> Terrain:
             f"{sheets / np.count_nonzero(seedable):.0%} of the bright voxels lie in sheets or on "
             "edges, where the direction means little. max_planarity=0.8 keeps streamlines out."
         )
-    return Terrain(Field(cells, volume.shape, sides, cell, mask), seedable, seed, stop)
+    return Terrain(Field(cells, shape, sides, cell, mask), seedable, seed, stop)
 
 
 def _brightness(
-    prepared: Prepared,
+    values: NDArray[np.float32],
     sigmas: NDArray[np.float64],
     mask: NDArray[np.bool_] | None,
     settings: TrackingSettings,
 ) -> tuple[NDArray[np.float32], float, float]:
     """The smoothed image, and the intensities above which to seed and below which to stop."""
-    values = intensities(prepared.volume, prepared.gains)
     level = smooth(values, sigmas)
     seed, stop = settings.seed_intensity, settings.stop_intensity
     if settings.seed_on == "anisotropy":
@@ -102,15 +107,6 @@ def _brightness(
             stop = stop if seed is None else min(stop, seed)
         seed = max(found.seed, stop) if seed is None else seed
     return level, seed, stop
-
-
-def _block_means(values: NDArray[np.bool_], cell: tuple[int, ...]) -> NDArray[np.float64]:
-    means: NDArray[Any] = values
-    for axis, side in enumerate(cell):
-        starts = np.arange(0, values.shape[axis], side)
-        counts = np.diff(starts, append=values.shape[axis]).reshape(-1, *(1,) * (2 - axis))
-        means = np.add.reduceat(means, starts, axis, dtype=np.float32) / counts
-    return means
 
 
 def _pack(

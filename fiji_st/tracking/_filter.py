@@ -45,8 +45,11 @@ def filter_tracks(
         `Tracks` on the image's grid, whose voxel size then holds; or a .tck or .trk file.
     mask
         Only its non-zero voxels are fitted.
-    **options
-        Those below, the reading options of ``fiji-st track``, and `settings`, a settings file.
+
+    Returns
+    -------
+    TrackFit
+        A weight for each streamline, those that are kept, and the image that they make.
 
     References
     ----------
@@ -54,6 +57,7 @@ def filter_tracks(
 
     Examples
     --------
+    >>> from fiji_st.tracking import Tracks, filter_tracks
     >>> tracks = Tracks([[(4, 0), (4, 15)], [(0, 9), (15, 9)]], shape=(16, 16))
     >>> image = tracks.density(weights=[5, 0])  # only the first is real
     >>> filter_tracks(image, tracks).weights.round(3)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fiji_st._analysis.driver import driving
 from fiji_st._analysis.inputs import prepare
-from fiji_st._analysis.measure import prepare_scene
+from fiji_st._analysis.measurer import Measurer
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
@@ -73,8 +74,11 @@ def track_fibers(
         Streamlines stay within its non-zero voxels.
     seed_points
         (n, ndim) array indices to start from, in place of random seeds.
-    **options
-        Those below, the reading options of ``fiji-st track``, and `settings`, a settings file.
+
+    Returns
+    -------
+    Tracks
+        The streamlines, as array indices of the image.
 
     References
     ----------
@@ -84,6 +88,7 @@ def track_fibers(
     Examples
     --------
     >>> import numpy as np
+    >>> from fiji_st.tracking import track_fibers
     >>> y, x = np.mgrid[:64, :64]
     >>> ring = np.exp(-((np.hypot(y - 32, x - 32) - 20) ** 2) / 4)
     >>> tracks = track_fibers(ring, seed_points=[(12, 32)])
@@ -109,12 +114,14 @@ def gates_of(scene: Scene, settings: TrackingSettings, roi_positions: bool) -> G
 def track_scene(
     scene: Scene, settings: TrackingSettings, gates: Gates, seed_points: ArrayLike | None = None
 ) -> Tracked:
-    prepared = prepare_scene(scene, AnalysisSettings.part_of(settings))
-    grid, is_flat = Grid(scene.shape, prepared.spacing, scene.unit), prepared.settings.per_slice
-    cell = prepared.block(settings.block_size) if settings.block_size else (1, 1, 1)
-    measured = 2 if is_flat else len(scene.shape)
+    with driving(scene, None) as scene:
+        measurer = Measurer.fit(
+            scene, dataclasses.replace(AnalysisSettings.part_of(settings), min_energy=0)
+        )
+    grid, measured = Grid(scene.shape, measurer.corrections.spacing, scene.unit), measurer.ndim
+    cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
     limits = _limits(settings, grid, cell, measured)
-    terrain = survey(prepared, settings)
+    terrain = survey(measurer, settings)
     seedable = terrain.seedable
     for regions in filter(None, (gates.seeding, gates.seed_mask)):
         seedable = seedable & union(regions, scene.shape)
@@ -123,8 +130,8 @@ def track_scene(
         seeds = _random_seeds(seedable, count, settings.random_seed, measured)
         if settings.seed_on != "centres" or settings.block_size:
             return seeds
-        assert prepared.settings.sigma_gradient is not None
-        reach = _CENTRING * prepared.settings.sigma_gradient
+        assert measurer.settings.sigma_gradient is not None
+        reach = _CENTRING * measurer.settings.sigma_gradient
         return centre_seeds(terrain.field, seeds, seedable, reach, measured == 2)
 
     def follow(seeds: NDArray[np.float64]) -> tuple[Points, Offsets, NDArray[np.int64]]:
@@ -140,7 +147,7 @@ def track_scene(
         require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
     seeds = place(settings.seeds) if seed_points is None else _given_seeds(seed_points, scene.shape)
     points, offsets, grown = follow(seeds)
-    used = {name: prepared.settings.to_json()[name] for name in ("sigma_gradient", "sigma_window")}
+    used = dict(measurer.model._used)
     used |= {"seed_intensity": terrain.seed_intensity, "stop_intensity": terrain.stop_intensity}
     if not len(seeds):
         warn(

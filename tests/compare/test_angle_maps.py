@@ -3,10 +3,12 @@ import csv
 import numpy as np
 import pytest
 import tifffile
+from matplotlib.figure import Figure
 
 from fiji_st import FiberWarning, InputError
 from fiji_st._cli.main import main
 from fiji_st.compare import compare_angles
+from fiji_st.compare._plots import absolute_difference_picture
 from tests.phantoms import axis_of, thin_lines
 
 AT_30 = thin_lines(axis_of(30), (64, 64), period=7)
@@ -43,6 +45,28 @@ def test_the_threshold_on_the_image_or_on_another_map():
     assert row["difference_mean_deg"] == pytest.approx(-45, abs=0.2)
 
 
+def test_a_slab_votes_as_in_the_en_face_projection():
+    layers = [
+        gain * thin_lines(axis_of(a, 10), (n, 36, 36)) for a, n, gain in ((59, 40, 0.2), (0, 20, 1))
+    ]
+    stack, measured = np.concatenate(layers), np.full((36, 36), 59)
+    assert main_row(stack, measured, weighting="contrast")["absolute_median_deg"] > 55
+    for options in ({"weighting": "equal"}, {"plain_count": True}):
+        assert main_row(stack, measured, **options)["absolute_median_deg"] < 1
+
+
+def test_the_absolute_difference_is_drawn_over_the_retardance():
+    retardance = np.indices(AT_30.shape)[1] * 10.0
+    found = compare_angles(
+        AT_30, np.full(AT_30.shape, 42), intensity_map=retardance, min_intensity=233
+    )
+    absolute_difference_picture(found, 1).draw(figure := Figure())
+    below, above = (image.get_array() for image in figure.axes[0].images)
+    np.testing.assert_array_equal(below, retardance)
+    np.testing.assert_array_equal(above.mask, retardance < 233)
+    assert np.ma.median(above) == pytest.approx(12, abs=0.1)
+
+
 def test_steep_fibers_are_projected_or_left_out():
     stack, measured = thin_lines(axis_of(-50, 40), (20, 40, 40), period=7), np.full((40, 40), -50)
     assert main_row(stack, measured)["absolute_median_deg"] < 0.3
@@ -57,7 +81,7 @@ def test_steep_fibers_are_projected_or_left_out():
         (np.zeros((2, 64, 64)), {}, "same width"),
         (np.full((64, 64), 4000), {}, "no angle in degrees"),
         (np.full((64, 64), 30), {"angle_unit": "radians"}, "no angle in radians"),
-        (np.full((64, 64), 30), {"intensity_map": AT_30}, "min_intensity"),
+        (np.full((64, 64), 30), {"intensity_map": AT_30[1:]}, "same width"),
     ],
 )
 def test_refusals(measured, options, words):

@@ -124,6 +124,49 @@ def test_a_neighbourhood_gives_the_mean_of_its_boxes():
         assert row["anisotropy_mean"] == pytest.approx(boxes.anisotropy.mean(), abs=1e-4)
 
 
+def test_flat_boxes_and_profiles_need_no_dmri_image():
+    texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(12, 24, 48)), 1.5)
+    options = {"spacing": 0.5, "preset": "khan", "detrend": False}
+    found = compare_mri(texture, sweep_neighbourhoods=(3, 6), neighbourhood_depth=2, **options)
+    for size, summary in zip((3, 6), found.tables["compare"], strict=True):
+        boxes = analyze(texture, block_size=(2, size, size), **options).blocks
+        assert (summary["voxels"], summary["neighbourhood_depth"]) == (boxes.anisotropy.size, 2)
+        rows = [row for row in found.tables["compare_profile"] if row["neighbourhood"] == size]
+        for name, expected in {
+            "position": np.arange(size / 2, 24, size) - 0.25,
+            "anisotropy": boxes.anisotropy.mean(axis=(0, 1)),
+            "eigenvalue_3": boxes.eigenvalues[..., 2].mean(axis=(0, 1)),
+        }.items():
+            assert [row[name] for row in rows] == pytest.approx(expected, rel=1e-3)
+    across = compare_mri(texture, sweep_neighbourhoods=3, profile_axis="y", **options)
+    assert len(across.tables["compare_profile"]) == 4
+
+
+def test_maps_and_scatters_have_each_neighbourhoods_own_resolution(oblique):
+    image, spacing, truth = oblique
+    mri = uniform([3, 1, 1, 0, 0, 0])
+    sections = compare_mri(image, mri, None, spacing, sweep_neighbourhoods=(6, 12))._sections
+    scan, *ours = sections.planes.values()
+    assert np.abs(scan[30, 30]) == pytest.approx([1, 0, 0, 2 / 11**0.5])
+    assert [np.abs(plane[30, 30, :3] @ truth) > 0.99 for plane in ours] == [True] * 3
+    dots = [next(iter(plot.curves.values())) for plot in sections.scatters.values()]
+    assert [len(x) for x, _ in dots] == [8 * 10 * 12, 4 * 5 * 6]
+    boxes = analyze(image, spacing, block_size=12).blocks
+    np.testing.assert_allclose(np.sort(dots[1][1]), np.sort(boxes.anisotropy, None), atol=1e-4)
+
+
+def test_voxels_are_left_out_by_their_fa_and_their_fill(oblique):
+    image, spacing, _ = oblique
+    mri = uniform([3.0, 1, 1, 0, 0, 0])
+    mri.dataobj[:2, ..., 0] = 1.2
+
+    def voxels(image, **options):
+        return compare_mri(image, mri, None, spacing, **options).tables["compare"][0]["voxels"]
+
+    assert (voxels(image), voxels(image, min_mri_fa=0.3)) == (120, 80)
+    assert (voxels(image[..., :65]), voxels(image[..., :65], min_fill=0.5)) == (120, 100)
+
+
 def test_a_section_is_compared_in_its_plane():
     section = thin_lines(axis_of(30), (60, 72))
     to_mri, grid, _ = placed(TURN, 1)
@@ -206,3 +249,5 @@ def test_the_command_reports_regions_and_profiles(tmp_path, capsys):
     np.testing.assert_allclose(written.affine, mri.affine, atol=1e-8)
     assert written.get_fdata()[[1, 7], 1, 1] == pytest.approx([0, 90], abs=0.5)
     assert (tmp_path / "out" / "a_fa_profile_by_neighbourhood.png").exists()
+    assert (tmp_path / "out" / "a_colour_maps.png").exists()
+    assert (tmp_path / "out" / "a_fa_correlation_box_6.png").exists()

@@ -30,6 +30,40 @@ def test_the_peak_is_the_commonest_direction_and_not_the_mean():
     assert np.median(en_face(layers(30, 30, -35)).azimuth) == pytest.approx(30, abs=0.5)
 
 
+def test_a_steep_fiber_votes_by_the_square_of_its_cosine():
+    """Two thirds of the depth rise at 65°, where cos² is 0.18, and the rest lies flat."""
+    steep, flat = thin_lines(axis_of(60, 65), (60, 40, 40)), thin_lines(axis_of(0, 0), (30, 40, 40))
+    stack = np.concatenate([steep, flat])
+    assert np.median(en_face(stack, weighting="equal").azimuth) == pytest.approx(0, abs=1)
+    assert np.median(en_face(stack, plain_count=True).azimuth) == pytest.approx(60, abs=1)
+
+
+def test_wangs_preset_counts_faint_voxels_like_bright_ones():
+    stack = layers(59, 59, 0) * np.repeat([0.05, 0.05, 1], 22)[:, None, None]
+    assert np.median(en_face(stack, weighting="contrast").azimuth) == pytest.approx(0, abs=1)
+    assert np.median(en_face(stack, preset="wang").azimuth) == pytest.approx(59, abs=1)
+
+
+def test_wider_bins_gather_a_broad_peak():
+    stack = np.tile(np.reshape([-40, -40, 28, 30, 32], (-1, 1, 1)), (1, 5, 5)).astype(float)
+    assert en_face(stack, holds_angles=True).azimuth[0, 0, 0] == -40
+    assert en_face(stack, holds_angles=True, angle_bin=10).azimuth[0, 0, 0] == 30
+
+
+def test_the_rows_describe_the_peaks(tmp_path):
+    angles = np.full((5, 8, 8), 10, "f4")
+    angles[:, 4:], angles[:, :, 6:] = 70, np.nan
+    tifffile.imwrite(tmp_path / "a.tif", angles, imagej=True, metadata={"axes": "ZYX"})
+    words = ["--holds-angles", "--slab-thickness", "3", "-o", str(tmp_path / "out")]
+    assert not main(["en-face", str(tmp_path / "a.tif"), *words])
+    row = list(csv.DictReader((tmp_path / "out/en_face.csv").read_text("utf-8-sig").splitlines()))[
+        1
+    ]
+    expected = {"slab": 2, "first_slice": 4, "last_slice": 5, "pixels": 48}
+    expected |= {"azimuth_deg": 40, "order_parameter": 0.5}
+    assert {name: float(row[name]) for name in expected} == pytest.approx(expected)
+
+
 def test_each_slab_has_its_own_direction():
     azimuth = en_face(layers(30, -60, 89), slab_thickness=22).azimuth
     np.testing.assert_allclose(np.median(np.mod(azimuth, 180), axis=(1, 2)), (30, 120, 89), atol=1)
@@ -76,5 +110,7 @@ def test_the_command_writes_maps_and_a_row_for_each_slab(tmp_path):
     assert not main(["en-face", str(file), "--slab-thickness", "22", "-o", str(out)])
     rows = list(csv.DictReader((out / "en_face.csv").read_text("utf-8-sig").splitlines()))
     assert [float(row["azimuth_deg"]) for row in rows] == pytest.approx([30, -60], abs=1.5)
+    means = layers(30, -60).reshape(2, -1).mean(axis=1)
+    assert [float(row["intensity_mean"]) for row in rows] == pytest.approx(means, rel=1e-4)
     assert tifffile.imread(out / "s_en_face_mean.tif").shape == (2, 44, 44)
     assert tifffile.imread(out / "s_en_face_colour.tif").shape == (2, 44, 44, 3)

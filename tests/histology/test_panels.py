@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from fiji_st import FiberWarning, InputError
+from fiji_st._arrays.workspace import Workspace, working_in
 from fiji_st._core.angles import wrap
 from fiji_st._core.image import Region, Scene
 from fiji_st._options.histology import PanelSettings
@@ -41,13 +42,13 @@ def test_isotropic_fibers_show_no_peak_on_the_grids_axes():
 @pytest.mark.parametrize("size", [64, 128, 512])
 def test_smooth_noise_has_no_peaks(size):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(1024, 1024)), 1.5)
-    with pytest.warns(FiberWarning, match="no peak"):
-        assert (panels(noise, panel_size=size)["peaks"] > 0).mean() <= 0.02
+    assert (panels(noise, panel_size=size)["peaks"] > 0).mean() <= 0.02
 
 
 def test_crossing_fibers_give_a_peak_each():
     (row,) = panels(stained_panel((85, 85, -35), 3)).table
     assert row["peaks"] == 2
+    assert "several directions" in row["warnings"]
     assert rms(np.subtract([row["peak_1_deg"], row["peak_2_deg"]], [85, -35])) < 2
     assert row["peak_1_share"] == pytest.approx(2 / 3, abs=0.08)
 
@@ -64,7 +65,7 @@ def test_oblong_pixels_and_panels(at_30):
 
 
 def test_edge_panels_are_smaller_and_slivers_have_no_angle(at_30):
-    with pytest.warns(FiberWarning, match="2 of 6 panels have no angle"):
+    with pytest.warns(FiberWarning, match="In 2 of 6 panels, .* no angle"):
         result = panels(at_30[:350], panel_size=250)
     assert result["width"].tolist() == [250, 250, 12] * 2
     assert result["height"].tolist() == [250] * 3 + [100] * 3
@@ -121,8 +122,9 @@ def test_a_lazy_slide_is_read_in_small_pieces(at_30):
             return at_30[np.ix_(rows, columns)]
 
     scene = Scene(Slide(), (1.0, 1.0), "pixel", (Region.whole((2048, 2048)),), is_rgb=True)
-    assert rms(Panels(scene, PanelSettings())["azimuth_deg"] - 30) < 1.5
-    assert scene.data.largest < 600**2
+    with working_in(Workspace(40e6)):
+        assert rms(Panels(scene, PanelSettings())["azimuth_deg"] - 30) < 1.5
+    assert 3 * scene.data.largest < 40e6 / 4
 
 
 def test_a_tiny_image_is_refused():

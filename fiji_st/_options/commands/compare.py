@@ -36,7 +36,8 @@ class CompareCommandSettings(InputSettings, AngleSettings, MriSettings):
     intensity_map: Path | None = option(
         None,
         "Intensity map",
-        "What min_intensity applies to, such as retardance, if not the image.",
+        "What min_intensity applies to and the difference is drawn over, such as retardance, if "
+        "not the image.",
     )
 
     def check(self) -> None:
@@ -54,7 +55,7 @@ COMMANDS = (
         settings=ExportCommandSettings,
         run="fiji_st.compare._command:run_export",
         writes_files=True,
-        bytes_per_voxel=2,
+        streams=True,
     ),
     Command(
         name="compare",
@@ -63,6 +64,6 @@ COMMANDS = (
         order=51,
         settings=CompareCommandSettings,
         run="fiji_st.compare._command:run_compare",
-        bytes_per_voxel=lambda settings: 2 if settings.angle_map is None else 82,
+        streams=True,
     ),
 )

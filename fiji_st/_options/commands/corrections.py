@@ -47,6 +47,6 @@ COMMANDS = (
         order=22,
         settings=EnFaceOptions,
         run="fiji_st.corrections._en_face:run",
-        bytes_per_voxel=28,
+        streams=True,
     ),
 )
