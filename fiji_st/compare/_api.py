@@ -64,7 +64,8 @@ def export_tensors(
     ...     nibabel.load(paths["v1_mrtrix"]).get_fdata()[0, 0, 0].round(2) + 0
     array([1., 0., 0.])
     """
-    scene, settings = prepare(image, ExportSettings, dict(options, spacing=spacing, mask=mask))
+    arguments = dict(options, spacing=spacing, mask=mask)
+    scene, settings = prepare(image, ExportSettings, arguments, uses_regions=True)
     start = Path(prefix).expanduser()
     inputs = [Path(image)] if isinstance(image, str | os.PathLike) else []
     folder = OutputFolder(start.parent, overwrite=overwrite, inputs=inputs)
@@ -123,7 +124,8 @@ def compare_mri(
     >>> round(found.tables["compare"][0]["difference_mean_deg"], 1)
     5.7
     """
-    scene, settings = prepare(image, MriSettings, dict(options, spacing=spacing, mask=mask))
+    arguments = dict(options, spacing=spacing, mask=mask)
+    scene, settings = prepare(image, MriSettings, arguments, uses_regions=True)
     to_mri = read_affine(affine, settings.invert_affine)
     scan = None if mri is None else read_mri(mri, mri_fa, settings)
     return against_mri(scene, scan, to_mri, settings)
@@ -172,5 +174,6 @@ def compare_angles(
     >>> round(found.tables["compare"][0]["difference_mean_deg"], 1)
     5.0
     """
-    scene, settings = prepare(image, AngleSettings, dict(options, spacing=spacing, mask=mask))
+    arguments = dict(options, spacing=spacing, mask=mask)
+    scene, settings = prepare(image, AngleSettings, arguments, uses_regions=True)
     return against_angles(scene, angle_map, intensity_map, settings)

@@ -130,7 +130,7 @@ def _prepare(image: Any, settings: type[S], arguments: Mapping[str, Any]) -> tup
     is_bare = isinstance(image, np.ndarray) or (is_chunked(image) and not hasattr(image, "dims"))
     if is_bare and image.ndim > 2 and image.shape[-1] in (3, 4):
         arguments = {"axes": "ZYXS"[-image.ndim :], **arguments}
-    return prepare(image, settings, arguments, keep_rgb=True, lazy=True)
+    return prepare(image, settings, arguments, keep_rgb=True, lazy=True, uses_regions=True)
 
 
 def _as_traces(lines: Any, confidence: Sequence[float] | None) -> list[Trace]:

@@ -88,7 +88,9 @@ def _add_maps(
         bundle.maps["mask"] = Map(made["mask"], limits=(0, 255))
     if "colours" in made:
         bundle.colours = Colours(made["colours"], _MASK_OPACITY)
-    columns = {name: own for name, (own, _) in _PANEL_MAPS.items() if name in settings.panel_maps}
+    columns: dict[str, str] = {
+        name: own for name, (own, _) in _PANEL_MAPS.items() if name in settings.panel_maps
+    }
     if columns:
         for name, painted in paint_panels(result, scene, columns).items():
             bundle.maps[f"panel_{name}"] = Map(painted, limits=_PANEL_MAPS[name][1])

@@ -19,7 +19,7 @@ from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.settings import takes_options
 from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._field import survey
-from fiji_st.tracking._gates import file_regions, sphere_regions, union
+from fiji_st.tracking._gates import chosen_regions, file_regions, sphere_regions, union
 from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._integrate import centre_seeds, trace
 from fiji_st.tracking._tracks import Grid, Tracks, require_memory
@@ -96,8 +96,9 @@ def track_fibers(
     20
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    scene, settings = prepare(image, TrackingSettings, arguments)
+    scene, settings = prepare(image, TrackingSettings, arguments, uses_regions=True)
     gates = gates_of(scene, settings, bool(options.get("roi_positions")))
+    gates = dataclasses.replace(gates, seeding=chosen_regions(scene))
     return track_scene(scene, settings, gates, seed_points).tracks
 
 

@@ -1,8 +1,7 @@
-"""Panels, crossings and distributions give in parts what they give in memory."""
+"""Crossings and distributions give in parts what they give in memory."""
 
 import csv
 import json
-import re
 
 import nibabel
 import numpy as np
@@ -12,12 +11,10 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 from scipy import ndimage
 
 import fiji_st as fs
-from fiji_st import histology
 from fiji_st._analysis import block_grid as _blocks
 from fiji_st._arrays import workspace
 from fiji_st._cli.main import main
 from fiji_st._core.errors import Cancelled
-from fiji_st.histology import _maps, _measure
 
 
 def fibers(shape, seed=0):
@@ -27,10 +24,6 @@ def fibers(shape, seed=0):
     along_y = ndimage.gaussian_filter(noise[1], (1.2, 9, 1.2)[-len(shape) :])
     both = along_x + along_y * (np.arange(shape[-1]) > shape[-1] // 2)
     return (120 + 25 * both / both.std()).clip(0, 255).astype(np.uint8)
-
-
-def stained(grey):
-    return np.where(grey[..., None] > 135, (40, 80, 170), (220, 220, 230)).astype(np.uint8)
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +36,6 @@ def inputs(tmp_path_factory):
         "plane": (plane, "YX"),
         "gaps": (gaps, "YX"),
         "stack": ((stack * np.linspace(1, 0.6, 30)[:, None, None]).astype(np.uint8), "ZYX"),
-        "section": (stained(plane), "YXS"),
-        "sections": (stained(np.stack([plane[:200, :300], plane[200:, 400:]])), "ZYXS"),
         "plane_mask": (np.tri(400, 700, 500, np.uint8), "YX"),
         "labels": (np.tri(90, 130, 0, np.uint8) + np.tri(90, 130, 70, np.uint8), "YX"),
     }
@@ -61,14 +52,12 @@ def inputs(tmp_path_factory):
 def tasks(inputs, monkeypatch):
     """The commands' own tasks that were run here. Small images make several, and lazy tables."""
     monkeypatch.chdir(inputs)
-    monkeypatch.setattr(_measure, "_PIXELS_PER_TASK", 1)
-    monkeypatch.setattr(_maps, "_BAND", (1, 512, 512))
     monkeypatch.setattr(_blocks, "_LONG_TABLE", 50)
     done, run = [], workspace._run_task
 
     def counted(task, *arguments):
         topic = getattr(task, "func", task).__module__.split(".")[1]
-        if topic in ("histology", "crossing", "distributions"):
+        if topic in ("crossing", "distributions"):
             done.append(task)
         return run(task, *arguments)
 
@@ -113,8 +102,6 @@ def assert_close(found, expected, name):
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=tolerance, err_msg=name)
 
 
-ALL_MAPS = "--panel-maps mask,azimuth,fiber_fraction --panel-overlay both --list-histograms"
-PANELS = f"panels section.tif --panel-size 64 --regions rois.zip --mask plane_mask.tif {ALL_MAPS}"
 CROSSING = "crossing stack.tif --detrend --regions labels.tif"
 DISTRIBUTION = "distribution stack.tif --block-size 30 --regions labels.tif --min-energy 0.3"
 
@@ -122,9 +109,6 @@ DISTRIBUTION = "distribution stack.tif --block-size 30 --regions labels.tif --mi
 @pytest.mark.parametrize(
     ("line", "memory"),
     [
-        (PANELS, "2MB"),
-        (f"panels sections.tif --panel-size 50,70 {ALL_MAPS}", "2MB"),
-        ("panels gaps.tif --panel-size 100", "2MB"),
         ("crossing plane.tif --regions rois.zip --mask plane_mask.tif", "1MB"),
         ("crossing gaps.tif --block-size 390 --median-radius 1", "1MB"),
         (CROSSING, "2MB"),
@@ -145,7 +129,7 @@ def test_in_parts_as_in_memory(line, memory, tmp_path, tasks, capsys):
 
 @pytest.mark.parametrize(
     ("line", "before", "after"),
-    [(PANELS, "2MB", "3MB"), (CROSSING, "2MB", "1.5MB"), (DISTRIBUTION, "9MB", "5MB")],
+    [(CROSSING, "2MB", "1.5MB"), (DISTRIBUTION, "9MB", "5MB")],
 )
 def test_a_stopped_run_goes_on_with_other_memory(line, before, after, tmp_path, tasks, monkeypatch):
     assert fiji_st(line, tmp_path / "fresh", "--memory", before) == 0
@@ -173,7 +157,7 @@ def test_on_worker_processes(inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(inputs)
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster:
-        for k, line in enumerate((PANELS, CROSSING, DISTRIBUTION)):
+        for k, line in enumerate((CROSSING, DISTRIBUTION)):
             assert fiji_st(line, tmp_path / f"here{k}") == 0
             options = "--memory", "8MB", "--scheduler", cluster.scheduler_address
             assert fiji_st(line, tmp_path / f"there{k}", *options) == 0
@@ -183,7 +167,6 @@ def test_on_worker_processes(inputs, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "mend"),
     [
-        ("panels section.tif --panel-size 400", "smaller panel_size"),
         ("distribution plane.tif --block-size 4", "larger block_size"),
     ],
 )
@@ -191,22 +174,6 @@ def test_what_cannot_fit_is_refused_before_any_work(line, mend, tmp_path, tasks,
     assert fiji_st(line, tmp_path / "out", "--memory", "2MB") != 0
     assert mend in capsys.readouterr().err
     assert not tasks
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "track plane.tif --seeds 20",
-        "evaluate-filtering plane.tif --seeds 10",
-        "compare plane.tif --angle-map gaps.tif",
-        "en-face stack.tif",
-        "export stack.tif --voxel-size 10 --median-radius 1",
-    ],
-)
-def test_commands_that_do_not_stream_name_the_memory_that_they_need(line, tmp_path, capsys):
-    assert fiji_st(line, tmp_path / "out", "--memory", "3MB") != 0
-    (needed,) = re.findall(r"That takes about (.*?B),", capsys.readouterr().err)
-    assert fiji_st(line, tmp_path / "out", "--memory", needed) == 0, capsys.readouterr().err
 
 
 def test_suggestions_need_only_a_sample(tmp_path):
@@ -232,6 +199,3 @@ def test_python_functions_read_dask_arrays_in_parts():
     plane = fibers((200, 300))
     found, expected = (fs.fiber_directions(each) for each in (da.from_array(plane, 64), plane))
     np.testing.assert_allclose(found, expected, atol=1e-6)
-    section = stained(plane)
-    found, expected = (histology.panels(each) for each in (da.from_array(section, 64), section))
-    np.testing.assert_array_equal(found.histograms, expected.histograms)

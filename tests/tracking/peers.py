@@ -2,12 +2,13 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fiji_st._analysis.inputs import prepare
-from fiji_st._analysis.measure import prepare_scene
+from fiji_st._analysis.measurer import Measurer
 from fiji_st._io.world_frame import world_affine, write_nifti
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.tracking import TrackingSettings
@@ -24,7 +25,7 @@ def mrtrix(*words):
 def write_field(folder, image, spacing):
     """The directions that default tracking follows, and its seed voxels, as tckgen takes them."""
     scene, settings = prepare(image, TrackingSettings, {"spacing": spacing})
-    terrain = survey(prepare_scene(scene, AnalysisSettings.part_of(settings)), settings)
+    terrain = survey(Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings)
     cells, affine = terrain.field.cells, world_affine(scene.spacing, scene.unit)
     directions = cells[..., 2::-1] * (cells[..., 3:] > terrain.stop_intensity)
     write_nifti(folder / "field.nii", directions, affine, scene.unit)
