@@ -25,7 +25,9 @@ def mrtrix(*words):
 def write_field(folder, image, spacing):
     """The directions that default tracking follows, and its seed voxels, as tckgen takes them."""
     scene, settings = prepare(image, TrackingSettings, {"spacing": spacing})
-    terrain = survey(Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings)
+    terrain = survey(
+        Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings
+    )
     cells, affine = terrain.field.cells, world_affine(scene.spacing, scene.unit)
     directions = cells[..., 2::-1] * (cells[..., 3:] > terrain.stop_intensity)
     write_nifti(folder / "field.nii", directions, affine, scene.unit)
