@@ -19,6 +19,7 @@ from fiji_st.compare._plots import (
     absolute_difference_picture,
     angle_picture,
     angle_plots,
+    colour_fa_picture,
     mri_plots,
 )
 
@@ -30,7 +31,11 @@ def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:
     row |= {f"voxel_{a}": side for a, side in zip("xyz", exported.voxel_size[::-1], strict=True)}
     row |= {"voxels": fa.size, "fa_mean": float(fa.mean()) if fa.size else math.nan}
     row |= exported.used | {"unit": scene.unit}
-    return Bundle(tables={"export": [row]}, files=exported.writers(), used=exported.used)
+    bundle = Bundle(tables={"export": [row]}, files=exported.writers(), used=exported.used)
+    _, height, width = exported.voxel_size
+    middle = exported.colour_fa(len(exported.fa) // 2)
+    bundle.pictures["colour_fa"] = colour_fa_picture(middle, height / width)
+    return bundle
 
 
 def run_compare(scene: Scene, settings: CompareCommandSettings) -> Bundle:

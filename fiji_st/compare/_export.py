@@ -44,10 +44,10 @@ class Exported:
     settings: ExportSettings
     used: dict[str, Any]
 
-    def colour_fa(self) -> NDArray[np.float32]:
+    def colour_fa(self, z: int | slice = slice(None)) -> NDArray[np.float32]:
         if self.settings.colour_fa == "squared":
-            return self.anisotropy[..., None] * self.directions**2
-        return self.fa[..., None] * np.abs(self.directions)
+            return self.anisotropy[z, ..., None] * self.directions[z] ** 2
+        return self.fa[z, ..., None] * np.abs(self.directions[z])
 
     def writers(self) -> dict[str, Callable[[Path], None]]:
         """By the ending of the file's name. Each makes its array only when it is called."""

@@ -20,6 +20,18 @@ Curves = dict[str, tuple[NDArray[Any], NDArray[Any]]]
 _WANGS_RANGE = 35  # degrees
 
 
+def colour_fa_picture(plane: NDArray[np.float32], aspect: float) -> Picture:
+    step = max(plane.shape) // 1024 + 1
+    shown = plane[::step, ::step].clip(0, 1)
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        axes.imshow(shown, aspect=aspect, interpolation="nearest")
+        axes.set(title="The middle slice: red is x, green y, blue z", xticks=[], yticks=[])
+
+    return Picture(draw)
+
+
 def mri_plots(found: Comparison) -> dict[str, Plot]:
     profile, first = found.tables["compare_profile"], found.tables["compare"][0]
     main = [row for row in profile if trial_title(row) == trial_title(first)]

@@ -82,7 +82,8 @@ def test_maps_agree_with_analyze_and_masked_voxels_are_zero(oblique, tmp_path):
     np.testing.assert_allclose(values(paths["anisotropy"]).T, expected, atol=1e-3)
     assert not values(paths["tensor_fsl"])[36:].any()
     colour = values(paths["colour_fa"])[:36].reshape(-1, 3)
-    assert np.median(colour, axis=0) == pytest.approx(0.5**0.5 * truth**2, abs=0.03)
+    khans = np.median(expected[..., :36]) * truth**2
+    assert np.median(colour, axis=0) == pytest.approx(khans, abs=0.01)
 
 
 def test_2d_fibers_stay_in_the_plane(tmp_path):
