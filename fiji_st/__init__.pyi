@@ -2,6 +2,7 @@ from . import compare as compare
 from . import corrections as corrections
 from . import crossing as crossing
 from . import distributions as distributions
+from . import groups as groups
 from . import histology as histology
 from . import imagej as imagej
 from . import tracking as tracking
