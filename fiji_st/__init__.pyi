@@ -5,6 +5,7 @@ from . import distributions as distributions
 from . import groups as groups
 from . import histology as histology
 from . import imagej as imagej
+from . import spatial as spatial
 from . import tracking as tracking
 from . import validation as validation
 from ._analysis.analyze import analyze as analyze

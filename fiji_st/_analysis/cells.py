@@ -1,0 +1,117 @@
+"""Each region as a cell: its shape in its row, and its fibers as one line in the overlay."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._analysis.result import Result
+from fiji_st._arrays.lazy import scan, view
+from fiji_st._core import angles
+from fiji_st._core.bundle import Lines, Row
+from fiji_st._core.image import Region
+
+Floats = NDArray[np.float64]
+
+#: From this many regions on, their own lines stand in for the grid of lines.
+MANY_CELLS = 5
+_LEAST_ASPECT_RATIO = 1.05  # of a cell with a long axis; pixels alone make a small disc this oblong
+_SHORTEST_LINE = 0.2  # of a cell's diameter, so that a cell with no order still shows its line
+_YELLOW = (255, 255, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """In array indices. A region that is the same on every slice is taken as its outline in 2D."""
+
+    voxels: float
+    centroid: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, region: Region) -> "_Shape":
+        inside, box = region.inside, region.box
+        is_prism = len(box) == 3 and (len(inside) == 1 or not inside.strides[0])
+        if is_prism:
+            inside, box = view(inside, 0), box[1:]
+        # The sums of the products of each two of 1, z, y and x, counted from the region's corner.
+        sums = np.zeros((len(box) + 1,) * 2)
+        for part, values in scan(inside, "Shapes"):
+            sums += _moments(values, part)
+        means = sums / (sums[0, 0] or math.nan)
+        # A voxel is a box, not a point, which adds 1/12 along each axis.
+        covariance = means[1:, 1:] - np.outer(means[0, 1:], means[0, 1:]) + np.eye(len(box)) / 12
+        return cls(sums[0, 0], means[0, 1:] + [part.start for part in box], covariance)
+
+
+def _moments(values: NDArray[np.bool_], box: tuple[slice, ...]) -> Floats:
+    sums = np.empty((len(box) + 1,) * 2)
+    places = [np.arange(part.start, part.stop, dtype=np.float64) for part in box]
+    for i, j in itertools.combinations(range(len(box)), 2):
+        counts = values.sum(axis=tuple(set(range(len(box))) - {i, j}))
+        sums[i + 1, j + 1] = sums[j + 1, i + 1] = places[i] @ (counts @ places[j])
+        for k, along in ((i, counts.sum(axis=1)), (j, counts.sum(axis=0))):
+            sums[0, 0] = along.sum()
+            sums[0, k + 1] = sums[k + 1, 0] = along @ places[k]
+            sums[k + 1, k + 1] = along @ places[k] ** 2
+    return sums
+
+
+def measure_cells(
+    regions: Sequence[Region], rows: Sequence[Row], model: Result
+) -> tuple[list[Row], list[Lines]]:
+    """The summary's `rows` with each region's shape, and a line along each one's mean axis."""
+    measured: list[Row] = []
+    ends: dict[int | None, list[Floats]] = {}
+    for region, row in zip(regions, rows, strict=True):
+        shape = _Shape.of(region)
+        elevation = row["elevation_deg"] if model.ndim == 3 else None
+        fibers = angles.direction(row["azimuth_deg"], elevation)
+        measured.append(row | _columns(shape, fibers, model))
+        if np.isfinite(fibers).all():
+            line = _line(shape, fibers, float(row["order_parameter"]), model)
+            for z in _slices(region, model):
+                ends.setdefault(z, []).append(line)
+    return measured, [
+        Lines(np.concatenate(own).astype(np.float32), 2 * np.arange(len(own)), _YELLOW, z, 2.0)
+        for z, own in ends.items()
+    ]
+
+
+def _columns(shape: _Shape, fibers: Floats, model: Result) -> Row:
+    """Places and sizes are as acquired, like ImageJ's. Directions are the tissue's."""
+    own = len(shape.centroid)
+    centroid = (shape.centroid + 0.5) * model.spacing[-own:]
+    row: Row = {f"centroid_{a}": float(at) for a, at in zip("xyz", centroid[::-1], strict=False)}
+    row["area" if own == 2 else "volume"] = float(shape.voxels * math.prod(model.spacing[-own:]))
+    ndim = min(own, model.ndim)
+    axis, aspect_ratio = np.full(ndim, math.nan), math.nan
+    if shape.voxels:
+        sides = model.tissue_spacing[-ndim:]
+        variances, axes = np.linalg.eigh(shape.covariance[-ndim:, -ndim:] * np.outer(sides, sides))
+        aspect_ratio = math.sqrt(variances[-1] / variances[-2])
+        axis = axes[:, -1] if aspect_ratio >= _LEAST_ASPECT_RATIO else axis
+    row["long_axis_deg"] = float(angles.azimuth(axis))
+    if ndim == 3:
+        row["long_axis_elevation_deg"] = float(angles.elevation(axis))
+    in_space = np.concatenate([np.zeros(model.ndim - ndim), axis])
+    row["aspect_ratio"] = aspect_ratio
+    row["angle_to_long_axis_deg"] = float(angles.angle_between(fibers, in_space))
+    return row
+
+
+def _line(shape: _Shape, fibers: Floats, order: float, model: Result) -> Floats:
+    """Its two ends, as (y, x). Parallel fibers in the plane draw the diameter of a round cell."""
+    sides = np.array(model.tissue_spacing[-2:])
+    radius = 2 * np.linalg.det(shape.covariance[-2:, -2:] * np.outer(sides, sides)) ** 0.25
+    half = fibers[-2:] * radius * max(order, _SHORTEST_LINE) / sides
+    return shape.centroid[-2:] + np.array([-half, half])
+
+
+def _slices(region: Region, model: Result) -> Sequence[int | None]:
+    if len(model.shape) == 2:
+        return [None]
+    return range(region.box[0].start, region.box[0].stop)
