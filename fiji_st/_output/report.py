@@ -21,7 +21,7 @@ from fiji_st._output.workbook import write_workbook
 Shown = tuple[RunRecord, dict[str, Any], str]
 
 _THUMBNAIL = (840, 420)
-_MOST_THUMBNAILS = 400  # about 20 MB, which a browser opens and a mail server takes
+_MOST_THUMBNAILS = 300  # about 20 MB, which a browser opens and a mail server takes
 
 
 def report_writers(
@@ -29,11 +29,9 @@ def report_writers(
 ) -> dict[str, Callable[[Path], None]]:
     """The report and the workbook of a run whose images' files are in `folder`, by their names.
 
-    `record` is the text of its record. A single image gets neither.
+    `record` is the text of its record.
     """
     run = RunRecord.of(folder, json.loads(record))
-    if len(run.images) + len(run.failures) < 2:
-        return {}
     writers: dict[str, Callable[[Path], None]] = {
         f"{run.command}_report.html": lambda path: write_page(path, _batch_page(run, tables))
     }
@@ -52,7 +50,9 @@ def _batch_page(run: RunRecord, tables: Mapping[str, Sequence[Row]]) -> str:
     if len(rows):
         parts += [html.element("h2", "Results"), *_scatter(rows)]
         parts.append(html.table(_without_warnings(rows)))
-    return html.page(f"{run.title}: {len(run.images)} images", [*parts, *methods([run])])
+    return html.page(
+        f"{run.title}: {len(run.images)} images", [*parts, *methods(run.by_settings())]
+    )
 
 
 def _without_warnings(rows: Sequence[Row]) -> Sequence[Row]:

@@ -1,7 +1,7 @@
 """A finished run, as its record describes it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,21 @@ class RunRecord:
             [entry for entry in entries if "error" not in entry and "files" in entry],
             [entry for entry in entries if "error" in entry],
         )
+
+    def by_settings(self) -> list["RunRecord"]:
+        """A record for each set of images that share their settings. The first has the failures."""
+        alike: dict[str, list[dict[str, Any]]] = {}
+        for entry in self.images:
+            alike.setdefault(repr(entry.get("settings")), []).append(entry)
+        return [
+            replace(
+                self,
+                settings=self.settings | dict(entries[0].get("settings") or {}),
+                images=entries,
+                failures=[] if index else self.failures,
+            )
+            for index, entries in enumerate(alike.values())
+        ]
 
     @property
     def title(self) -> str:

@@ -16,6 +16,7 @@ from fiji_st._options.files import RECORD_ENDING, file_checksum, plain, settings
 from fiji_st._options.settings import Settings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._output.outcome import Outcome
+from fiji_st._output.report import report_writers
 from fiji_st._output.tables import add_to_table, mapped, write_table
 from fiji_st._output.writers import writers_for
 from fiji_st._output.zarr import require_zarr
@@ -122,6 +123,8 @@ class Run:
                 if name.endswith(".csv") and (earlier := self.folder.path / name).exists():
                     rows = tables.get(name, ())
                     writers[name] = partial(add_to_table, rows=rows, earlier=earlier, images=images)
+        elif len(self._entries) > 1:
+            writers |= report_writers(self.folder.path, self._record(self._entries, []), whole)
         text = self._record([*kept, *self._entries], list(writers))
         writers[self._record_name] = lambda path: path.write_text(text, "utf-8", "backslashreplace")
         self.folder.write(writers, sorted(self.earlier.get("", set()) - writers.keys()))

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fiji_st._core.errors import InputError, warn
+from fiji_st._io.results import stem_of
 from fiji_st._io.text_tables import read_text_table
 from fiji_st._options.groups import GroupSettings
-from fiji_st._output.outcome import stem_of
 from fiji_st.groups._runs import Observation
 
 _HEADINGS = {

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -12,8 +13,6 @@ from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Row
 from fiji_st._core.errors import InputError
 from fiji_st._options.commands.groups import ExampleSettings
-from fiji_st._output.outcome import Stack
-from fiji_st._output.tiff import write_stack
 from fiji_st.groups._statistics import mean_axis
 
 # Von Mises concentrations of the doubled angles, for order parameters near 0.6 and 0.8.
@@ -61,6 +60,10 @@ def _simulate(
 
 
 def _write_folder(path: Path, images: Mapping[str, NDArray[np.uint16]]) -> None:
+    """As plain specimens: a batch passes over the images that fiji-st marks as its results."""
     path.mkdir()
+    resolution = (1 / _PIXEL_SIZE, 1 / _PIXEL_SIZE)
     for name, image in images.items():
-        write_stack(path / name, Stack(image[None, None, None], (_PIXEL_SIZE,) * 2, "µm"))
+        tifffile.imwrite(
+            path / name, image, imagej=True, resolution=resolution, metadata={"unit": "um"}
+        )

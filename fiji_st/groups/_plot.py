@@ -35,6 +35,7 @@ def dot_plot(samples: Samples) -> Picture:
     names = list(dict.fromkeys(group for groups in samples.values() for group in groups))
 
     def draw(figure: "Figure") -> None:
+        figure.set_layout_engine("constrained", wspace=0.08, hspace=0.08)
         for number, (measure, channel, frame) in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, number)
             _draw_groups(axes, samples[measure, channel, frame], names)

@@ -11,6 +11,7 @@ from typing import Any
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.text import read_text
 from fiji_st._io.text_tables import read_text_table
+from fiji_st._options.files import RECORD_ENDING
 from fiji_st._output.run_record import RunRecord
 
 #: The tables that a folder stands for, with the commands that write them.
@@ -98,27 +99,27 @@ def _read(table: Path) -> list[Observation]:
     )
     rows = {number: dict(zip(header, cells, strict=True)) for number, cells in lines}
     rows = {number: row for number, row in rows.items() if row["image"]}
-    record = _record_of(table, {row["image"] for row in rows.values()})
-    entries = _entries_of(record) if record else {}
+    entries = _entries_beside(table, {row["image"] for row in rows.values()})
     return [
-        Observation(row, table, number, record, entries.get(row["image"], {}))
+        Observation(row, table, number, *entries.get(row["image"], (None, {})))
         for number, row in rows.items()
     ]
 
 
-def _record_of(table: Path, images: set[str]) -> RunRecord | None:
-    """The record beside the table that lists its images."""
-    own = table.with_name(f"{_TABLES.get(table.name)}_run.json")
-    for file in [own] if own.exists() else sorted(table.parent.glob("*_run.json")):
+def _entries_beside(table: Path, images: set[str]) -> dict[str, tuple[RunRecord, dict[str, Any]]]:
+    """Each image's record and entry, from the record in the table's folder that lists them."""
+    own = table.with_name(f"{_TABLES.get(table.name)}{RECORD_ENDING}")
+    for file in [own] if own.exists() else sorted(table.parent.glob(f"*{RECORD_ENDING}")):
         try:
-            record = RunRecord.of(table.parent, json.loads(read_text(file)))
+            records = RunRecord.of(table.parent, json.loads(read_text(file))).by_settings()
+            entries = {
+                unicodedata.normalize("NFC", entry["name"]).strip(): (record, entry)
+                for record in records
+                for entry in record.images
+            }
         except (ValueError, KeyError, TypeError):
             continue
-        if images & set(_entries_of(record)):
-            return record
+        if images & set(entries):
+            return entries
     warn(f"{table.name} has no run's record beside it, so settings and voxel sizes are unchecked.")
-    return None
-
-
-def _entries_of(record: RunRecord) -> dict[str, dict[str, Any]]:
-    return {unicodedata.normalize("NFC", entry["name"]).strip(): entry for entry in record.images}
+    return {}

@@ -102,7 +102,7 @@ def relative_angles(
     is_array = not isinstance(boundary, str | os.PathLike | None)
     arguments = dict(options, spacing=spacing, mask=mask, boundary=None if is_array else boundary)
     with _warning_once():
-        scene, settings = prepare(image, RelativeSettings, arguments)
+        scene, settings = prepare(image, RelativeSettings, arguments, uses_regions=True)
         inside = as_mask(boundary, scene.shape, "boundary") if is_array else None
         bundle = measure_relative(scene, settings, None, inside)
     maps = {name: each.data for name, each in bundle.maps.items()}
@@ -143,7 +143,8 @@ def local_order(
     """
     with _warning_once():
         arguments = dict(options, spacing=spacing, mask=mask)
-        bundle = measure_order(*prepare(image, LocalOrderSettings, arguments), None)
+        scene, settings = prepare(image, LocalOrderSettings, arguments, uses_regions=True)
+        bundle = measure_order(scene, settings, None)
     summary, decay = (list(bundle.tables.get(key, ())) for key in ("local_order", "order_decay"))
     return LocalOrder(bundle.maps["local_order"].data, summary, decay)
 
@@ -191,7 +192,7 @@ def per_cell(
     is_file = isinstance(labels, str | os.PathLike)
     arguments = dict(options, spacing=spacing, mask=mask) | ({"regions": labels} if is_file else {})
     with _warning_once():
-        scene, settings = prepare(image, _CellSettings, arguments)
+        scene, settings = prepare(image, _CellSettings, arguments, uses_regions=True)
         if not is_file:
             scene = dataclasses.replace(scene, regions=_regions_of(labels, scene.shape))
         only_tables = dataclasses.replace(AnalyzeSettings.part_of(settings), overlay="none")

@@ -81,15 +81,19 @@ def far_alignment(total: Floats, ndim: int) -> float:
 def correlation_length(
     distances: Sequence[float], alignments: Sequence[float], far: float
 ) -> tuple[float, str]:
-    """Where the alignment has fallen from 1 to within 1/e of `far`; or NaN, and why."""
-    if 1 - far < _LEAST_DECAY:
-        return math.nan, "The fibers are parallel throughout, so there is no correlation length."
-    level, before = far + (1 - far) / math.e, (0.0, 1.0)
+    """Where the alignment's excess over `far` has fallen to 1/e of its start; or NaN, and why.
+
+    The start is extrapolated from the two nearest rings. It would be 1, but noise lowers it.
+    """
+    if len(distances) < 2:
+        return math.nan, "The region or max_distance is too small for a correlation length."
+    slope = (alignments[1] - alignments[0]) / (distances[1] - distances[0])
+    start = min(1.0, alignments[0] - min(slope, 0) * distances[0])
+    if start - far < _LEAST_DECAY:
+        return math.nan, "Far fibers agree as well as near ones, so there is no correlation length."
+    level, before = far + (start - far) / math.e, (0.0, start)
     for distance, alignment in zip(distances, alignments, strict=True):
         if alignment <= level:
-            length = float(np.interp(level, (alignment, before[1]), (distance, before[0])))
-            is_resolved = before[0] > 0
-            note = "Neighbouring directions disagree, so the correlation length is unresolved."
-            return length, "" if is_resolved else note
+            return float(np.interp(level, (alignment, before[1]), (distance, before[0]))), ""
         before = (distance, alignment)
     return math.nan, "The alignment has not decayed at the greatest distance. Raise max_distance."

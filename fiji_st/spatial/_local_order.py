@@ -104,7 +104,9 @@ def run(scene: Scene, settings: LocalOrderSettings) -> Bundle:
     return measure_order(scene, settings, measuring_bytes(scene, settings, extra))
 
 
-def measure_order(scene: Scene, settings: LocalOrderSettings, bytes_at_once: float | None) -> Bundle:
+def measure_order(
+    scene: Scene, settings: LocalOrderSettings, bytes_at_once: float | None
+) -> Bundle:
     with driving(scene, bytes_at_once) as scene:
         space = workspace()
         measurer = Measurer.fit(scene, AnalysisSettings.part_of(settings), _BYTES_PER_VOXEL)
@@ -183,7 +185,9 @@ def _order_within(sums: NDArray[np.float64], ball: NDArray[np.bool_], ndim: int)
     """The order parameter of the votes in the ball around each tile. NaN if there are none."""
     kernel = ball.astype(np.float64)
     has_votes = signal.fftconvolve(sums.any(axis=-1) * 1.0, kernel, "same") > 0.5
-    nearby = [signal.fftconvolve(each, kernel, "same")[has_votes] for each in np.moveaxis(sums, -1, 0)]
+    nearby = [
+        signal.fftconvolve(each, kernel, "same")[has_votes] for each in np.moveaxis(sums, -1, 0)
+    ]
     eigenvalues = np.linalg.eigvalsh(matrices(np.stack(nearby, axis=-1), ndim))
     order = np.full(has_votes.shape, np.nan)
     order[has_votes] = (ndim * eigenvalues[:, -1] / eigenvalues.sum(axis=1) - 1) / (ndim - 1)

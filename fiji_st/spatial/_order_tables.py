@@ -62,7 +62,8 @@ class OrderTables:
         if votes:
             distances, alignments = self._decay(pair_sums)
             length, note = correlation_length(distances.tolist(), alignments.tolist(), far)
-        nearby = pair_sums[:, : math.floor(radius / self._ring_width + 1e-9) + 1].sum(axis=1)
+        inner_edges = np.arange(pair_sums.shape[1]) - 0.5
+        nearby = pair_sums @ (radius / self._ring_width - inner_edges).clip(0, 1)
         row: Row = {"local_order": weighted_order / (votes or math.nan)}
         row["correlation_length"] = length
         row["near_alignment"] = float(alignment_of(nearby[0], nearby[1], self._ndim))

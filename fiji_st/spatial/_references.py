@@ -35,7 +35,8 @@ class Boundary:
         distances, normals = self.locate(box)
         if normals.shape[-1] > vectors.shape[-1]:  # slices in 2D meet the surface in a curve
             length = np.linalg.norm(normals[..., 1:], axis=-1, keepdims=True)
-            normals = normals[..., 1:] / np.where(length > _IN_PLANE, length, np.nan)
+            length[length < _IN_PLANE] = np.nan
+            normals = normals[..., 1:] / length
         across = _dot(vectors[..., -normals.shape[-1] :], normals)
         return {"distance": distances, "relative_angle": _arcsine(across)}
 

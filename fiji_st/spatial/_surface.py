@@ -123,7 +123,7 @@ def _faces(mask: Any, box: Box) -> Floats:
     """The indices of the midpoints between a voxel of `box` and a next one of the other kind."""
     found = []
     for axis, unit in enumerate(np.eye(len(box), dtype=int)):
-        wider = grow(box, unit, mask.shape)[axis]
+        wider = grow(box, unit.tolist(), mask.shape)[axis]
         held = (*box[:axis], slice(box[axis].start, wider.stop), *box[axis + 1 :])
         changes = np.argwhere(np.diff(np.asarray(mask[held]), axis=axis))
         found.append(changes + [part.start for part in box] + unit / 2)
