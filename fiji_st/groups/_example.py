@@ -27,19 +27,16 @@ def run(settings: ExampleSettings, output: Path | None) -> Bundle:
     if output is None:
         raise InputError("Choose a folder to save the study to (output).")
     random = np.random.default_rng(0)
-    bundle = Bundle()
+    images = {}
     truth: list[Row] = []
     for group, concentration in _CONCENTRATIONS.items():
-        images = {}
         for number in range(1, _IMAGES + 1):
-            name = f"{group}_{number}.tif"
+            name = f"{group}/{group}_{number}.tif"
             images[name], tangents = _simulate(random, concentration)
             axis, order = mean_axis(tangents)
-            row: Row = {"image": name, "group": group, "azimuth_deg": float(angles.azimuth(axis))}
-            truth.append(row | {"order_parameter": order})
-        bundle.files[group] = partial(_write_folder, images=images)
-    bundle.tables["truth"] = truth
-    return bundle
+            azimuth = float(angles.azimuth(axis))
+            truth.append({"image": name, "azimuth_deg": azimuth, "order_parameter": order})
+    return Bundle(tables={"truth": truth}, files={"_study": partial(_write_folder, images=images)})
 
 
 def _simulate(
@@ -61,9 +58,9 @@ def _simulate(
 
 def _write_folder(path: Path, images: Mapping[str, NDArray[np.uint16]]) -> None:
     """As plain specimens: a batch passes over the images that fiji-st marks as its results."""
-    path.mkdir()
     resolution = (1 / _PIXEL_SIZE, 1 / _PIXEL_SIZE)
     for name, image in images.items():
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
         tifffile.imwrite(
             path / name, image, imagej=True, resolution=resolution, metadata={"unit": "um"}
         )

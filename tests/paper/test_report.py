@@ -48,14 +48,15 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    run("example", "-o", folder / "images")
-    run("analyze", folder / "images", "--subfolders", "--maps", "none", "-o", folder / "results")
+    run("example", "-o", folder)
+    images = folder / "example_study"
+    run("analyze", images, "--subfolders", "--maps", "none", "-o", folder / "results")
     run("groups", folder / "results", "-o", folder / "comparison", "--figures", "svg")
     return folder
 
 
 def test_the_example_study_shows_the_difference_that_was_simulated(study):
-    truth = column(read_csv(study / "images" / "truth.csv"), "order_parameter").reshape(2, 6)
+    truth = column(read_csv(study / "truth.csv"), "order_parameter").reshape(2, 6)
     order, direction = read_csv(study / "comparison" / "groups.csv")
     assert (order["group"], order["reference"], order["n"]) == ("treated", "control", 6)
     assert order["difference_low"] < truth[1].mean() - truth[0].mean() < order["difference_high"]
@@ -122,8 +123,8 @@ def test_a_workbook_takes_any_text_and_many_columns(tmp_path):
 def test_plots_over_time_and_depth_follow_an_axis_through_90_degrees(tmp_path):
     planes = np.array([thin_lines(axis_of(azimuth), (48, 48)) for azimuth in (70, 85, 100, 115)])
     frames = save(tmp_path / "frames.tif", planes, (2, 1, 1), "TYX")
-    run("analyze", frames, "-o", tmp_path / "t", "--figures", "pdf,png")
-    for name in ("angle_over_time.pdf", "order_over_time_300dpi.png", "overlay_t4.pdf"):
+    run("analyze", frames, "-o", tmp_path / "t", "--figures", "pdf")
+    for name in ("angle_over_time.pdf", "order_over_time.png", "overlay_t4.pdf"):
         assert (tmp_path / "t" / f"frames_{name}").stat().st_size > 1000
     settings = AnalyzeSettings(per_slice=True)
     stack = save(tmp_path / "stack.tif", planes, (2, 1, 1))
