@@ -1,3 +1,5 @@
+import csv
+
 import nibabel
 import numpy as np
 import pytest
@@ -124,3 +126,7 @@ def test_the_command_keeps_to_its_regions(oblique, tmp_path):
     directions = values(tmp_path / "a_v1_mrtrix.nii.gz")
     assert degrees_between(directions[:2], truth).max() < 1
     assert not directions[2:].any()
+    (row,) = csv.DictReader((tmp_path / "export.csv").read_text("utf-8-sig").splitlines())
+    expected = {"size_x": 6, "size_y": 5, "size_z": 4, "voxel_x": 12, "voxel_z": 12, "voxels": 40}
+    assert {name: float(row[name]) for name in expected} == expected
+    assert float(row["fa_mean"]) == pytest.approx(1, abs=0.01)

@@ -109,6 +109,7 @@ def test_each_voxel_gets_its_own_part_of_the_image(tmp_path):
     expected, row = stats.linregress(theirs, ours), found.tables["compare"][0]
     assert row["fa_correlation"] == pytest.approx(expected.rvalue, abs=1e-4)
     assert row["fa_slope"] == pytest.approx(expected.slope, abs=1e-4)
+    assert row["fa_intercept"] == pytest.approx(expected.intercept, abs=1e-4)
     assert compare_mri(texture, paths["tensor_fsl"], spacing=1.0).maps["difference"].max() < 0.1
 
 
@@ -165,6 +166,26 @@ def test_voxels_are_left_out_by_their_fa_and_their_fill(oblique):
 
     assert (voxels(image), voxels(image, min_mri_fa=0.3)) == (120, 80)
     assert (voxels(image[..., :65]), voxels(image[..., :65], min_fill=0.5)) == (120, 100)
+
+
+def test_the_columns_of_each_voxel_and_their_summary(oblique):
+    image, spacing, _ = oblique
+    fibers = np.array([axis_of(35, elevation)[::-1] for elevation in (30, 30, 30, 30, 35, 45)])
+    tensors = np.eye(3) + 2 * fibers[:, None, None, :, None] * fibers[:, None, None, None, :]
+    mri = uniform(tensors[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
+    tables = compare_mri(image, mri, None, spacing).tables
+    (voxel,) = (
+        row for row in tables["compare_voxels"] if (row["i"], row["j"], row["k"]) == (4, 2, 1)
+    )
+    expected = {"x": 53.5, "y": 29.5, "z": 17.5, "image_voxels": 12 * 12 * 8, "mri_fa": 2 / 11**0.5}
+    expected |= {"mri_azimuth_deg": 35, "mri_elevation_deg": 35}
+    expected |= {"mri_eigenvalue_1": 3, "mri_eigenvalue_3": 1}
+    assert {name: voxel[name] for name in expected} == pytest.approx(expected, abs=1e-3)
+    angles = [voxel[f"{name}_deg"] for name in ("azimuth", "elevation", "difference")]
+    assert angles == pytest.approx([35, 25, 10], abs=0.5)
+    differences = np.repeat([5, 5, 5, 5, 10, 20], 20)
+    found = [tables["compare"][0][f"difference_{name}_deg"] for name in ("mean", "median", "sd")]
+    assert found == pytest.approx([differences.mean(), 5, differences.std(ddof=1)], abs=0.5)
 
 
 def test_a_section_is_compared_in_its_plane():

@@ -116,3 +116,26 @@ def test_analyze_loads_the_settings_that_the_command_writes(tmp_path):
             str(tmp_path / "again"),
         ]
     )
+
+
+def test_the_tables_hold_what_was_simulated(tmp_path):
+    points = np.zeros((100, 64, 32))
+    points[10::20, 16, 16] = points[0, 48, 16] = 1e5  # the last is cut by the first slice
+    stack = 100 + ndimage.gaussian_filter(points, (2.5, 1.5, 1.6), mode="constant")
+    stack += np.random.default_rng(0).normal(0, 2, stack.shape)
+    tifffile.imwrite(tmp_path / "b.tif", stack.astype("f4"), imagej=True, metadata={"axes": "ZYX"})
+    words = ["--spacing", "0.4,0.2,0.2", "--top-depth", "3", "-o", str(tmp_path / "out")]
+    assert not main(["measure-psf", str(tmp_path / "b.tif"), *words])
+    (summary,), (_, bead, *_) = (
+        csv.DictReader((tmp_path / "out" / name).read_text("utf-8-sig").splitlines())
+        for name in ("psf.csv", "beads.csv")
+    )
+    expected = {"sigma_x": 0.32, "sigma_y": 0.3, "beads_used": 5, "beads_found": 6}
+    assert {name: float(summary[name]) for name in expected} == pytest.approx(expected, rel=0.01)
+    assert abs(float(summary["psf_z_slope"])) < 4 * float(summary["psf_z_slope_error"]) < 1e-3
+    expected = {"x": 3.2, "y": 3.2, "z": 4, "depth": 7, "sigma_x": 0.32, "sigma_y": 0.3}
+    expected |= {"sigma_z": 1, "height": 1e5 / (2 * np.pi) ** 1.5 / (2.5 * 1.5 * 1.6)}
+    assert {name: float(bead[name]) for name in expected} == pytest.approx(expected, rel=0.01)
+    assert float(bead["misfit"]) < 0.01
+    with pytest.raises(fs.InputError, match="No bead stands out"):
+        measure_psf(stack, (0.4, 0.2, 0.2), bead_threshold=1e4)

@@ -1,3 +1,4 @@
+import csv
 import itertools
 
 import numpy as np
@@ -122,3 +123,13 @@ def test_the_command_writes_a_calibrated_stack_and_the_profile(tmp_path):
     assert stack.shape == (86, 128, 192) and step == pytest.approx(0.5 / 0.9)
     np.testing.assert_allclose(stack.mean(axis=(1, 2)), 1, atol=0.01)
     assert (tmp_path / "three_bundles_3d_depth_profile.png").is_file()
+
+
+def test_the_table_gives_the_new_grid(tmp_path):
+    stack = np.random.default_rng(0).random((10, 12, 14), "f4")
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "ZYX"})
+    words = ["--spacing", "1.0,0.5,0.5", "--shrink-xy", "0.5", "--shrink-z", "0.25"]
+    assert not main(["preprocess", str(tmp_path / "a.tif"), *words, "-o", str(tmp_path / "out")])
+    (row,) = csv.DictReader((tmp_path / "out/preprocess.csv").read_text("utf-8-sig").splitlines())
+    assert [float(row[f"size_{axis}"]) for axis in "xyz"] == [14, 12, 40]
+    assert [float(row[f"voxel_{axis}"]) for axis in "xyz"] == [1, 1, 1]

@@ -6,8 +6,10 @@ from fiji_st import FiberWarning, InputError
 from fiji_st._arrays.workspace import Workspace, working_in
 from fiji_st._core.angles import wrap
 from fiji_st._core.image import Region, Scene
+from fiji_st._options.commands.histology import PanelsCommandSettings
 from fiji_st._options.histology import PanelSettings
-from fiji_st.histology import Panels, panels
+from fiji_st.histology import Panels, fiber_mask, panels
+from fiji_st.histology._command import run
 from fiji_st.histology._draw import panel_lines
 from sample_data.make_luxol import stained_panel
 
@@ -155,3 +157,28 @@ def test_the_tensors_spread_is_that_of_the_fibers(swing):
     wavy = np.cos((y + swing * 20 * np.sin(x / 20)) / 1.5)
     spread = np.degrees(np.arctan(swing * np.cos(x / 20))).std()
     assert panels(wavy).table[0]["tensor_spread_deg"] == pytest.approx(spread, abs=1)
+
+
+def test_fraction_peaks_and_coherency_of_two_gratings():
+    y, x = np.mgrid[:256, :256]
+    image = np.where(x < 160, y % 8 < 2, x % 8 < 2).astype(float)
+    (row,) = panels(image, min_area=0).table
+    assert (row["fiber_fraction"], row["peaks"], row["pixels"]) == (0.25, 2, 256**2)
+    assert (row["peak_1_deg"], abs(row["peak_2_deg"])) == pytest.approx((0, 90), abs=0.5)
+    assert row["peak_1_share"] + row["peak_2_share"] == pytest.approx(1)
+    assert row["tensor_coherency"] == pytest.approx((160 - 96) / 256, abs=0.02)
+    assert "peak_2_deg" not in panels(image, max_peaks=1).table[0]
+    with pytest.warns(FiberWarning, match="No panel has an angle"):
+        assert np.isnan(panels(image, min_fraction=0.3)["azimuth_deg"]).all()
+
+
+@pytest.mark.parametrize("overlay", ["lines", "mask", "both", "none"])
+def test_the_overlay_shows_what_is_asked_for(at_30, overlay):
+    section = at_30[:128, :128]
+    scene = Scene(section, (1.0, 1.0), "pixel", (Region.whole((128, 128)),), is_rgb=True)
+    bundle = run(scene, PanelsCommandSettings(panel_overlay=overlay))
+    assert bool(bundle.lines) == (overlay in ("lines", "both"))
+    if overlay in ("mask", "both"):
+        np.testing.assert_array_equal(bundle.colours.packed == 0x00FF00, fiber_mask(section))
+    else:
+        assert bundle.colours is None

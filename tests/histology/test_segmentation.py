@@ -93,3 +93,16 @@ def test_impossible_limits_are_refused(section):
         fiber_mask(section[2], lightness_max=150)
     with pytest.raises(InputError, match="Swap"):
         fiber_mask(section[2], a_min=10, a_max=0)
+
+
+def test_limits_on_b_and_the_white_level():
+    section = np.full((40, 40, 3), 230, np.uint8)
+    section[5:8], section[20:24] = (40, 80, 170), (130, 100, 20)  # b* is -52 and 46
+
+    def rows(image, **limits):
+        return fiber_mask(image, lightness_max=60, **limits).any(axis=1).sum()
+
+    assert (rows(section, b_max=0), rows(section, b_min=0), rows(section, b_min=-60)) == (3, 4, 7)
+    twelve_bits = section.astype(np.uint16) * 16
+    assert rows(twelve_bits, b_min=-60, white_level=4095) == 7
+    assert rows(twelve_bits, b_min=-60, white_level=16383) == 40

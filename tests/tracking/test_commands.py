@@ -128,7 +128,11 @@ def test_filter_tracks_first_when_given_no_file(image, tmp_path):
     weights = np.loadtxt("out/a_weights.txt")
     assert len(weights) == len(read_tracks("out/a_unfiltered.tck")) == 60
     assert 3 <= np.count_nonzero(weights) == len(read_tracks("out/a_filtered.trk")) < 30
-    assert float(table(tmp_path / "out" / "filtering.csv")[0]["explained"]) > 0.9
+    (row,) = table(tmp_path / "out" / "filtering.csv")
+    assert float(row["explained"]) > 0.9
+    assert float(row["background"]) == pytest.approx(500, abs=5)
+    given = read_tracks("out/a_unfiltered.tck").lengths
+    assert float(row["given_length_mean"]) == pytest.approx(given.mean(), rel=1e-4)
     both = tifffile.imread("out/a_predicted.tif") + tifffile.imread("out/a_residual.tif")
     np.testing.assert_allclose(both, tifffile.imread(image), rtol=1e-5)
 
@@ -163,6 +167,18 @@ def test_streamlines_and_exported_maps_share_their_frame(image):
     )
     assert run("filter-tracks", image, "--tracks", "theirs.tck", "-o", "kept", *shrunk) == 0
     assert rows_of("kept/a_filtered.tck") == [10, 24, 38]
+
+
+def test_streamlines_in_another_world_are_placed_by_a_reference(image, tmp_path):
+    affine = nibabel.affines.from_matvec(np.diag([-2.0, 2, 2]), (100, 5, 9))
+    nibabel.save(nibabel.Nifti1Image(np.zeros((40, 48, 12)), affine), "theirs.nii")
+    line = nibabel.affines.apply_affine(affine, [(0, 24, 6), (39, 24, 6)])
+    tractogram = nibabel.streamlines.Tractogram([line], affine_to_rasmm=np.eye(4))
+    nibabel.streamlines.save(tractogram, "theirs.tck")
+    words = ["--tracks", "theirs.tck", "--tracks-reference", "theirs.nii", "--formats", "trk"]
+    assert run("filter-tracks", image, "-o", "out", *words) == 0
+    assert rows_of("out/a_filtered.trk") == [24]
+    assert not list((tmp_path / "out").glob("*.tck"))
 
 
 def test_evaluation_from_the_shell(image, tmp_path):

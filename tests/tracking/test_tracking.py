@@ -261,3 +261,18 @@ def test_streamlines_follow_single_glass_fibers(shared_data):
     assert len(angles) > 500
     assert np.median(angles) < 1.5
     assert np.mean(np.array(strays) < 3) > 0.8
+
+
+def test_seeds_need_their_anisotropy():
+    image = with_noise(bars(24), 0.05)
+    assert len(track_fibers(image, seeds=20, seed_anisotropy=0.9)) == 20
+    with pytest.warns(FiberWarning, match="no fiber to seed on"):
+        assert not track_fibers(image, seeds=20, seed_anisotropy=1)
+
+
+def test_seeding_by_anisotropy_alone_ignores_the_brightness():
+    image = bars(12, 36, level=[1, 0.01])
+    assert rows_of(track_fibers(image, seeds=100, sigma_gradient=1)) == [12]
+    assert {12, 36} <= set(
+        rows_of(track_fibers(image, seeds=300, seed_on="anisotropy", sigma_gradient=1))
+    )
