@@ -31,6 +31,13 @@ class _Model(Settings):
         "logarithm is measured. Auto takes whichever fits clearly better.",
     )
     per_slice: bool = option(False, "Slice by slice (2D)", "Measure each slice of a stack in 2D.")
+    # It takes Analyze's values, so that one settings file serves both commands.
+    method: Literal["robust", "tensor", "orientationj"] = option(
+        "robust",
+        "Method",
+        "tensor, which a format 1 record implies, chooses the scale and counts as version 0.1 did.",
+        hidden=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

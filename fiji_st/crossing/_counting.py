@@ -25,6 +25,13 @@ _PLAINLY_APART = 50.0
 _APART_IN_NOISE = 26.0
 _FAIR_SHARE = 0.1
 _POOR_SINGLE = 0.4  # of what two directions explain
+# The flatness that one widely scattered population seldom reaches, real or simulated. It is higher
+# where one direction explains little, since the pair then picks out what chance has left. Stacks
+# hold fewer fibers, and their blur along z flattens too.
+_EXPLAINED, _FLAT = (0.15, 0.3), {2: (0.06, 0.025), 3: (0.13, 0.075)}
+_FLAT_BY_CHANCE = 1.2  # standard errors
+_BORDERLINE = 0.02  # within this of the bar, both counts occur
+_APART_IF_SCATTERED = 36.0
 
 
 def count_populations(
@@ -34,10 +41,12 @@ def count_populations(
     apart: Floats,
     lesser_share: Floats,
     explained: Floats,
-) -> NDArray[np.int64]:
-    """`single` and `pair` are the fits on the grid, and `explained` is what each accounts for.
+    flatness: Floats,
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The count, and whether one broad population and two that overlap would both look so.
 
-    `apart` is the pair's angle in the tissue.
+    `single` and `pair` are the fits on the grid, and `explained` is what each accounts for.
+    `apart` is the pair's angle in the tissue. `flatness` is that of `_scatter`, or NaN if unknown.
     """
     probe, (hessian, _, _, noise, _) = moments.probe, moments.weighted
     white = probe.white_noise.second
@@ -54,10 +63,10 @@ def count_populations(
             noise[:, None, None] * white
             + ((of_two - noise) * quadratic(white, two) / quadratic(texture, two))[:, None, None]
             * texture
-            for texture in probe.textures
+            for texture in (each.second for each in probe.textures)
         ]
     )
-    chance = 1 / np.sqrt(_independent_samples(moments, energy))
+    chance = standard_error(moments)
     bar = np.exp(np.hypot(_BAR, _CHANCE[probe.ndim] * chance))
 
     def stands_out(operator: Floats) -> NDArray[np.bool_]:
@@ -84,11 +93,26 @@ def count_populations(
     is_perfect = (of_one > _ALMOST_PERFECT * of_two) & (probe.sharpness < _ALL_ALIAS)
     least_gain = np.where(is_perfect, _FILTER_ERROR, aliasing) * energy
     has_two = (is_plain | is_likely | is_wide) & (of_one - of_two > least_gain)
-    return has_any * (1 + has_two)
+
+    # A flat top counts where some direction stands out, and a deep notch counts by itself.
+    least_flat = np.interp(explained[:, 0], _EXPLAINED, _FLAT[probe.ndim])
+    excess = flatness - np.hypot(least_flat, _FLAT_BY_CHANCE * chance)
+    is_notched = flatness > np.hypot(least_flat, _CHANCE[probe.ndim] * chance)
+    is_distinct = (apart > _APART_IF_SCATTERED) & (lesser_share > _FAIR_SHARE)
+    is_distinct &= of_one - of_two > least_gain
+    has_two_scattered = is_distinct & (is_notched | (has_any & (excess > 0)))
+    is_borderline = (
+        is_distinct & (np.abs(excess) < _BORDERLINE) & ~(is_likely & (noise > of_two / 2))
+    )
+    return np.where(has_two_scattered, 2, has_any * (1 + has_two)), is_borderline
 
 
-def _independent_samples(moments: Moments, energy: Floats) -> Floats:
-    """Fewer where the texture is coarser than noise, which shows in more slope per curvature."""
+def standard_error(moments: Moments) -> Floats:
+    """Of an energy, as a share of it: one over the root of the number of independent samples.
+
+    They are fewer where the texture is coarser than noise, which shows in more slope per curvature.
+    """
     probe = moments.probe
+    energy = weakest(moments.weighted.second, probe.white_noise.second)[0].mean(axis=1)
     stretch = np.clip(moments.weighted.slope / probe.white_noise.slope / energy, 1, _MOST_STRETCH)
-    return moments.telling_voxels / (probe.grain * stretch ** (probe.ndim / 2))
+    return np.sqrt(probe.grain * stretch ** (probe.ndim / 2) / moments.telling_voxels)

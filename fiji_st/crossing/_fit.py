@@ -12,6 +12,7 @@ from fiji_st.crossing._probe import Floats, derivatives
 
 _JUMPS = 4
 _POLISHES = 6
+_NUDGE = np.array([0.07, -0.03, 0.01])
 
 
 def weakest(covariance: Floats, noise: Floats) -> tuple[Floats, Floats]:
@@ -75,6 +76,22 @@ def refine_pair(third: Floats, noise: Floats, pair: Floats) -> Floats:
         times = _times(*[refined[:, ::-1]] * 2)
         refined = weakest(times.mT @ third[:, None] @ times, times.mT @ noise @ times)[1]
     return refined * np.where(np.vecdot(refined, pair) < 0, -1, 1)[..., None]
+
+
+def fit_triple(third: Floats, noise: Floats, pair: Floats) -> tuple[Floats, Floats]:
+    """The three directions with the least (u·∇)(v·∇)(w·∇)I, and that misfit as in `pair_misfit`."""
+    # The nudge leaves the saddle on which a pair rests between populations of equal strength.
+    found = list(np.moveaxis(pair + _NUDGE[: pair.shape[-1]], 1, 0))
+    for _ in range(3 * _POLISHES):
+        times = _times(*found[-2:])
+        misfits, best = weakest(times.mT @ third @ times, times.mT @ noise @ times)
+        found.append(best)
+    return np.stack(found[-3:], axis=1), misfits[:, 0]
+
+
+def third_derivative(along: Floats) -> Floats:
+    """The weights of the third derivatives in (u·∇)³."""
+    return (_times(along, along) @ along[..., None])[..., 0]
 
 
 def structure_tensor(hessian: Floats, weights: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fiji_st._analysis.measure import fit_slices
 from fiji_st._analysis.products import union_of
 from fiji_st._arrays.boxes import whole
 from fiji_st._arrays.workspace import workspace
+from fiji_st._core import angles
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
@@ -23,7 +25,7 @@ from fiji_st.crossing._survey import survey
 
 _SURVEYED_SLICES = 5
 _UNDERSAMPLED = 3.0
-_POOR_FIT = {2: 0.6, 3: 0.4}
+_POOR_FIT = {2: 0.8, 3: 0.5}  # real tissue with one clear direction leaves up to 0.7 and 0.46
 _BLOCK_PIXELS, _BLOCK_SIGMAS = {2: 32, 3: 24}, {2: 20, 3: 14}
 _MOST_BLOCKS_ACROSS = 32
 _FEWEST_BLOCK_SLICES = 8
@@ -152,19 +154,17 @@ class Finder:
         return [self._sums(self._data, self._scene.mask, r.box, None, r.inside) for r in regions]
 
     def _survey(self) -> Probe:
-        sigma, mixing, mask = self._settings.sigma, self._settings.mixing, self._scene.mask
+        settings, mask = self._settings, self._scene.mask
+        survey_of = partial(
+            survey,
+            sigma=settings.sigma,
+            mixing=settings.mixing,
+            is_legacy=settings.method == "tensor",
+        )
         if not self.per_slice:
-            return survey(
-                self._data, self.spacing, sigma=sigma, mixing=mixing, gains=self._gains, mask=mask
-            )
+            return survey_of(self._data, self.spacing, gains=self._gains, mask=mask)
         probes = [
-            survey(
-                self._slice(self._data, z),
-                self.spacing[1:],
-                sigma=sigma,
-                mixing=mixing,
-                mask=_plane(mask, z),
-            )
+            survey_of(self._slice(self._data, z), self.spacing[1:], mask=_plane(mask, z))
             for z in np.unique(
                 np.linspace(0, self._scene.shape[0] - 1, _SURVEYED_SLICES, dtype=int)
             )
@@ -231,14 +231,27 @@ def _doubt(fits: Fits, wanted: str) -> str | None:
             "the structure is layered rather than fibrous, so directions within the layers are "
             "uncertain. The slices may be too far apart to resolve the fibers."
         )
+    if np.isfinite(third := fits.third[0]).all():
+        tilt = f" and elevation {angles.elevation(third):z.0f}°" if len(third) == 3 else ""
+        return (
+            "there are more populations than two. The weakest of three, at azimuth "
+            f"{angles.azimuth(third):z.0f}°{tilt}, is left out. See Orientation Distribution."
+        )
+    if fits.is_borderline[0]:
+        if wanted != "auto":
+            return None
+        return (
+            "one broad population and two that overlap would look alike, so the count is "
+            "uncertain. If you know which it is, set count to 1 or 2."
+        )
     if (wanted, found) == ("1", 2):
         return "there are two populations, and one direction describes neither. Set count to 2."
     if (wanted, found) == ("2", 1):
         return "only one population stands out, so the two directions may be noise or its scatter."
     left = (fits.unexplained[0, found - 1] - fits.noise[0]) / (1 - fits.noise[0])
-    if left > _POOR_FIT[fits.single.shape[1]]:
+    if found == 1 and left > _POOR_FIT[fits.single.shape[1]]:
         return (
-            f"the directions leave {left:.0%} of the structure unexplained: the fibers scatter "
-            "widely, or there are more populations. See the blocks or the orientation distribution."
+            f"the direction leaves {left:.0%} of the structure unexplained, so it is uncertain. "
+            "See the blocks, or Orientation Distribution."
         )
     return None

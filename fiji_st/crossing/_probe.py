@@ -50,6 +50,7 @@ class Probe:
     `gains` has a factor for each slice. `energy` is the image's mean energy of second derivatives,
     and `clutter` the share of it that two directions leave unexplained in a clean cell.
     `sharpness` is the energy near the sampling limit, beyond that of noise, over `energy`.
+    `is_legacy` asks for the scale and the counting of version 0.1.
     """
 
     shape: tuple[int, ...]
@@ -61,6 +62,7 @@ class Probe:
     energy: float = 0.0
     clutter: float = 0.0
     sharpness: float = 0.0
+    is_legacy: bool = False
 
     @property
     def ndim(self) -> int:
@@ -112,13 +114,13 @@ class Probe:
         return self._blurred_noise([0.0] * self.ndim)
 
     @cached_property
-    def textures(self) -> list[Floats]:
-        """The Hessian's covariance in white noise, and in textures round on the grid or in µm."""
+    def textures(self) -> list[Covariances]:
+        """What white noise gives, and textures that are round on the grid or in µm."""
         blurs = [np.zeros(self.ndim), np.full(self.ndim, 2.0)]
         if max(self.spacing) > 1.05 * min(self.spacing):
             blurs += [np.full(self.ndim, size) for size in (1.0, 5.0)]
             blurs += [self.sigma * size / np.array(self.spacing) for size in (1, 1.6, 2.5, 4, 8)]
-        return [self._blurred_noise(blur.tolist()).second for blur in blurs]
+        return [self._blurred_noise(blur.tolist()) for blur in blurs]
 
     @cached_property
     def whitener(self) -> Floats:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core import angles
 from fiji_st._core.progress import track
-from fiji_st.crossing._counting import count_populations
+from fiji_st.crossing._counting import count_populations, standard_error
 from fiji_st.crossing._fit import (
     fit_pair,
     pair_misfit,
@@ -19,12 +19,15 @@ from fiji_st.crossing._fit import (
 )
 from fiji_st.crossing._moments import ROUNDING, Moments, Sums, misfit_and_energy
 from fiji_st.crossing._probe import Floats, Probe
+from fiji_st.crossing._scatter import flatness, shares_of_three, three_populations
 
 _REGIONS_AT_ONCE = 4096
 _LAYERED, _LAYERED_IN_A_PAIR = 0.02, 0.002
 # The ranges over which third derivatives take over: degrees apart, and misfit that is not noise.
 _WIDE = (55.0, 65.0)
 _SCATTERED = (0.01, 0.04)
+_ROOM_FOR_A_THIRD = 0.05  # of the energy, left by a pair above the noise
+_THREE_BY_CHANCE = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +36,19 @@ class Fits:
 
     `pair` and `shares` have the stronger population first. `found` is the number of populations
     that the data supports. `unexplained` is the share of the energy that one direction and that two
-    leave, and `noise` is the part of it that white noise accounts for.
+    leave, and `noise` is the part of it that white noise accounts for. `third` is the direction
+    of a third population, if one stands out.
     """
 
     single: Floats
     pair: Floats
     shares: Floats
     unexplained: Floats
+    third: Floats
     noise: Floats
     found: NDArray[np.int64]
     is_layered: NDArray[np.bool_]
+    is_borderline: NDArray[np.bool_]
     voxels: NDArray[np.int64]
 
 
@@ -54,9 +60,11 @@ def fit_all(moments: Moments) -> Fits:
         np.full((n, 2, ndim), np.nan),
         np.full((n, 2), np.nan),
         np.full((n, 2), np.nan),
+        third=np.full((n, ndim), np.nan),
         noise=np.full(n, np.nan),
         found=np.zeros(n, np.int64),
         is_layered=np.zeros(n, bool),
+        is_borderline=np.zeros(n, bool),
         voxels=np.zeros(n, np.int64),
     )
     for start in track(range(0, n, _REGIONS_AT_ONCE), "Directions"):
@@ -84,7 +92,13 @@ def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
     left = np.stack([slopes[:, 0] / slopes.mean(axis=1), misfit / energy], axis=1)
     fits.unexplained[part] = np.clip(left, 0, 1)
     lesser_share = fits.shares[part, 1]
-    fits.found[part] = count_populations(moments, single, pair, apart, lesser_share, 1 - left)
+    allows_scatter = probe.has_third and not probe.is_legacy
+    flat = (
+        flatness(sums.third, _in_tissue(pair, probe), probe) if allows_scatter else np.nan * apart
+    )
+    fits.found[part], fits.is_borderline[part] = count_populations(
+        moments, single, pair, apart, lesser_share, 1 - left, flat
+    )
     fits.noise[part] = np.minimum(sums.noise, misfit) / energy
     if probe.has_third:
         trust = np.interp(apart, _WIDE, (0, 1)) * (fits.found[part] == 2)
@@ -97,6 +111,24 @@ def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
         each = partner_energies(sums.second[:, None], white.second, pair)
         in_pair = _is_layered(each, _LAYERED_IN_A_PAIR).any(axis=1) & (fits.found[part] == 2)
         fits.is_layered[part] = _is_layered(slopes, _LAYERED) | in_pair
+    if allows_scatter:
+        poor = fits.unexplained[part, 1] - fits.noise[part] > _ROOM_FOR_A_THIRD
+        _fill_three(fits, part[poor], Moments(probe, moments.values[poor]), pair[poor])
+
+
+def _fill_three(fits: Fits, part: NDArray[np.int64], moments: Moments, pair: Floats) -> None:
+    """Where there are three populations, the pair becomes the two strongest."""
+    probe = moments.probe
+    chance = np.exp(_THREE_BY_CHANCE * standard_error(moments))
+    has_three, triple = three_populations(moments.weighted, pair, probe, chance)
+    part, triple = part[has_three], triple[has_three]
+    shares = shares_of_three(moments.plain.second[has_three], triple, probe)
+    order = np.argsort(-shares, axis=1, kind="stable")
+    triple = _in_tissue(np.take_along_axis(triple, order[..., None], axis=1), probe)
+    shares = np.take_along_axis(shares, order, axis=1)[:, :2]
+    fits.pair[part], fits.third[part] = triple[:, :2], triple[:, 2]
+    fits.shares[part] = shares / shares.sum(axis=1, keepdims=True)
+    fits.found[part] = 2
 
 
 def _is_layered(energies: Floats, limit: float) -> NDArray[np.bool_]:

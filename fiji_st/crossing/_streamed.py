@@ -28,7 +28,7 @@ from fiji_st.crossing._solve import fit_all
 _FITTING_BYTES = 12_000  # for each block of a box: its moments, and fitting them
 _RESULT_BYTES = 500  # for each block of the image: its populations, columns, maps and glyph
 _LONGEST_CELL = 1.5  # of the probe's
-_SURVEYED = ("shape", "spacing", "sigma", "gains", "has_third", "energy", "clutter", "sharpness")
+_SURVEYED = [field.name for field in dataclasses.fields(Probe) if field.name != "levels"]
 
 
 def finder_for(scene: Scene, settings: DirectionSettings, blocks: float = 0) -> Finder:

@@ -29,8 +29,12 @@ _PLACES = 4  # along each axis
 _KEPT = {2: 4, 3: 2}
 _SCALES = (1.0, 1.5, 2.25, 3.5, 5.0, 8.0)  # in finest pixel sides
 _SIGMAS_ACROSS = 30
-_CLEAN = 0.02
-_WORTH_A_COARSER_SCALE = 0.6
+# Shares of the energy that two directions leave. Simulated fibers with little noise stay below.
+_CLEAN, _CLEAN_CELLS = 0.02, 0.02
+# What a coarser scale may leave of the misfit. Real collagen gains 10% a step until its speckle is
+# gone. In 3D such small gains come from the blur along z, which passes for fibers at coarse scales.
+_WORTH_A_COARSER_SCALE, _WORTH_LESS_SPECKLE = 0.6, 0.95
+_SPECKLE = 2.25  # the scale beyond which no speckle is left
 _WORTH_A_LOGARITHM = 0.8
 _VEIL = 0.05  # of the range: what is taken to shine through the darkest place
 
@@ -53,6 +57,7 @@ def survey(
     mixing: Mixing = "auto",
     gains: Floats | None = None,
     mask: NDArray[np.bool_] | None = None,
+    is_legacy: bool = False,
 ) -> Probe:
     """Of the scales and grey levels left open, choose those that two directions explain best."""
     shape = tuple(volume.shape)
@@ -69,12 +74,8 @@ def survey(
 
     linear = [Levels(low, high - low)] * (mixing != "multiply")
     logarithms = _logarithms(low, high) * (mixing != "add")
-    best, least = _try(Probe(shape, spacing, scales[0], (linear + logarithms)[0]), windows)
-    for scale in scales[1:]:
-        if least > _CLEAN:
-            probe, misfit = _try(Probe(shape, spacing, scale, best.levels), windows)
-            if misfit < _WORTH_A_COARSER_SCALE * least:
-                best, least = probe, misfit
+    finest = Probe(shape, spacing, scales[0], (linear + logarithms)[0])
+    best, least = _choose_scale(finest, scales[1:], windows, is_legacy)
     bar = _WORTH_A_LOGARITHM * least
     for levels in (linear + logarithms)[1:]:
         if bar > 1e-5:
@@ -83,8 +84,27 @@ def survey(
                 best, bar = probe, misfit
     sharpness = _sharpness(best, windows)
     return dataclasses.replace(
-        best, gains=gains, has_third=min(best.radii) > 1, sharpness=sharpness
+        best, gains=gains, has_third=min(best.radii) > 1, sharpness=sharpness, is_legacy=is_legacy
     )
+
+
+def _choose_scale(
+    finest: Probe, coarser: list[float], windows: list[_Window], is_legacy: bool
+) -> tuple[Probe, float]:
+    """Go up in scale while that leaves less unexplained. Returns what `_try` does."""
+    best, least = _try(finest, windows)
+    for scale in coarser:
+        # If the cells fit cleanly and the whole does not, the directions differ from place to
+        # place. A coarser scale would then fit the outlines of bundles, and not their fibers.
+        cells_are_clean = best.clutter < _CLEAN_CELLS and not is_legacy
+        if least <= _CLEAN or cells_are_clean:
+            break
+        probe, misfit = _try(dataclasses.replace(finest, sigma=scale), windows)
+        is_gentle = not is_legacy and finest.ndim == 2 and scale <= _SPECKLE * finest.sigma
+        worthwhile = _WORTH_LESS_SPECKLE if is_gentle else _WORTH_A_COARSER_SCALE
+        if misfit < worthwhile * least:
+            best, least = probe, misfit
+    return best, least
 
 
 def _sharpness(probe: Probe, windows: list[_Window]) -> float:
