@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._analysis.block_grid import block_centres
+from fiji_st._arrays.blocks import centres_of_blocks
 from fiji_st._core.bundle import Lines
 from fiji_st._draw.colours import colours_of
 
@@ -47,7 +47,9 @@ def _place(
     spacing: tuple[float, ...],
 ) -> list[Lines]:
     reach = _FILL * min(np.multiply(block, spacing)[-2:]) / np.array(spacing[-2:])
-    points = block_centres(shape, block)[..., None, None, -2:] - 0.5 + glyphs * reach
+    grid = directions.shape[:-2]
+    centres = centres_of_blocks(np.arange(np.prod(grid)).reshape(grid), shape, block)
+    points = centres[..., None, None, -2:] - 0.5 + glyphs * reach
     if len(shape) == 2:
         return _by_colour(points, directions, [None])
     lines = []

@@ -14,8 +14,9 @@ from fiji_st._core import angles
 from fiji_st._kernels.jit import kernel
 
 _RINGS = 20
-SPHERE_BINS = (2 * _RINGS + 1) ** 2  # about 3.5 degrees wide
+SPHERE_BINS = (2 * _RINGS + 1) ** 2
 CIRCLE_BINS = 180
+BIN_WIDTHS = {2: 1.0, 3: 3.5}  # degrees, by number of dimensions
 
 
 @functools.cache
@@ -29,6 +30,16 @@ def bin_centres(ndim: int) -> NDArray[np.float64]:
         centres = np.stack([z, *(np.sqrt(1 - z * z) * (np.sin(turn), np.cos(turn)))], axis=-1)
     centres.flags.writeable = False
     return centres
+
+
+def wider_bins(
+    shares: NDArray[np.float64], width: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Centres and shares of bins of `width` degrees, from those of 1°. The last is around 90°."""
+    centres = 90 - width * np.arange(round(180 / width))[::-1]
+    edges = np.append(centres - width / 2, 90 + width / 2)
+    below = np.concatenate([[0], np.cumsum(np.tile(shares, 3))])
+    return centres, np.diff(np.interp(edges, np.arange(len(below)) - 269.5, below))
 
 
 @kernel
@@ -55,22 +66,27 @@ def add_votes(
     weights: NDArray[np.float64],
     sums: NDArray[np.float64],
     scatter: NDArray[np.float64],
+    marginals: NDArray[np.float64],
 ) -> int:
     """Add (ndim, n) unit vectors, and return how many voted.
 
     Each bin's row of `sums` gets the weight, then the weighted vector, turned to the bin's side.
+    `marginals` gets the weight by azimuth and by elevation, in the bins of the half circle.
     """
     ndim, voters = len(vectors), 0
     for k in range(len(weights)):
         weight, y, x = weights[k], vectors[ndim - 2, k], vectors[ndim - 1, k]
         if not (weight >= 0 and math.isfinite(x)):
             continue
+        degrees = int(math.degrees(math.atan2(-y, x)) + 449.5)  # 360 at the first bin
+        side, cell = (1.0 if degrees // CIRCLE_BINS == 2 else -1.0), degrees % CIRCLE_BINS
+        marginals[0, cell] += weight
         if ndim == 3:
-            side = -1.0 if vectors[0, k] < 0 else 1.0
-            cell = sphere_bin(side * vectors[0, k], side * y, side * x)
-        else:
-            degrees = int(math.degrees(math.atan2(-y, x)) + 449.5)  # 360 at the first bin
-            side, cell = (1.0 if degrees // CIRCLE_BINS == 2 else -1.0), degrees % CIRCLE_BINS
+            z = vectors[0, k]
+            elevation = math.degrees(math.asin(min(max(side * z, -1.0), 1.0)))
+            marginals[1, int(elevation + 449.5) % CIRCLE_BINS] += weight
+            side = -1.0 if z < 0 else 1.0
+            cell = sphere_bin(side * z, side * y, side * x)
         voters += 1
         sums[cell, 0] += weight
         for i in range(ndim):

@@ -28,6 +28,12 @@ class Peaks(NamedTuple):
         The share of the votes that lie nearer to this peak than to any other.
     dispersions
         Degrees: asin of the root mean squared sine of those votes' angles to the peak.
+
+    Examples
+    --------
+    >>> from fiji_st.distributions import Distribution
+    >>> Distribution.from_vectors([(0, 1), (0, -1), (1, 0)]).peaks().shares.round(2).tolist()
+    [0.67, 0.33]
     """
 
     directions: Floats
@@ -40,11 +46,10 @@ def smoothed(shares: Floats, ndim: int, smoothing: float) -> Floats:
     return (shares.astype(np.float32) @ _smoother(ndim, smoothing).T).astype(np.float64)
 
 
-def find_peaks(shares: Floats, centroids: Floats, smoothing: float, most: int) -> Peaks:
-    """Take the maxima of the smoothed histogram, and move each to the mode of the votes near it."""
-    ndim = centroids.shape[1]
-    density, voted = smoothed(shares, ndim, smoothing), shares > 0
-    axes, weights = centroids[voted], shares[voted]
+def find_peaks(shares: Floats, axes: Floats, weights: Floats, smoothing: float, most: int) -> Peaks:
+    """Take the maxima of the smoothed `shares`, and move each to the mode of the `axes` near it."""
+    ndim = axes.shape[1]
+    density = smoothed(shares, ndim, smoothing)
     lowest = _LEAST_OF_HIGHEST * density.max() if density.max() > _LEAST_OVER_UNIFORM else np.inf
     maxima = np.flatnonzero(
         (density >= density[_neighbours(ndim)].max(axis=1)) & (density > lowest)
@@ -61,11 +66,17 @@ def find_peaks(shares: Floats, centroids: Floats, smoothing: float, most: int) -
             found.append(peak)
     if not found:
         return Peaks(np.zeros((0, ndim)), np.zeros(0), np.zeros(0))
-    squares = np.square(axes @ np.transpose(found))
+    return votes_about(np.array(found), axes, weights)
+
+
+def votes_about(centres: Floats, axes: Floats, weights: Floats) -> Peaks:
+    """Give each of the weighted `axes` to the nearest of `centres`."""
+    squares = np.square(axes @ centres.T)
     nearest = squares.argmax(axis=1)
-    totals = np.bincount(nearest, weights, len(found)).astype(np.float64)
-    stray = np.bincount(nearest, weights * (1 - squares.max(axis=1)), len(found)) / totals
-    return Peaks(angles.canonical(found), totals, np.degrees(np.arcsin(stray.clip(0, 1) ** 0.5)))
+    totals = np.bincount(nearest, weights, len(centres)).astype(np.float64)
+    squared_sines = np.bincount(nearest, weights * (1 - squares.max(axis=1)), len(centres))
+    sines = np.sqrt((squared_sines / totals.clip(1e-300)).clip(0, 1))
+    return Peaks(angles.canonical(centres), totals, np.degrees(np.arcsin(sines)))
 
 
 def _has_valley(

@@ -1,3 +1,3 @@
 from ._directions import fiber_directions as fiber_directions
 from ._directions import fiber_populations as fiber_populations
-from ._measure import Populations as Populations
+from ._populations import Populations as Populations

@@ -9,11 +9,12 @@ from fiji_st._analysis.block_grid import block_rows
 from fiji_st._analysis.glyphs import crosses
 from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Map, Row
-from fiji_st._core.image import Region, Scene
+from fiji_st._core.errors import collect_warnings
+from fiji_st._core.image import Scene
 from fiji_st._draw.key import colour_key
 from fiji_st._options.commands.crossing import CrossingSettings
-from fiji_st.crossing._measure import Finder, Populations
-from fiji_st.crossing._streamed import finder_for
+from fiji_st.crossing._finder import finder_for
+from fiji_st.crossing._populations import Populations
 
 _MAP_LIMITS = {
     "populations": (0.0, 2.0),
@@ -24,42 +25,37 @@ _MAP_LIMITS = {
 
 
 def run(scene: Scene, settings: CrossingSettings) -> Bundle:
-    finder = finder_for(scene, settings, _most_blocks(scene, settings))
-    probe = finder.probe
-    used: Row = {
-        "sigma": probe.sigma,
-        "mixing": "add" if probe.levels.log_floor is None else "multiply",
-    }
-    block = finder.block(settings.block_size)
-    blocks = finder.blocks(block)
-    rows = [
-        {**_region_row(region, found), **used, "unit": scene.unit}
-        for region, found in zip(scene.regions, finder.regions(scene.regions), strict=True)
-    ]
+    with finder_for(scene, settings, _most_blocks(scene, settings)) as finder:
+        block = finder.block(settings.block_size)
+        regions, blocks = finder.find(scene.regions, block)
+    assert blocks is not None
+    probe, tissue = finder.probe, finder.corrections.spacing
+    mixing = "add" if probe.levels.log_floor is None else "multiply"
+    used: Row = {"sigma": probe.sigma, "mixing": mixing}
+    rows: list[Row] = []
+    for region, (found, warning) in zip(scene.regions, regions, strict=True):
+        numbers = {name: value.item() for name, value in _columns(found).items()}
+        rows.append(
+            {"region": region.name, **numbers, **used, "unit": scene.unit, "warnings": warning}
+        )
     columns = _columns(blocks)
-    cell = tuple(np.multiply(block, scene.spacing).tolist())
-    return Bundle(
+    bundle = Bundle(
         tables={"crossing": rows, "crossing_blocks": block_rows(columns, scene, block)},
-        maps={
-            f"block_{name.removesuffix('_deg')}": Map(
-                columns[name].astype(np.float32), cell, limits=limits
-            )
-            for name, limits in _MAP_LIMITS.items()
-            if probe.ndim == 3 or not name.startswith("elevation")
-        },
-        lines=crosses(blocks.directions, blocks.shares, block, scene.shape, finder.spacing),
+        lines=crosses(blocks.directions, blocks.shares, block, scene.shape, tissue),
         key=colour_key(probe.ndim),
-        used={**used, "block_size": np.multiply(block, finder.spacing).tolist()},
+        used={**used, "block_size": np.multiply(block, tissue).tolist()},
     )
+    cell = tuple(np.multiply(block, scene.spacing).tolist())
+    for name, limits in _MAP_LIMITS.items():
+        if settings.block_maps and (probe.ndim == 3 or not name.startswith("elevation")):
+            values = columns[name].astype(np.float32)
+            bundle.maps[f"block_{name.removesuffix('_deg')}"] = Map(values, cell, limits=limits)
+    return bundle
 
 
 def preview(scene: Scene, settings: CrossingSettings) -> Bundle:
-    finder = Finder(scene, settings)
-    block = finder.block(settings.block_size)
-    blocks = finder.blocks(block)
-    return Bundle(
-        lines=crosses(blocks.directions, blocks.shares, block, scene.shape, finder.spacing)
-    )
+    with collect_warnings():
+        return Bundle(lines=run(scene, settings).lines)
 
 
 def _most_blocks(scene: Scene, settings: CrossingSettings) -> float:
@@ -67,11 +63,6 @@ def _most_blocks(scene: Scene, settings: CrossingSettings) -> float:
     side = min(settings.block_size or (24 * min(scene.spacing),))
     across = np.ceil(np.multiply(scene.shape, scene.spacing) / side).clip(1, scene.shape)
     return math.prod(scene.shape[:-2] if settings.per_slice else across[:-2]) * across[-2:].prod()
-
-
-def _region_row(region: Region, found: Populations) -> Row:
-    columns = _columns(found)
-    return {"region": region.name, **{name: value.item() for name, value in columns.items()}}
 
 
 def _columns(found: Populations) -> dict[str, NDArray[np.generic]]:

@@ -1,18 +1,17 @@
-"""The first pass: settle the scale and the grey levels from a few windows of the image."""
+"""The first pass: settle the scale and the grey levels from a few patches of the image."""
 
 import dataclasses
 import functools
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.sample import Patch, boxes_of_most_contrast
+from fiji_st._arrays.boxes import Box, whole
 from fiji_st._core.errors import InputError, warn
+from fiji_st._options.crossing import DirectionSettings
 from fiji_st.crossing._moments import (
-    Box,
     Moments,
     cell_sums,
     misfit_and_energy,
@@ -22,10 +21,7 @@ from fiji_st.crossing._moments import (
 )
 from fiji_st.crossing._probe import Floats, Levels, Probe
 
-Mixing = Literal["auto", "add", "multiply"]
-
-_WINDOWS = {2: 192, 3: 72}
-_PLACES = 4  # along each axis
+_PATCH_SIDES = {2: 192, 3: 72}
 _KEPT = {2: 4, 3: 2}
 _SCALES = (1.0, 1.5, 2.25, 3.5, 5.0, 8.0)  # in finest pixel sides
 _SIGMAS_ACROSS = 30
@@ -39,67 +35,59 @@ _WORTH_A_LOGARITHM = 0.8
 _VEIL = 0.05  # of the range: what is taken to shine through the darkest place
 
 
-@dataclass(frozen=True, eq=False)
-class _Window:
-    pixels: Floats
-    inside: NDArray[np.bool_]
-
-    @property
-    def values(self) -> Floats:
-        return self.pixels[self.inside & np.isfinite(self.pixels)]
-
-
 def survey(
-    volume: Any,
+    read: Callable[[Box], Patch],
+    shape: tuple[int, ...],
     spacing: tuple[float, ...],
-    *,
-    sigma: float | None = None,
-    mixing: Mixing = "auto",
+    settings: DirectionSettings,
     gains: Floats | None = None,
-    mask: NDArray[np.bool_] | None = None,
-    is_legacy: bool = False,
 ) -> Probe:
     """Of the scales and grey levels left open, choose those that two directions explain best."""
-    shape = tuple(volume.shape)
+    sigma, is_legacy = settings.sigma, settings.method == "tensor"
     _check_sizes(shape, spacing, sigma)
     widest = max(min(spacing), min(np.multiply(shape, spacing)[-2:]) / _SIGMAS_ACROSS)
     scales = [sigma] if sigma else [s * min(spacing) for s in _SCALES if s * min(spacing) <= widest]
-    sizes = [max(_WINDOWS[len(shape)], round(16 * (sigma or 0) / side)) for side in spacing]
-    boxes = liveliest_boxes(volume, sizes, mask, _KEPT[len(shape)])
-    windows = [_window(volume, box, gains, mask) for box in boxes]
-    values = np.concatenate([window.values for window in windows])
+    sizes = [max(_PATCH_SIDES[len(shape)], round(16 * (sigma or 0) / side)) for side in spacing]
+    patches = []
+    for box in boxes_of_most_contrast(read, whole(shape), sizes, _KEPT[len(shape)]):
+        patches.append(read(box))
+        if gains is not None:
+            patches[-1].pixels[:] *= gains[box[0], None, None]
+    values = np.concatenate([patch.values for patch in patches])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:
         return Probe(shape, spacing, scales[0], Levels(low, abs(low) or 1.0), gains)
 
-    linear = [Levels(low, high - low)] * (mixing != "multiply")
-    logarithms = _logarithms(low, high) * (mixing != "add")
-    finest = Probe(shape, spacing, scales[0], (linear + logarithms)[0])
-    best, least = _choose_scale(finest, scales[1:], windows, is_legacy)
+    linear, logarithms = [Levels(low, high - low)], _logarithms(low, high)
+    candidates = {"auto": linear + logarithms, "add": linear, "multiply": logarithms}[
+        settings.mixing
+    ]
+    finest = Probe(shape, spacing, scales[0], candidates[0])
+    best, least = _choose_scale(finest, scales[1:], patches, is_legacy)
     bar = _WORTH_A_LOGARITHM * least
-    for levels in (linear + logarithms)[1:]:
+    for levels in candidates[1:]:
         if bar > 1e-5:
-            probe, misfit = _try(Probe(shape, spacing, best.sigma, levels), windows)
+            probe, misfit = _try(Probe(shape, spacing, best.sigma, levels), patches)
             if misfit < bar:
                 best, bar = probe, misfit
-    sharpness = _sharpness(best, windows)
+    sharpness = _sharpness(best, patches)
     return dataclasses.replace(
         best, gains=gains, has_third=min(best.radii) > 1, sharpness=sharpness, is_legacy=is_legacy
     )
 
 
 def _choose_scale(
-    finest: Probe, coarser: list[float], windows: list[_Window], is_legacy: bool
+    finest: Probe, coarser: list[float], patches: list[Patch], is_legacy: bool
 ) -> tuple[Probe, float]:
     """Go up in scale while that leaves less unexplained. Returns what `_try` does."""
-    best, least = _try(finest, windows)
+    best, least = _try(finest, patches)
     for scale in coarser:
         # If the cells fit cleanly and the whole does not, the directions differ from place to
         # place. A coarser scale would then fit the outlines of bundles, and not their fibers.
         cells_are_clean = best.clutter < _CLEAN_CELLS and not is_legacy
         if least <= _CLEAN or cells_are_clean:
             break
-        probe, misfit = _try(dataclasses.replace(finest, sigma=scale), windows)
+        probe, misfit = _try(dataclasses.replace(finest, sigma=scale), patches)
         is_gentle = not is_legacy and finest.ndim == 2 and scale <= _SPECKLE * finest.sigma
         worthwhile = _WORTH_LESS_SPECKLE if is_gentle else _WORTH_A_COARSER_SCALE
         if misfit < worthwhile * least:
@@ -107,7 +95,7 @@ def _choose_scale(
     return best, least
 
 
-def _sharpness(probe: Probe, windows: list[_Window]) -> float:
+def _sharpness(probe: Probe, patches: list[Patch]) -> float:
     """Only an undersampled image has more energy at the sampling limit than below it."""
     if min(probe.shape) < 5 or not probe.energy:
         return 0.0
@@ -120,9 +108,9 @@ def _sharpness(probe: Probe, windows: list[_Window]) -> float:
         return float(np.square(finite, dtype=np.float64).mean()) if finite.size else 0.0
 
     excess = []
-    for window in windows:
-        pixels = read_levels(window.pixels, probe, (slice(None),) * probe.ndim)
-        pixels[~window.inside] = np.nan
+    for patch in patches:
+        pixels = read_levels(patch.pixels, probe, (slice(None),) * probe.ndim)
+        pixels[~patch.inside] = np.nan
         with np.errstate(invalid="ignore"):
             noise = energy(functools.reduce(top_band, range(probe.ndim), pixels))
             excess.append(max(energy(top_band(pixels, axis)) for axis in range(probe.ndim)) - noise)
@@ -152,40 +140,16 @@ def _logarithms(low: float, high: float) -> list[Levels]:
     return [*true_zero, shifted, inverted]
 
 
-def liveliest_boxes(volume: Any, sizes: Sequence[int], mask: Any, count: int) -> list[Box]:
-    """Of a few boxes of about `sizes` spread over the image, those with the most contrast."""
-    along = []
-    for length, wanted in zip(volume.shape, sizes, strict=True):
-        size = length if length < 1.4 * wanted else wanted
-        places = np.linspace(0, length - size, min(_PLACES, -(-length // size))).astype(int)
-        along.append([slice(start, start + size) for start in places.tolist()])
-
-    def liveliness(box: Box) -> float:
-        values = _window(volume, box, None, mask).values
-        with np.errstate(over="ignore"):
-            return float(values.std() * values.size) if values.size else 0.0
-
-    boxes = list(itertools.product(*along))
-    return boxes if len(boxes) <= count else sorted(boxes, key=liveliness)[-count:]
-
-
-def _window(volume: Any, box: Box, gains: Floats | None, mask: Any) -> _Window:
-    pixels = np.array(volume[box], np.float64)
-    if gains is not None:
-        pixels *= gains[box[0], None, None]
-    return _Window(pixels, np.ones(pixels.shape, bool) if mask is None else np.array(mask[box]))
-
-
-def _try(probe: Probe, windows: list[_Window]) -> tuple[Probe, float]:
+def _try(probe: Probe, patches: list[Patch]) -> tuple[Probe, float]:
     """The probe with its energy and clutter filled in, and the share that it leaves unexplained."""
     found = []
-    for window in windows:
+    for patch in patches:
         edges = tuple(
             np.linspace(radius, n - radius, max(1, (n - 2 * radius) // cell) + 1).astype(np.int64)
-            for n, radius, cell in zip(window.pixels.shape, probe.radii, probe.cell, strict=True)
+            for n, radius, cell in zip(patch.pixels.shape, probe.radii, probe.cell, strict=True)
         )
-        counted = window.inside[*(slice(e[0], e[-1]) for e in edges)].copy()
-        sums = cell_sums(window.pixels, probe, edges, counted)
+        counted = patch.inside[*(slice(e[0], e[-1]) for e in edges)].copy()
+        sums = cell_sums(patch.pixels, probe, edges, counted)
         found.append(sums.reshape(-1, sums.shape[-1]))
     cells = np.concatenate(found)
     least, mean, voxels = misfit_and_energy(unpack(cells, probe), probe)
@@ -196,7 +160,7 @@ def _try(probe: Probe, windows: list[_Window]) -> tuple[Probe, float]:
     shares, votes = least / np.maximum(mean, 1e-300), np.sqrt(mean) * voxels
     clutter = float(np.quantile(shares, 0.25, weights=votes, method="inverted_cdf"))
     probe = dataclasses.replace(probe, energy=float(energy.sum() / voxels.sum()), clutter=clutter)
-    # Each window may have directions of its own.
+    # Each patch may have directions of its own.
     pooled = Moments(probe, np.array([weigh(part, probe).sum(axis=0) for part in found]))
     least, mean, voxels = misfit_and_energy(pooled.weighted, probe)
     return probe, float(least @ voxels / (mean @ voxels))

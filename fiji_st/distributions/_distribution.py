@@ -1,10 +1,10 @@
 """A histogram of fiber directions."""
 
 import math
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fiji_st._analysis.inputs import as_mask
 from fiji_st._analysis.result import Result
@@ -12,11 +12,45 @@ from fiji_st._core import angles
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
-from fiji_st._stats.bins import add_votes, bin_centres
-from fiji_st._stats.peaks import Floats, Peaks, find_peaks
+from fiji_st._options.commands.crossing import check_bin_width
+from fiji_st._stats.bins import BIN_WIDTHS, CIRCLE_BINS, add_votes, bin_centres, wider_bins
+from fiji_st._stats.kmeans import best_clusters
+from fiji_st._stats.peaks import Floats, Peaks, find_peaks, smoothed, votes_about
 from fiji_st.distributions._harmonics import coefficients
+from fiji_st.distributions._watson import Bins, expected_shares, fit_mixture
 
 _VOXELS_PER_TASK = 1 << 19
+
+
+class FittedPeaks(NamedTuple):
+    """Von Mises laws in 2D and Watson laws in 3D, the largest first. `Distribution.fit` makes it.
+
+    Attributes
+    ----------
+    directions
+        (peaks, ndim) unit vectors: the centres.
+    kappas
+        The concentrations. At an angle θ from the centre, the density goes with exp(κ cos 2θ) in
+        2D and with exp(κ cos²θ) in 3D.
+    shares
+        Each law's share of the votes. What they leave of 1 lies evenly in all directions.
+    goodness
+        R² between the histogram and the fit, both smoothed. NaN if there is no peak.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.distributions import Distribution
+    >>> turns = np.random.default_rng(0).vonmises(0, 4, 10_000) / 2
+    >>> fitted = Distribution.from_vectors(np.transpose([np.sin(turns), np.cos(turns)])).fit()
+    >>> fitted.kappas.round().tolist(), round(fitted.goodness, 2)
+    ([4.0], 1.0)
+    """
+
+    directions: Floats
+    kappas: Floats
+    shares: Floats
+    goodness: float
 
 
 class Distribution:
@@ -25,30 +59,35 @@ class Distribution:
     In 2D there are 180 bins of 1°. In 3D there are 1,681 bins of equal area on the hemisphere.
     Make one with `from_result` or `from_vectors`. Adding distributions pools their votes.
 
-    Attributes
+    Parameters
     ----------
     ndim
-        2 or 3.
-    voxels
-        The number of votes.
+        2 or 3. The distribution starts with no votes.
 
     Examples
     --------
+    >>> from fiji_st.distributions import Distribution
     >>> found = Distribution.from_vectors([(0, 1), (0, -1), (1, 0)])
-    >>> found.peaks().shares.round(2).tolist()
-    [0.67, 0.33]
+    >>> found.voxels, round(found.share_within((0, 1), 10), 2)
+    (3, 0.67)
     """
 
     def __init__(self, ndim: int) -> None:
-        self.ndim, self.voxels = ndim, 0
-        self._sums = np.zeros((len(bin_centres(ndim)), 1 + ndim))
-        self._scatter = np.zeros((ndim, ndim))
+        # One array holds all, so that the distributions of parts are pooled by one addition.
+        sizes = np.cumsum([len(bin_centres(ndim)) * (1 + ndim), ndim * ndim, 2 * CIRCLE_BINS])
+        self.ndim, self._sums = ndim, np.zeros(sizes[-1] + 1)
+        self._ends = sizes.tolist()
 
     @classmethod
     def from_result(cls, result: Result, region: ArrayLike | None = None) -> "Distribution":
-        """The votes of what `fiji_st.analyze` measured, or of a boolean `region` of it.
+        """The votes of what `fiji_st.analyze` measured, by its `weights`.
 
-        Voxels vote with the weights that ``result.summary()`` gives them.
+        Parameters
+        ----------
+        result
+            The directions.
+        region
+            A boolean array. Only its voxels vote.
         """
         whole = Region.whole(result.shape)
         inside = whole.inside if region is None else as_mask(region, result.shape, "region")
@@ -56,7 +95,15 @@ class Distribution:
 
     @classmethod
     def from_vectors(cls, vectors: ArrayLike, weights: ArrayLike = 1.0) -> "Distribution":
-        """`vectors` is (..., ndim) as (y, x) or (z, y, x). Zero and NaN vectors do not vote."""
+        """The votes of any directions.
+
+        Parameters
+        ----------
+        vectors
+            (..., ndim) as (y, x) or (z, y, x). Zero and NaN vectors do not vote.
+        weights
+            One for each vector.
+        """
         axes, votes = np.asarray(vectors, np.float64), np.asarray(weights, np.float64)
         if axes.ndim == 0 or axes.shape[-1] not in (2, 3):
             raise InputError(f"vectors has shape {axes.shape}. Its last axis must be 2 or 3 long.")
@@ -65,37 +112,20 @@ class Distribution:
         with np.errstate(invalid="ignore"):
             units = axes / np.linalg.norm(axes, axis=-1, keepdims=True)
         units[~np.isfinite(units).all(axis=-1)] = np.nan
-        return cls._of(np.moveaxis(units, -1, 0), np.broadcast_to(votes, axes.shape[:-1]))
-
-    @classmethod
-    def _of(cls, components: NDArray[Any], weights: NDArray[Any]) -> "Distribution":
-        counted = cls(len(components))
-        flat = np.array(components, np.float32, order="C").reshape(len(components), -1)
-        votes = np.array(weights, np.float64, order="C").reshape(-1)
-        counted.voxels = add_votes(flat, votes, counted._sums, counted._scatter)
-        return counted
-
-    @property
-    def _state(self) -> tuple[int, Floats, Floats]:
-        """All that there is to it, in types that a journal takes."""
-        return self.voxels, self._sums, self._scatter
-
-    @classmethod
-    def _from_state(cls, voxels: int, sums: Floats, scatter: Floats) -> "Distribution":
-        restored = cls(len(scatter))
-        restored.voxels, restored._sums, restored._scatter = voxels, sums, scatter
-        return restored
+        return _counted(units, np.broadcast_to(votes, axes.shape[:-1]))
 
     def __add__(self, other: "Distribution") -> "Distribution":
         if other.ndim != self.ndim:
             raise InputError("A 2D and a 3D distribution cannot be pooled.")
-        both = Distribution(self.ndim)
-        both.voxels = self.voxels + other.voxels
-        both._sums, both._scatter = self._sums + other._sums, self._scatter + other._scatter
-        return both
+        return from_sums(self.ndim, self._sums + other._sums)
 
     def __repr__(self) -> str:
         return f"<fiji_st.distributions.Distribution: {self.voxels} votes in {self.ndim}D>"
+
+    @property
+    def voxels(self) -> int:
+        """The number of votes."""
+        return round(self._sums[-1])
 
     @property
     def directions(self) -> Floats:
@@ -105,12 +135,12 @@ class Distribution:
     @property
     def weight(self) -> float:
         """The sum of the votes' weights."""
-        return float(self._sums[:, 0].sum())
+        return float(self._by_bin[:, 0].sum())
 
     @property
     def shares(self) -> Floats:
         """Each bin's share of the votes. NaN if there are none."""
-        return self._sums[:, 0] / (self.weight or np.nan)
+        return self._by_bin[:, 0] / (self.weight or np.nan)
 
     @property
     def dispersion(self) -> float:
@@ -120,6 +150,29 @@ class Distribution:
         aligned = np.linalg.eigvalsh(self._scatter)[-1] / np.trace(self._scatter)
         return math.degrees(math.asin(math.sqrt(max(0.0, 1 - aligned))))
 
+    def histogram(
+        self, bin_width: float = 5.0, angle: Literal["azimuth", "elevation"] = "azimuth"
+    ) -> tuple[Floats, Floats]:
+        """The share of the votes by one angle.
+
+        Parameters
+        ----------
+        bin_width
+            In degrees. It must divide 180.
+        angle
+            Only 3D directions have an elevation.
+
+        Returns
+        -------
+        centres, shares
+            The last bin is centred on 90°, and holds the votes just above −90° too.
+        """
+        check_bin_width(bin_width)
+        names = ("azimuth", "elevation")[: self.ndim - 1]
+        if angle not in names:
+            raise InputError(f"angle is {angle!r}, but in {self.ndim}D it is {' or '.join(names)}.")
+        return wider_bins(self._marginals[names.index(angle)] / (self.weight or np.nan), bin_width)
+
     def peaks(self, smoothing: float = 6.0, most: int = 3) -> Peaks:
         """Up to `most` modes of the votes, smoothed with a sigma of `smoothing` degrees.
 
@@ -128,7 +181,59 @@ class Distribution:
         """
         if not 2 <= smoothing <= 30:
             raise InputError(f"smoothing must be from 2 to 30 degrees, but it is {smoothing}.")
-        return find_peaks(np.nan_to_num(self.shares), self._centroids(), smoothing, most)
+        axes, shares, _ = self._voted()
+        return find_peaks(np.nan_to_num(self.shares), axes, shares, smoothing, most)
+
+    def fit(self, smoothing: float = 6.0, most: int = 3) -> FittedPeaks:
+        """Fit a von Mises or Watson law to each of the `peaks`, by maximum likelihood.
+
+        A lower peak gets a law, and an even background is added, only where that fits clearly
+        better. With ``most=1``, one law describes the whole distribution.
+
+        Parameters
+        ----------
+        smoothing, most
+            Those of `peaks`.
+
+        Returns
+        -------
+        FittedPeaks
+            The centres, concentrations and shares, and the goodness of the fit.
+        """
+        peaks = self.peaks(smoothing, most).directions
+        if not len(peaks):
+            return FittedPeaks(peaks, np.zeros(0), np.zeros(0), math.nan)
+        mixture = fit_mixture(self._voted(), peaks)
+        expected = expected_shares(mixture, bin_centres(self.ndim))
+        found, fitted = (smoothed(each, self.ndim, smoothing) for each in (self.shares, expected))
+        goodness = float(1 - np.mean((found - fitted) ** 2) / found.var())
+        kappas = mixture.kappas / 2 if self.ndim == 2 else mixture.kappas
+        return FittedPeaks(angles.canonical(mixture.directions), kappas, mixture.shares, goodness)
+
+    def share_within(self, direction: ArrayLike, degrees: float) -> float:
+        """The share of the votes within ±`degrees` of `direction`, a (y, x) or (z, y, x) vector."""
+        if np.shape(direction) != (self.ndim,) or not np.any(direction):
+            raise InputError(f"direction must be a vector of {self.ndim} numbers, not all 0.")
+        axes, shares, _ = self._voted()
+        # A bin on the limit counts in part.
+        inside = 0.5 + (degrees - angles.angle_between(axes, direction)) / BIN_WIDTHS[self.ndim]
+        inside = np.where(degrees >= 90, 1.0, inside.clip(0, 1))
+        return float(shares @ inside) if self.weight else math.nan
+
+    def kmeans(self, count: int = 2) -> Peaks:
+        """Cluster the votes as Gray et al. do, from the best of ten seeded starts.
+
+        Returns
+        -------
+        Peaks
+            `count` clusters, the largest first; fewer if fewer bins have votes.
+        """
+        if not 1 <= count <= 8:
+            raise InputError(f"count must be from 1 to 8, but it is {count}.")
+        axes, shares, _ = self._voted()
+        if not len(axes):
+            return Peaks(axes, shares, shares)
+        return votes_about(best_clusters(axes, shares, min(count, len(axes))), axes, shares)
 
     def harmonics(self, order: int = 8) -> Floats:
         """Coefficients of the density in MRtrix's basis, in the frame of our NIfTI files.
@@ -141,26 +246,53 @@ class Distribution:
             raise InputError(
                 f"The harmonics' order must be even and at most 16, but it is {order}."
             )
-        voted = self._sums[:, 0] > 0
-        return coefficients(self._centroids()[voted], self.shares[voted], int(order))
+        axes, shares, _ = self._voted()
+        return coefficients(axes, shares, int(order))
 
-    def _centroids(self) -> Floats:
+    @property
+    def _by_bin(self) -> Floats:
+        return self._sums[: self._ends[0]].reshape(-1, 1 + self.ndim)
+
+    @property
+    def _scatter(self) -> Floats:
+        return self._sums[self._ends[0] : self._ends[1]].reshape(self.ndim, self.ndim)
+
+    @property
+    def _marginals(self) -> Floats:
+        return self._sums[self._ends[1] : self._ends[2]].reshape(2, CIRCLE_BINS)
+
+    def _voted(self) -> Bins:
         """Where in each bin its votes lie, which is far finer than the bins."""
-        length = np.linalg.norm(self._sums[:, 1:], axis=1, keepdims=True)
-        return self._sums[:, 1:] / np.where(length > 0, length, 1)
+        voted = self._by_bin[self._by_bin[:, 0] > 0]
+        means = voted[:, 1:] / voted[:, :1]
+        lengths = np.linalg.norm(means, axis=1)
+        return Bins(means / lengths[:, None], voted[:, 0] / self.weight, (1 - lengths**2).clip(0))
+
+
+def from_sums(ndim: int, sums: Floats) -> Distribution:
+    distribution = Distribution(ndim)
+    distribution._sums = sums
+    return distribution
 
 
 def count_votes(result: Result, region: Region) -> Distribution:
-    ndim, inside = result.ndim, region.inside
-    field = result._field.reshape(2 * ndim, *result.shape)[:, *region.box]
-    by_contrast = result._settings.weighting == "contrast"
+    vectors, weights, inside = result.vectors[region.box], result.weights[region.box], region.inside
     step = max(1, _VOXELS_PER_TASK * len(inside) // max(inside.size, 1))
 
     def count(start: int) -> Distribution:
-        part = field[:, start : start + step]
-        weights = np.maximum(part[-2] - part[-1], 0) if by_contrast else 1.0
-        return Distribution._of(part[:ndim], np.where(inside[start : start + step], weights, -1))
+        part = slice(start, start + step)
+        return _counted(vectors[part], np.where(inside[part], weights[part], -1))
 
     if step >= len(inside):
         return count(0)
-    return sum(map_threads(count, range(0, len(inside), step), "Distribution"), Distribution(ndim))
+    parts = map_threads(count, range(0, len(inside), step), "Distribution")
+    return sum(parts, Distribution(result.ndim))
+
+
+def _counted(vectors: ArrayLike, weights: ArrayLike) -> Distribution:
+    """Unit vectors as (..., ndim). Those with a weight below 0 do not vote."""
+    components = np.array(np.moveaxis(np.asarray(vectors), -1, 0), np.float32, order="C")
+    found, votes = Distribution(len(components)), np.array(weights, np.float64, order="C")
+    flat = components.reshape(found.ndim, -1), votes.reshape(-1)
+    found._sums[-1] = add_votes(*flat, found._by_bin, found._scatter, found._marginals)
+    return found

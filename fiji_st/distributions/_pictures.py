@@ -1,65 +1,138 @@
-"""Polar histograms, and equal-area views of the hemisphere."""
+"""Rose plots, equal-area views of the hemisphere, and histograms."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fiji_st._core import angles
 from fiji_st._core.bundle import Picture
 from fiji_st._draw.colours import colours_of
-from fiji_st._draw.figures import plain
-from fiji_st._stats.bins import CIRCLE_BINS, sphere_bins
+from fiji_st._draw.figures import COLUMN_SIZE, plain
+from fiji_st._draw.plots import CURVE_COLOURS
+from fiji_st._stats.bins import sphere_bins
 from fiji_st._stats.peaks import Floats, Peaks
-from fiji_st.distributions._distribution import Distribution
+from fiji_st.distributions._distribution import Distribution, FittedPeaks
+from fiji_st.distributions._watson import Mixture, expected_shares
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 12
-_PANEL = (460, 420)
-_BINS_PER_BAR = 3
+_ROSE_SIZE = (420, 460)
 _RASTER = 400
+_CURVE = np.linspace(-90, 90, 720, endpoint=False)  # the azimuths at which a fit is drawn
 
 
-def distribution_picture(regions: Mapping[str, tuple[Distribution, Peaks]]) -> Picture:
-    shown = list(regions.items())[:MOST_PANELS]
+class Panel(NamedTuple):
+    name: str
+    votes: Distribution
+    peaks: Peaks
+    fitted: FittedPeaks
+
+
+def rose_picture(panels: Sequence[Panel], bin_width: float) -> Picture:
+    """In 3D it is the hemisphere."""
+    if panels[0].votes.ndim == 3:
+        return _picture(panels, _draw_hemisphere, _ROSE_SIZE)
+    return _picture(panels, partial(_draw_rose, bin_width), _ROSE_SIZE, polar=True)
+
+
+def histogram_picture(panels: Sequence[Panel], bin_width: float) -> Picture:
+    return _picture(panels, partial(_draw_histogram, bin_width), COLUMN_SIZE)
+
+
+def _picture(
+    panels: Sequence[Panel],
+    draw_panel: Callable[[Any, Panel], None],
+    size: tuple[int, int],
+    polar: bool = False,
+) -> Picture:
+    shown = panels[:MOST_PANELS]
     columns = min(len(shown), 4 if len(shown) > 6 else 3)
     rows = math.ceil(len(shown) / columns)
 
     def draw(figure: "Figure") -> None:
-        for k, (name, (found, peaks)) in enumerate(shown):
-            axes = figure.add_subplot(rows, columns, k + 1, polar=found.ndim == 2)
-            (draw_rose if found.ndim == 2 else draw_hemisphere)(axes, found, peaks)
-            axes.set_title(plain(name) if found.weight else f"{plain(name)}: no votes")
+        for k, panel in enumerate(shown, 1):
+            axes = figure.add_subplot(rows, columns, k, polar=polar)
+            draw_panel(axes, panel)
+            if not panel.votes.weight:
+                axes.set_title(f"{plain(panel.name)}: no votes")
+            elif panel.name != "all":
+                axes.set_title(plain(panel.name))
 
-    return Picture(draw, (columns * _PANEL[0], rows * _PANEL[1]))
+    return Picture(draw, (columns * size[0], rows * size[1]))
 
 
-def draw_rose(axes: Any, found: Distribution, peaks: Peaks) -> None:
-    """The share per degree, all round the circle, with the peaks marked on the rim."""
-    heights = np.nan_to_num(np.roll(found.shares, -1)).reshape(-1, _BINS_PER_BAR).mean(axis=1)
-    middles = np.roll(found.directions, -1, axis=0)[_BINS_PER_BAR // 2 :: _BINS_PER_BAR]
-    rim, turns = 1.1 * heights.max() or 1.0, np.radians(angles.azimuth(peaks.directions))
-    for half in (0, np.pi):
-        axes.bar(
-            np.radians(angles.azimuth(middles)) + half,
-            heights,
-            width=np.pi * _BINS_PER_BAR / CIRCLE_BINS,
-            color=colours_of(middles) / 300,
-        )
-        axes.plot(turns + half, np.full(len(turns), rim), "ko", clip_on=False)
+def _draw_histogram(bin_width: float, axes: Any, panel: Panel) -> None:
+    names: Any = ("azimuth", "elevation")[: panel.votes.ndim - 1]
+    for name, colour in zip(names, CURVE_COLOURS, strict=False):
+        centres, shares = panel.votes.histogram(bin_width, name)
+        # The bin around 90° shows at both ends.
+        edges = np.append(-90 - bin_width / 2, np.append(-90, centres) + bin_width / 2)
+        heights = 100 * np.nan_to_num(np.append(shares[-1], shares))
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.6, label=name)
+    if panel.votes.ndim == 3:
+        axes.legend(frameon=False)
+    elif len(panel.fitted.shares):
+        axes.plot(_CURVE, _fitted_curve(panel.fitted, bin_width), "k", linewidth=1)
+    axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylabel=_scale_label(bin_width))
+    axes.set_xlabel("Angle (degrees)" if panel.votes.ndim == 3 else "Azimuth (degrees)")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_rose(bin_width: float, axes: Any, panel: Panel) -> None:
+    """A bar's length is its share. It shows on both sides, since a fiber has two ends."""
+    from matplotlib.ticker import MaxNLocator
+
+    centres, shares = panel.votes.histogram(bin_width)
+    heights, colours = 100 * np.nan_to_num(shares), colours_of(angles.direction(centres)) / 300
+    for half in (0, 180):
+        axes.bar(np.radians(centres + half), heights, np.radians(bin_width), color=colours)
+    if len(panel.fitted.shares):
+        curve = np.tile(_fitted_curve(panel.fitted, bin_width), 2)
+        axes.plot(np.radians([*_CURVE, *(_CURVE + 180)]), curve, "k", linewidth=1)
     ticks = np.arange(0, 360, 45)
     axes.set_thetagrids(ticks, [f"{angles.wrap(tick):g}°" for tick in ticks])
-    axes.set(ylim=(0, rim), yticklabels=[])
-    axes.grid(alpha=0.3)
+    axes.set_ylim(0, 1.1 * heights.max() or 1.0)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}%")
+    # The scale goes where the bars are shortest, between two spokes.
+    places = ticks[:4] + 22.5
+    lengths = np.interp(places, centres, heights, period=180)
+    axes.set_rlabel_position(places[lengths.argmin()])
+    axes.grid(alpha=0.4)
+    axes.set_xlabel("\n".join([_scale_label(bin_width), *_captions(panel.fitted)]))
 
 
-def draw_hemisphere(axes: Any, found: Distribution, peaks: Peaks) -> None:
+def _scale_label(bin_width: float) -> str:
+    return f"% of the votes in each {bin_width:g}°"
+
+
+def _fitted_curve(fitted: FittedPeaks, bin_width: float) -> Floats:
+    """Percent in a bin, at each azimuth of `_CURVE`."""
+    mixture = Mixture(fitted.directions, 2 * fitted.kappas, fitted.shares)
+    shares = expected_shares(mixture, angles.direction(_CURVE))
+    return 100 * shares * len(_CURVE) * bin_width / 180
+
+
+def _captions(fitted: FittedPeaks) -> list[str]:
+    lines = []
+    for direction, kappa, share in zip(*fitted[:3], strict=True):
+        centre = f"{angles.azimuth(direction):z.0f}°"
+        if len(direction) == 3:
+            centre = f"azimuth {centre}, elevation {angles.elevation(direction):z.0f}°"
+        lines.append(f"Fit: {centre}, κ {kappa:.{0 if kappa >= 10 else 1}f}, {share:.0%}")
+    return lines
+
+
+def _draw_hemisphere(axes: Any, panel: Panel) -> None:
     """Lambert's projection, looking along z: the rim is the image's plane."""
     from matplotlib.colors import PowerNorm
 
+    _, found, peaks, fitted = panel
     y, x = np.meshgrid(*[np.linspace(-1, 1, _RASTER)] * 2, indexing="ij")
     square = np.minimum(y * y + x * x, 1)
     vectors = np.stack([1 - square, y * np.sqrt(2 - square), x * np.sqrt(2 - square)], axis=-1)
@@ -83,7 +156,7 @@ def draw_hemisphere(axes: Any, found: Distribution, peaks: Peaks) -> None:
     for label, place in {"x": (1.13, 0), "y": (0, 1.13)}.items():
         axes.text(*place, label, ha="center", va="center")
     axes.set(xlim=(-1.2, 1.2), ylim=(1.2, -1.2))
-    axes.set_axis_off()
+    axes.set(xticks=[], yticks=[], frame_on=False, xlabel="\n".join(_captions(fitted)))
 
 
 def _project(vectors: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
+from fiji_st._analysis.sample import Patch, corrected_patch, sample_of
 from fiji_st._core import angles
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.image import Region, Scene
@@ -19,7 +20,7 @@ from fiji_st._kernels.tensor.plan import make_plan
 from fiji_st._options.settings import takes_options
 from fiji_st._options.validation import SuggestionSettings
 from fiji_st._prep.pipeline import Corrections
-from fiji_st.crossing._sample import liveliest_part, populations_of, sample_of, slice_contrasts
+from fiji_st.crossing import fiber_populations
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
 from fiji_st.validation._phantoms import line_phantom
 from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, Profile, mean_profile
@@ -104,10 +105,10 @@ def suggest_settings(
 
 def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> Suggestion:
     corrections = Corrections.fit(scene.data, scene.spacing, settings, scene.mask, unit=scene.unit)
-    sample = sample_of(scene, liveliest_part(scene, region), corrections, settings.per_slice)
-    assert sample.mask is not None
-    pixel = float(np.mean(sample.spacing[-2:]))
-    profile = _profile(sample.data, sample.mask)
+    patch = corrected_patch(scene.data, sample_of(scene, region), corrections, settings.per_slice)
+    spacing = corrections.spacing[-patch.pixels.ndim :]
+    pixel = float(np.mean(spacing[-2:]))
+    profile = _profile(patch)
     if profile is None and settings.fiber_width is None:
         raise InputError(
             "No fibers stand out from the noise, so their width is unknown. Give fiber_width, or "
@@ -126,9 +127,9 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
     # Wide fibers are simulated on a coarser grid, on which they are one voxel in sigma.
     sigma = width / FULL_WIDTH_PER_SIGMA
     voxel = max(sigma, pixel)
-    sides = np.maximum(sample.spacing, voxel)
-    noise = profile.noise * math.sqrt(np.prod(sample.spacing / sides))
-    directions = _directions(sample)
+    sides = np.maximum(spacing, voxel)
+    noise = profile.noise * math.sqrt(np.prod(spacing / sides))
+    directions = _directions(patch, spacing)
     phantoms = _phantoms(directions, sigma / voxel, sides[0] / voxel, profile.fill, noise)
     pairs = np.array([*itertools.product(_GRADIENT_SIGMAS, _WINDOW_SIGMAS)])
     errors = np.array(
@@ -155,21 +156,23 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
     )
 
 
-def _profile(pixels: Floats, inside: NDArray[np.bool_]) -> Profile | None:
+def _profile(patch: Patch) -> Profile | None:
+    pixels, inside = patch
     if pixels.ndim == 2:
         return mean_profile(pixels[None], inside[None])
-    contrast = slice_contrasts(pixels, inside)
+    contrast = patch.slice_contrasts()
     layers = np.array_split(np.arange(len(pixels)), min(_PLANES, len(pixels)))
     planes = [layer[contrast[layer].argmax()] for layer in layers]
     return mean_profile(pixels[planes], inside[planes])
 
 
-def _directions(sample: Scene) -> Floats:
+def _directions(patch: Patch, spacing: tuple[float, ...]) -> Floats:
     """The populations of the sample. Fibers that run every way count as crossing at 60 degrees."""
-    found = populations_of(sample)
+    with collect_warnings(), listening(None):
+        found = fiber_populations(patch.pixels, spacing, mask=patch.inside)
     if found.count == 2 or (found.count and found.unexplained < _MANY_WAYS):
         return found.directions[: found.count]
-    return angles.direction((15, 75), (20, 20) if len(sample.shape) == 3 else None)
+    return angles.direction((15, 75), (20, 20) if len(spacing) == 3 else None)
 
 
 @dataclass(frozen=True, eq=False)

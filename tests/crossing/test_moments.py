@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from fiji_st._analysis.sample import Patch
+from fiji_st._options.crossing import DirectionSettings
 from fiji_st.crossing import _moments
 from fiji_st.crossing._moments import block_moments
 from fiji_st.crossing._probe import Probe
@@ -17,6 +19,13 @@ class Lazy:
         assert all(isinstance(part, slice) for part in box)
         self.most = max(self.most, self._array[box].size)
         return self._array[box]
+
+
+def probe_of(image, **options):
+    def read(box):
+        return Patch.of(image[box], None, box)
+
+    return survey(read, image.shape, (1.0,) * image.ndim, DirectionSettings(**options))
 
 
 def whole(shape):
@@ -43,7 +52,7 @@ def test_white_noise_gives_the_predicted_covariance():
 @pytest.mark.parametrize("shape", [(70, 90), (20, 40, 50)])
 def test_blocks_add_up_however_the_tiles_fall(shape, monkeypatch):
     image = np.random.default_rng(1).normal(size=shape)
-    probe, block = survey(image, (1.0,) * len(shape)), (16,) * len(shape)
+    probe, block = probe_of(image), (16,) * len(shape)
     blocks = block_moments(image, probe, whole(shape), block)
     total = block_moments(image, probe, whole(shape)).plain.second.squeeze()
     assert blocks.plain.second.sum(axis=tuple(range(len(shape)))) == pytest.approx(total)
@@ -53,6 +62,6 @@ def test_blocks_add_up_however_the_tiles_fall(shape, monkeypatch):
 
 def test_a_large_image_is_read_in_pieces():
     image = Lazy(np.random.default_rng(2).normal(size=(1200, 1200)))
-    sums = block_moments(image, survey(image, (1.0, 1.0), sigma=1.0), whole(image.shape)).plain
+    sums = block_moments(image, probe_of(image, sigma=1.0), whole(image.shape)).plain
     assert sums.voxels.item() == 1192**2
     assert image.most < 1200**2 / 8

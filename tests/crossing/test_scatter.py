@@ -39,7 +39,7 @@ def test_the_method_of_a_format_1_record_counts_as_it_did():
 
 def test_a_count_that_could_go_either_way_is_warned_of():
     with pytest.warns(FiberWarning, match="count is uncertain"):
-        fiber_directions(speckled_fibers([0, 45], scatter=23))
+        fiber_directions(speckled_fibers([0, 45], scatter=21))
 
 
 @pytest.mark.parametrize("turn", [45, 60, 90])

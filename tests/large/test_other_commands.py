@@ -50,7 +50,7 @@ def inputs(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def tasks(inputs, monkeypatch):
-    """The commands' own tasks that were run here. Small images make several, and lazy tables."""
+    """The commands' own tasks that were run here. Small images make lazy tables."""
     monkeypatch.chdir(inputs)
     monkeypatch.setattr(_blocks, "_LONG_TABLE", 50)
     done, run = [], workspace._run_task
@@ -82,7 +82,7 @@ def assert_same_outputs(found, expected):
             ours, theirs = table(found / path.name), table(path)
             assert list(ours) == list(theirs)
             for name, column in theirs.items():
-                if name in ("image", "region", "unit", "mixing"):
+                if name in ("image", "region", "unit", "mixing", "method", "warnings"):
                     np.testing.assert_array_equal(ours[name], column)
                 else:
                     assert_close(ours[name].astype(float), column.astype(float), name)
@@ -167,6 +167,8 @@ def test_on_worker_processes(inputs, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "mend"),
     [
+        ("crossing plane.tif --block-size 2", "at least 4 pixels"),
+        ("distribution stack.tif --block-size 0.001", "at least 2 pixels"),
         ("distribution plane.tif --block-size 4", "larger block_size"),
     ],
 )
