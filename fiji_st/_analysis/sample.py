@@ -1,14 +1,18 @@
 """A few boxes that stand for an image or a region, so that a first look is quick."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._arrays.boxes import Box, within
+from fiji_st._arrays.workspace import Workspace, working_in
+from fiji_st._core.errors import collect_warnings
 from fiji_st._core.image import Region, Scene
+from fiji_st._core.progress import listening
 from fiji_st._prep.pipeline import Corrections
 
 _PLACES = 4  # along each axis
@@ -76,3 +80,10 @@ def corrected_patch(data: Any, sample: Region, corrections: Corrections, per_sli
         z = patch.slice_contrasts().argmax()
         return Patch(patch.pixels[z], patch.inside[z])
     return patch
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """For work on a sample: in memory, with no part in the run's warnings, progress or journal."""
+    with collect_warnings(), listening(None), working_in(Workspace(at_once=True)):
+        yield

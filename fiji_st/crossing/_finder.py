@@ -73,7 +73,7 @@ class Finder:
             data = corrections.read(data, whole(scene.shape))
             corrections = dataclasses.replace(corrections, steps=())
         fields = workspace().remember("probe", partial(_survey, data, mask, corrections, settings))
-        probe = Probe(**fields | {"levels": Levels(**fields["levels"])})
+        probe = Probe(levels=Levels(**fields.pop("levels")), **fields)
         if probe.sharpness > _UNDERSAMPLED:
             warn(
                 "The image has its strongest detail from one row, column or slice to the next. It "

@@ -66,7 +66,7 @@ def choose(fits: Fits, wanted: str) -> dict[str, NDArray[Any]]:
         "count": count,
         "directions": directions,
         "shares": shares,
-        "unexplained": np.where(one, *fits.unexplained.T),
+        "unexplained": np.where(one, fits.unexplained[:, 0], fits.unexplained[:, 1]),
         "voxels": fits.voxels,
     }
 

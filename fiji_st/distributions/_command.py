@@ -10,7 +10,7 @@ import numpy as np
 from fiji_st._analysis.block_grid import BlockFits, require_room, short_or_lazy, warn_in
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.measurer import Measurer, measuring_bytes
-from fiji_st._analysis.sample import corrected_patch, sample_of
+from fiji_st._analysis.sample import aside, corrected_patch, sample_of
 from fiji_st._arrays.boxes import Box, cut
 from fiji_st._arrays.rows import LazyRows
 from fiji_st._arrays.workspace import workspace
@@ -18,7 +18,7 @@ from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Row
 from fiji_st._core.errors import collect_warnings, warn
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.progress import listening, track
+from fiji_st._core.progress import track
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.crossing import DistributionSettings
 from fiji_st._stats.peaks import Peaks
@@ -173,14 +173,13 @@ def _is_blend(peaks: Peaks, sample: Region, measurer: Measurer) -> bool:
     """Whether the sample has the region's highest peak too, between two populations that fit."""
     corrections, is_2d = measurer.corrections, measurer.ndim == 2
     pixels, inside = corrected_patch(measurer.data, sample, corrections, is_2d)
-    with collect_warnings(), listening(None):
+    boxes = cut(sample.box, measurer.shape, measurer.cost(_VOTING_BYTES), workspace().memory)
+    with aside():
         found = fiber_populations(pixels, corrections.spacing[-pixels.ndim :], mask=inside)
         if found.count < 2 or found.unexplained > _GOOD_FIT or pixels.ndim != measurer.ndim:
             return False
         votes = Distribution(measurer.ndim)
-        for box in cut(
-            sample.box, measurer.shape, measurer.cost(_VOTING_BYTES), workspace().memory
-        ):
+        for box in boxes:
             votes += count_votes(measurer.result(box), *regions_in([sample], box))
     highest = np.array([*peaks.directions[:1], *votes.peaks().directions[:1]])
     off = angles.angle_between(highest[:, None], found.directions)

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.inputs import prepare
-from fiji_st._analysis.sample import Patch, corrected_patch, sample_of
+from fiji_st._analysis.sample import Patch, aside, corrected_patch, sample_of
 from fiji_st._core import angles
-from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
-from fiji_st._core.progress import listening, track
+from fiji_st._core.progress import track
 from fiji_st._kernels.tensor.field import direction_field
 from fiji_st._kernels.tensor.plan import make_plan
 from fiji_st._options.settings import takes_options
@@ -168,7 +168,7 @@ def _profile(patch: Patch) -> Profile | None:
 
 def _directions(patch: Patch, spacing: tuple[float, ...]) -> Floats:
     """The populations of the sample. Fibers that run every way count as crossing at 60 degrees."""
-    with collect_warnings(), listening(None):
+    with aside():
         found = fiber_populations(patch.pixels, spacing, mask=patch.inside)
     if found.count == 2 or (found.count and found.unexplained < _MANY_WAYS):
         return found.directions[: found.count]
@@ -185,7 +185,7 @@ class _Phantom:
     def errors(
         self, sigma_gradient: float, sigma_window: float, *, normalize: bool
     ) -> tuple[float, float]:
-        with collect_warnings(), listening(None):
+        with aside():
             plan = make_plan(
                 self.volume, self.spacing, sigma_gradient, sigma_window, normalize=normalize
             )

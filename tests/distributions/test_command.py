@@ -81,3 +81,63 @@ def test_slice_by_slice(tmp_path):
     out = run(tmp_path, stack, "--per-slice", "--block-size", "40")
     found = [float(row["azimuth_1_deg"]) for row in rows_of(out / "distribution_blocks.csv")]
     assert found == pytest.approx([20, -55, 20], abs=0.5)
+
+
+def two_families():
+    """Three quarters of the image at 20°, and one at -55°."""
+    left, right = (thin_lines(axis_of(angle), (80, 240)) for angle in (20, -55))
+    return np.where(np.arange(240) < 180, left, right)
+
+
+def test_fits_clusters_and_histogram(tmp_path):
+    out = run(tmp_path, two_families(), "--bin-width", "15", "--kmeans", "2", "--within", "80")
+    (row,) = rows_of(out / "distribution.csv")
+    for kind in ("", "fit_", "kmeans_"):
+        found = [float(row[f"{kind}azimuth_{k}_deg"]) for k in (1, 2)]
+        assert found == pytest.approx([20, -55], abs=1.5)
+        found = [float(row[f"{kind}share_{k}"]) for k in (1, 2)]
+        assert found == pytest.approx([0.75, 0.25], abs=0.07)
+    assert (row["fit_peaks"], row["fit_kappa_3"], row["within_deg"]) == ("2", "NaN", "80")
+    assert min(float(row[name]) for name in ("fit_goodness", "share_within_1")) > 0.97
+    assert float(row["fit_kappa_1"]) > 100
+    bins = rows_of(out / "distribution_histogram.csv")
+    fullest = max(bins, key=lambda each: float(each["azimuth_share"]))
+    assert [fullest[name] for name in ("angle_deg", "from_deg", "to_deg")] == ["15", "7.5", "22.5"]
+    assert float(fullest["azimuth_share"]) == pytest.approx(0.75, abs=0.07)
+    assert {"a_distribution.png", "a_histogram.png"} <= {path.name for path in out.iterdir()}
+
+
+@pytest.mark.parametrize("option", [("--max-peaks", "1"), ("--peak-smoothing", "30")])
+def test_options_that_leave_one_peak(tmp_path, option):
+    (row,) = rows_of(run(tmp_path, two_families(), *option) / "distribution.csv")
+    assert (row["peaks"], row["fit_peaks"]) == ("1", "1")
+    assert float(row["share_within_1"]) == pytest.approx(0.75, abs=0.07)
+
+
+def test_the_order_of_the_harmonics_and_the_fit_in_3d(tmp_path):
+    image = thin_lines(TRUTH[0], (32, 40, 40))
+    out = run(tmp_path, image, "--spacing", "1,1,1", "--sh-order", "4")
+    assert nibabel.load(out / "a_sh.nii.gz").shape == (1, 1, 1, 15)
+    (row,) = rows_of(out / "distribution.csv")
+    found = float(row["fit_azimuth_1_deg"]), float(row["fit_elevation_1_deg"])
+    assert found == pytest.approx((25, 35), abs=1)
+    bins = rows_of(out / "distribution_histogram.csv")
+    assert max(bins, key=lambda each: float(each["elevation_share"]))["angle_deg"] == "35"
+
+
+def test_a_warning_stays_in_its_own_row(tmp_path):
+    image = thin_lines(axis_of(20), (64, 192)) * (np.arange(192) < 64)
+    tifffile.imwrite(
+        tmp_path / "labels.tif", np.tile(np.repeat([1, 0, 2], 64), (64, 1)).astype("u1")
+    )
+    out = run(tmp_path, image, "--regions", str(tmp_path / "labels.tif"))
+    fibers, empty = rows_of(out / "distribution.csv")
+    assert "orientation" not in fibers["warnings"]
+    assert "has an orientation" in empty["warnings"]
+
+
+def test_grays_preset_gives_his_directions_on_his_image(tmp_path, shared_data):
+    image = tifffile.imread(shared_data / "real" / "myelin_crossing_2d.tif")
+    (row,) = rows_of(run(tmp_path, image, "--preset", "gray") / "distribution.csv")
+    found = sorted(float(row[f"kmeans_azimuth_{k}_deg"]) for k in (1, 2))
+    assert found == pytest.approx([4, 84], abs=3)
