@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 12
-_ROSE_SIZE = (420, 460)
+_ROSE_SIZE = (420, 500)
 _RASTER = 400
 _CURVE = np.linspace(-90, 90, 720, endpoint=False)  # the azimuths at which a fit is drawn
 
