@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.lazy import scan, view
 from fiji_st._core import angles
-from fiji_st._core.bundle import Lines, Row
+from fiji_st._core.bundle import Bundle, Lines, Row
 from fiji_st._core.image import Region
+from fiji_st._options.overlay import OverlaySettings
 
 Floats = NDArray[np.float64]
 
-#: From this many regions on, their own lines stand in for the grid of lines.
-MANY_CELLS = 5
+_MANY_CELLS = 5  # from which on their own lines stand in for the grid of lines
 _LEAST_ASPECT_RATIO = 1.05  # of a cell with a long axis; pixels alone make a small disc this oblong
 _SHORTEST_LINE = 0.2  # of a cell's diameter, so that a cell with no order still shows its line
-_YELLOW = (255, 255, 0)
+_LINE_WIDTH = 2.0
+_WHITE, _YELLOW = (255, 255, 255), (255, 255, 0)  # yellow tells them from the grid's lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,27 @@ def _moments(values: NDArray[np.bool_], box: tuple[slice, ...]) -> Floats:
     return sums
 
 
-def measure_cells(
+def add_cells(
+    bundle: Bundle, regions: Sequence[Region], model: Result, settings: OverlaySettings
+) -> None:
+    """To a bundle whose summary has a row for each region. The whole image is no cell."""
+    if [region.name for region in regions] == ["all"]:
+        return
+    bundle.tables["summary"], ends = _measure_cells(regions, bundle.tables["summary"], model)
+    if settings.overlay not in ("both", "vectors"):
+        return
+    if len(regions) >= _MANY_CELLS and settings.vector_spacing is None:
+        bundle.lines = []
+    colour = _YELLOW if bundle.lines else _WHITE
+    for z, own in ends.items():
+        points = np.concatenate(own).astype(np.float32)
+        bundle.lines.append(Lines(points, 2 * np.arange(len(own)), colour, z, _LINE_WIDTH))
+
+
+def _measure_cells(
     regions: Sequence[Region], rows: Sequence[Row], model: Result
-) -> tuple[list[Row], list[Lines]]:
-    """The summary's `rows` with each region's shape, and a line along each one's mean axis."""
+) -> tuple[list[Row], dict[int | None, list[Floats]]]:
+    """The summary's `rows` with each region's shape, and the ends of their lines by slice."""
     measured: list[Row] = []
     ends: dict[int | None, list[Floats]] = {}
     for region, row in zip(regions, rows, strict=True):
@@ -75,10 +93,7 @@ def measure_cells(
             line = _line(shape, fibers, float(row["order_parameter"]), model)
             for z in _slices(region, model):
                 ends.setdefault(z, []).append(line)
-    return measured, [
-        Lines(np.concatenate(own).astype(np.float32), 2 * np.arange(len(own)), _YELLOW, z, 2.0)
-        for z, own in ends.items()
-    ]
+    return measured, ends
 
 
 def _columns(shape: _Shape, fibers: Floats, model: Result) -> Row:

@@ -21,6 +21,7 @@ from fiji_st._output.workbook import write_workbook
 Shown = tuple[RunRecord, dict[str, Any], str]
 
 _THUMBNAIL = (840, 420)
+_MOST_WARNINGS = 5  # under one image
 _MOST_THUMBNAILS = 300  # about 20 MB, which a browser opens and a mail server takes
 
 
@@ -84,7 +85,9 @@ def gallery(shown: Sequence[Shown], records: Sequence[RunRecord]) -> Iterator[st
     yield html.element("p", f"Flagged with a warning, and shown first: {flagged} of {len(shown)}.")
     cards = []
     for count, (record, entry, caption) in enumerate(sorted(shown, key=_is_sound)):
-        warnings = entry.get("warnings") or ()
+        warnings = list(entry.get("warnings") or ())
+        if len(warnings) > _MOST_WARNINGS:
+            warnings[_MOST_WARNINGS:] = ["The table has more warnings."]
         texts = [html.element("b", caption), *(html.element("p", str(text)) for text in warnings)]
         picture = _thumbnail(record, entry) if count < _MOST_THUMBNAILS else ""
         parts = [picture, html.around("figcaption", texts)]
