@@ -12,7 +12,8 @@ INTRODUCTION = """# Reference
 
 An option has one name everywhere: `sigma_window` in Python is `--sigma-window` in the shell and
 `sigma_window=` in a macro. A switch is on when named, and `detrend=false` or `--no-detrend` turns
-it off against a preset or a settings file. Lists take commas. Lengths in "µm or pixels" are in µm
+it off against a preset or a settings file. Lists take commas, or semicolons if their numbers
+have decimal commas. Lengths in "µm or pixels" are in µm
 on a calibrated image.
 """
 SHARED = ("Input", "Corrections")
@@ -22,7 +23,8 @@ def table(options):
     lines = ["| Option | Default | Values | Meaning |", "|---|---|---|---|"]
     for option in options:
         default = "off" if option.type is bool else option.format(option.default)
-        values = option.describe_values() + f" ({option.unit})" * bool(option.unit)
+        unit = f" ({option.unit})" if option.unit else ""
+        values = option.describe_values() + unit
         lines.append(f"| `{option.name}` | {default} | {values} | {option.help} |")
     return "\n".join(lines) + "\n"
 
@@ -41,7 +43,8 @@ def reference():
             else:
                 own.append(option)
         parts.append(f"## {command.title}\n\n`fiji-st {command.name}`. {command.summary}\n")
-        parts += [table(own)] * bool(own)
+        if own:
+            parts.append(table(own))
         notes = []
         for topic, names in inherited.items():
             page = topic if topic in SHARED else "Analyze Fibers"
@@ -50,7 +53,8 @@ def reference():
                 o.topic == topic for o in common.values()
             )
             notes.append(f"all of {link}" if complete else f"`{'`, `'.join(names)}` of {link}")
-        parts += [f"Also: {'; '.join(notes)}.\n"] * bool(notes)
+        if notes:
+            parts.append(f"Also: {'; '.join(notes)}.\n")
         for name, value in command.file_defaults.items():
             text = options[name].format(options[name].parse(value))
             parts.append(f"In the shell and in a batch, `{name}` defaults to `{text}`.\n")

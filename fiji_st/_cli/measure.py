@@ -23,10 +23,12 @@ from fiji_st._run.sources import find_sources
 def run_command(command: Command, arguments: argparse.Namespace) -> int:
     given = {k.removeprefix(OPTION): v for k, v in vars(arguments).items() if k.startswith(OPTION)}
     given = {name: value for name, value in given.items() if value not in ([], argparse.SUPPRESS)}
-    host = HostSettings.from_values({n: given.pop(n) for n in HostSettings.options() if n in given})
+    for_host = {name: given.pop(name) for name in HostSettings.options() if name in given}
+    trusted = HostSettings.from_values(for_host).trust_settings
     settings, saved = settings_for(
-        command, given, arguments.settings, to_files=True, trusted=host.trust_settings
+        command, given, arguments.settings, to_files=True, trusted=trusted
     )
+    host = HostSettings.from_values({**saved.saving, **for_host})
     with contextlib.closing(Console(arguments.quiet)) as console, listening(console.progress):
         if command.takes == "nothing":
             run = _run_alone(command, settings, host, arguments, console)
@@ -76,7 +78,8 @@ def _run_files(
                 f"was open in ImageJ. Name it: fiji-st {command.name} FILE --settings ... -o OUT"
             )
         inputs = [image.path for image in saved.images if image.path is not None]
-        sequence = saved.sequence
+    recorded = {image.path for image in saved.images}
+    sequence |= saved.sequence and any(path.absolute() in recorded for path in inputs)
     if not inputs:
         raise InputError(f"Name an image or a folder: fiji-st {command.name} FILE -o OUT")
     sources = find_sources(

@@ -23,7 +23,10 @@ class Optics:
 class Image:
     """An image with its axes and calibration.
 
-    Attributes
+    `read_image` makes one, and every function that takes an array takes one too. Its fields
+    cannot be set: use `dataclasses.replace`.
+
+    Parameters
     ----------
     data
         The pixel values.
@@ -44,6 +47,14 @@ class Image:
         The selection and overlay stored with the image, each in ImageJ's .roi encoding.
     optics
         The numerical aperture, refractive index and wavelength, if the file states them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st import Image
+    >>> image = Image(np.zeros((2, 5, 8, 8)), "CZYX", spacing=(2, 0.5, 0.5), unit="µm")
+    >>> image.size("Z"), image.size("T")
+    (5, 1)
     """
 
     data: NDArray[Any]

@@ -7,6 +7,7 @@ from pathlib import Path
 from fiji_st._core.errors import InputError
 
 _LARGEST = 1 << 28
+_AS_WINDOWS = "fiji_st.cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,9 +36,19 @@ def _decode(raw: bytes) -> str | None:
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and raw.rstrip(b"\0").count(0) > len(raw) // 4:  # UTF-16 with no mark
         encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    try:
+        if encodings:
+            return raw.decode(encodings[0])
+        # Byte by byte, so that one pasted character does not spoil the UTF-8 around it.
+        return raw.decode("utf-8", _AS_WINDOWS)
+    except UnicodeDecodeError:
+        return None
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)

@@ -18,7 +18,7 @@ from fiji_st._io.layout import (
     SINGLE_SLICE,
     Stored,
     build_image,
-    imagej_doubts,
+    imagej_axis_warnings,
     override,
 )
 from fiji_st._io.optics import info_optics
@@ -85,9 +85,9 @@ def from_imagej(
 
     `data` is an ndarray, or a `LazyArray` for a virtual stack. `info` is its Info property.
     """
-    doubts = imagej_doubts(data, axes, calibration, frame_interval)
+    warnings = imagej_axis_warnings(data, axes, calibration, frame_interval)
     return build_image(
-        Stored(data, axes, calibration, doubts, tuple(rois), info_optics(info)), name
+        Stored(data, axes, calibration, warnings, tuple(rois), info_optics(info)), name
     )
 
 

@@ -13,7 +13,7 @@ from fiji_st._core.image import SpacingSource, Unit
 #: Begins every warning that the spacing option settles.
 ABOUT_SPACING = "Voxel size: "
 
-_MEND = "Give the spacing option (z,y,x in µm), or set it in Image > Properties and save."
+_ADVICE = "Give the spacing option (z,y,x in µm), or set it in Image > Properties and save."
 _INCH = 25400.0
 _MICRONS_IN = {
     name: microns
@@ -55,7 +55,7 @@ class Calibration:
     unit: Unit = "pixel"
     source: SpacingSource = "none"
     depth_known: bool = False
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def reduced(self, full: Sequence[int], level: Sequence[int]) -> "Calibration":
         """For a pyramid's level, given its (z, y, x) shape and that of the full image."""
@@ -68,7 +68,7 @@ class Calibration:
 
     def describe(self, is_stack: bool) -> Described:
         spacing = (self.depth, self.height, self.width)
-        source, doubts = self.source, list(self.doubts)
+        source, warnings = self.source, list(self.warnings)
         if is_stack and not self.depth_known:
             source = "none" if source == "none" else "file, z assumed"
             guess = (
@@ -76,17 +76,17 @@ class Calibration:
                 if self.depth == self.width
                 else f"it is taken to be {self.depth:g} {self.unit}, ImageJ's default"
             )
-            doubts.append(
-                f"the stack states no z spacing, so {guess}. Elevation depends on it. {_MEND} "
+            warnings.append(
+                f"the stack states no z spacing, so {guess}. Elevation depends on it. {_ADVICE} "
                 "If the pages are frames or channels, say so with the axes option."
             )
         elif is_stack and source != "option" and not _plausible(self.depth, self.width):
-            doubts.append(
+            warnings.append(
                 f"slices are {self.depth:g} {self.unit} apart but pixels are {self.width:g} "
-                f"{self.unit} wide, which suggests a wrong unit. {_MEND}"
+                f"{self.unit} wide, which suggests a wrong unit. {_ADVICE}"
             )
-        warnings = tuple(ABOUT_SPACING + doubt for doubt in doubts)
-        return Described(spacing if is_stack else spacing[1:], self.unit, source, warnings)
+        told = tuple(ABOUT_SPACING + text for text in warnings)
+        return Described(spacing if is_stack else spacing[1:], self.unit, source, told)
 
 
 def imagej_calibration(
@@ -110,10 +110,10 @@ def calibrate(sizes: Sequence[float | None], units: Sequence[str | None]) -> Cal
     z_scale, y_scale, x_scale = (_MICRONS_IN.get(_word(unit)) for unit in units)
     if width is None and height is None:
         return Calibration()
-    doubts = []
+    warnings = []
     if width is None or height is None:
-        doubts.append(
-            f"only one side of a pixel is stated, so pixels are taken as squares. {_MEND}"
+        warnings.append(
+            f"only one side of a pixel is stated, so pixels are taken as squares. {_ADVICE}"
         )
         if width is None:
             width, x_scale = height, y_scale
@@ -122,12 +122,12 @@ def calibrate(sizes: Sequence[float | None], units: Sequence[str | None]) -> Cal
     if (x_scale is None) != (y_scale is None) or (
         depth is not None and (x_scale is None) != (z_scale is None)
     ):
-        doubts.append(
-            f"the units of z, y and x ({', '.join(map(str, units))}) cannot be compared. {_MEND}"
+        warnings.append(
+            f"the units of z, y and x ({', '.join(map(str, units))}) cannot be compared. {_ADVICE}"
         )
         depth = None
         if (x_scale is None) != (y_scale is None):
-            return Calibration(doubts=tuple(doubts))
+            return Calibration(warnings=tuple(warnings))
     height, width = height * (y_scale or 1.0), width * (x_scale or 1.0)
     depth = None if depth is None else depth * (z_scale or 1.0)
 
@@ -136,17 +136,21 @@ def calibrate(sizes: Sequence[float | None], units: Sequence[str | None]) -> Cal
         guess = next((d for d in (z_scale or 1.0, 1.0) if _plausible(d, width)), width)
         depth_um, known = _tidy(depth or guess), depth is not None
         return Calibration(
-            depth_um, _tidy(height), _tidy(width), "µm", "file", known, tuple(doubts)
+            depth_um, _tidy(height), _tidy(width), "µm", "file", known, tuple(warnings)
         )
 
     if x_scale is None and _word(units[2]) not in _NO_UNIT:
-        doubts.append(f"the unit {units[2]!r} is unknown, so lengths are in pixels. {_MEND}")
+        warnings.append(f"the unit {units[2]!r} is unknown, so lengths are in pixels. {_ADVICE}")
     # Lengths mean nothing here, but their proportions still decide the angles.
     depth_px, height_px = _tidy((depth or width) / width), _tidy(height / width)
     source: SpacingSource = "file" if depth is not None or height_px != 1.0 else "none"
     if x_scale is not None and source == "file":
-        doubts.append(f"it looks like a print resolution, so only its proportions count. {_MEND}")
-    return Calibration(depth_px, height_px, 1.0, "pixel", source, depth is not None, tuple(doubts))
+        warnings.append(
+            f"it looks like a print resolution, so only its proportions count. {_ADVICE}"
+        )
+    return Calibration(
+        depth_px, height_px, 1.0, "pixel", source, depth is not None, tuple(warnings)
+    )
 
 
 def reduction(before: int, after: int) -> float:
@@ -158,8 +162,8 @@ def reduction(before: int, after: int) -> float:
 
 
 def contradicted(calibration: Calibration, cause: str) -> Calibration:
-    doubt = f"the file contradicts itself: {cause}. Check it, and give the spacing option."
-    return replace(calibration, doubts=(*calibration.doubts, doubt))
+    warning = f"the file contradicts itself: {cause}. Check it, and give the spacing option."
+    return replace(calibration, warnings=(*calibration.warnings, warning))
 
 
 def with_stated_depth(calibration: Calibration, unit: str | None) -> Calibration:

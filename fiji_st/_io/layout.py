@@ -52,8 +52,8 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
     """Make an image of what a reader found. `axes` replaces the reader's letters."""
     data, letters, warnings = stored.data, stored.axes, list(stored.warnings)
     if data.dtype.kind not in "buif":
-        mend = " Take their magnitude first." if data.dtype.kind == "c" else ""
-        raise InputError(f"{name} holds {data.dtype} values, but pixels are real numbers.{mend}")
+        advice = " Take their magnitude first." if data.dtype.kind == "c" else ""
+        raise InputError(f"{name} holds {data.dtype} values, but pixels are real numbers.{advice}")
     if data.size == 0:
         raise InputError(f"{name} has no pixels: its shape is {data.shape}.")
     if axes is not None:
@@ -90,7 +90,7 @@ def build_image(stored: Stored, name: str, axes: str | None = None) -> Image:
     )
 
 
-def imagej_doubts(
+def imagej_axis_warnings(
     data: NDArray[Any], axes: str, calibration: Calibration, frame_interval: float
 ) -> tuple[str, ...]:
     """Warn where ImageJ's labels for the pages disagree with the rest of what it knows."""
@@ -124,7 +124,7 @@ def override(image: Image, spacing: Sequence[float] | None, axes: str | None) ->
         return image
     described = given_calibration(spacing, "Z" in image.axes).describe("Z" in image.axes)
     changes: dict[str, Any] = described._asdict()
-    changes["warnings"] = _without_spacing_doubts(image.warnings)
+    changes["warnings"] = _without_spacing_warnings(image.warnings)
     if isinstance(image, SourcedImage):
         changes["calibration"] = given_calibration(spacing, is_stack=False)
     return replace(image, **changes)
@@ -168,13 +168,13 @@ def _with_axes(image: Image, axes: str) -> Image:
         known = "Z" in letters and image.spacing_source in ("file", "option")
         height, width = image.spacing[-2:]
         calibration = Calibration(depth, height, width, image.unit, image.spacing_source, known)
-    warnings = _without_spacing_doubts(image.warnings)
+    warnings = _without_spacing_warnings(image.warnings)
     optics = (image.optics,) if image.optics else ()
     stored = Stored(data, letters, calibration, warnings, image.rois, optics)
     return build_image(stored, image.name, axes)
 
 
-def _without_spacing_doubts(warnings: Iterable[str]) -> tuple[str, ...]:
+def _without_spacing_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
     return tuple(text for text in warnings if not text.startswith(ABOUT_SPACING))
 
 

@@ -46,7 +46,9 @@ def read_nifti(path: Path, lazy_above: int | None = None) -> Stored:
     else:
         calibration = replace(
             calibrate((depth, height, width), ["mm"] * 3),
-            doubts=("the file states no unit, so mm is assumed. If not, give the spacing option.",),
+            warnings=(
+                "the file states no unit, so mm is assumed. If not, give the spacing option.",
+            ),
         )
     warnings = []
     columns = volume.affine[:3, :3] / np.linalg.norm(volume.affine[:3, :3], axis=0).clip(1e-30)

@@ -48,7 +48,7 @@ def read_table(path: Path | str) -> tuple[list[str], NDArray[np.float64]]:
             if "," in cell and not commas_are_clear:
                 raise InputError(
                     f"Line {number} of {name} has {cell}, and that comma could mark decimals or "
-                    f"thousands. Write {cell.replace(',', '.')} or {cell.replace(',', '')}."
+                    f"thousands. Write {cell.replace(',', '')} for thousands, or else use a point."
                 )
         if len(row) != width:
             raise InputError(

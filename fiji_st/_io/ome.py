@@ -78,7 +78,7 @@ def ome_calibration(image: Element, plane: tuple[int, int] | None = None) -> Cal
     step, unit = _step_between_planes(pixels)
     by_position = calibrate([step, *sizes[1:]], [unit or units[0], *units[1:]])
     if by_position.depth_known and not calibration.depth_known and unit is not None:
-        return replace(by_position, doubts=calibration.doubts)
+        return replace(by_position, warnings=calibration.warnings)
     # Positions with no unit may be in m, mm, µm or nm.
     ratios = (1.0,) if unit else (1e-6, 1e-3, 1.0, 1e3)
     agrees = any(

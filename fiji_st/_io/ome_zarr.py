@@ -106,10 +106,10 @@ def _calibration(
 ) -> Calibration:
     scale, finest = _scale(record, level), _scale(record, 0)
     if scale is None or finest is None:
-        doubt = (
+        warning = (
             "the level states no scale, so its proportions are unknown. Give the spacing option."
         )
-        return Calibration(doubts=(doubt,) if level else ())
+        return Calibration(warnings=(warning,) if level else ())
     at = [letters.find(letter) for letter in "ZYX"]
     if "Q" in letters and at[0] < 0 and units[-3]:  # It may prove to be z, by the axes option.
         at[0] = len(letters) - 3 if letters[-3] == "Q" else -1
@@ -129,7 +129,7 @@ def _checked(
     stated: Calibration, finest: Calibration, full: list[int], level: list[int]
 ) -> Calibration:
     """A level's calibration, unless its shape shows that it was shrunk otherwise."""
-    if stated.doubts:
+    if stated.warnings:
         return stated
     sides = np.array([[each.depth, each.height, each.width] for each in (stated, finest)])
     factors = sides[0] / sides[1]

@@ -14,7 +14,7 @@ _ORIENTATION_TAG = 274
 _PIXELS_PER_BYTE = {"png": 8 * 1032, "jpeg": 1024, "bmp": 256}
 
 
-def orientation_doubts(orientation: int | None) -> list[str]:
+def orientation_warnings(orientation: int | None) -> list[str]:
     if orientation not in range(2, 9):
         return []
     return [
@@ -38,7 +38,7 @@ def read_picture(path: Path, kind: str, *, labels: bool) -> Stored:
         require_memory(path, (picture.height, picture.width, len(picture.getbands())), np.uint8)
         warnings = []
         if kind == "jpeg":
-            warnings = orientation_doubts(picture.getexif().get(_ORIENTATION_TAG))
+            warnings = orientation_warnings(picture.getexif().get(_ORIENTATION_TAG))
         if getattr(picture, "n_frames", 1) > 1:
             warnings.append("Only the first frame of the animation is read. Save it as a TIFF.")
         if picture.mode == "P":

@@ -56,8 +56,9 @@ def read_image(
     Parameters
     ----------
     path
-        A TIFF (ImageJ, OME, LSM, BigTIFF), PNG, JPEG, BMP or NIfTI file, or a folder of slices.
-        CZI, LIF and ND2 files need the ``vendor`` extra, and OME-Zarr the ``large`` extra.
+        A TIFF (ImageJ, OME, LSM, MetaMorph, ScanImage and others), PNG, JPEG, BMP or NIfTI file,
+        or a folder of slices. CZI, LIF and ND2 files need the ``vendor`` extra, and OME-Zarr the
+        ``large`` extra.
     spacing
         The voxel size in µm as (z, y, x) or (y, x), in place of the file's.
     axes
@@ -78,6 +79,10 @@ def read_image(
     ------
     InputError
         If the file is missing, damaged or of an unknown kind, or an option does not fit it.
+
+    See Also
+    --------
+    analyze : Takes a path too, and reads other formats through the Bio-Formats of a Fiji.
 
     Examples
     --------

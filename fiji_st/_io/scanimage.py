@@ -11,16 +11,35 @@ from fiji_st._io.layout import ABOUT_AXES
 
 Header = dict[str, str]
 
+_MOST_CHANNELS = 4  # of version 3
+# What versions 3 and 4 call the settings.
+_OLD_NAMES = {
+    "numberOfZSlices": "hStackManager.numSlices",
+    "numberOfFrames": "hStackManager.framesPerSlice",
+    "numAvgFramesSave": "hScan2D.logAverageFactor",
+    "zStepSize": "hStackManager.stackZStepSize",
+    "channelsSave": "hChannels.channelSave",
+    "stackNumSlices": "hStackManager.numSlices",
+    "acqNumFrames": "hStackManager.framesPerSlice",
+    "acqNumAveragedFrames": "hScan2D.logAverageFactor",
+    "stackZStepSize": "hStackManager.stackZStepSize",
+    "fastZEnable": "hFastZ.enable",
+}
+
 
 def scanimage_header(tiff: TiffFile) -> Header:
     """Each setting's text, by a name such as "hStackManager.numSlices". Other files have none."""
     first = tiff.pages.first
-    if not first.is_scanimage:
-        return {}
-    lines = re.findall(
-        r"(?m)^(?:scanimage\.)?SI\.([\w.]+) = (.*)", f"{first.software}\n{first.description}"
-    )
-    return {name: value.strip() for name, value in lines}
+    text = f"{first.software}\n{first.description}".replace("\r", "\n")
+    prefixes = r"SI|scanimage\.SI[45]?|state\.acq"
+    lines = re.findall(rf"(?m)^(?:{prefixes})\.([\w.]+) ?= ?(.*)", text)
+    header = {_OLD_NAMES.get(name, name): value.strip() for name, value in lines}
+    if channels := _first(header, "numberOfChannelsSave"):
+        header["hChannels.channelSave"] = " ".join(["1"] * min(int(channels), _MOST_CHANNELS))
+        if _is_on(header, "averaging"):  # Before 3.7, all of a slice's frames or none.
+            frames = header.get("hStackManager.framesPerSlice", "")
+            header.setdefault("hScan2D.logAverageFactor", frames)
+    return header
 
 
 def stated_sizes(header: Header, height: int, width: int) -> tuple[float | None, ...]:

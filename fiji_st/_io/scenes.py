@@ -27,7 +27,7 @@ def scenes(
     """Yield each chosen channel of each frame. `rois` are those chosen in ImageJ."""
     image = scene_layout(image, settings)
     channels = _channels(image, settings)
-    for message in (*image.warnings, *_doubts(image, settings)):
+    for message in (*image.warnings, *_option_warnings(image, settings)):
         warn(message)
     is_rgb = keep_rgb and "S" in image.axes
     selection = Selection(image, settings, rois)
@@ -83,12 +83,12 @@ def _channels(image: Image, settings: InputSettings) -> Sequence[int]:
     count = image.size("C")
     for channel in settings.channels or ():
         if channel > count:
-            mend = " For one colour of an RGB image, use grey_from." if "S" in image.axes else ""
-            raise InputError(f"channels asks for {channel}, but {image.name} has {count}.{mend}")
+            advice = " For one colour of an RGB image, use grey_from." if "S" in image.axes else ""
+            raise InputError(f"channels asks for {channel}, but {image.name} has {count}.{advice}")
     return list(dict.fromkeys(settings.channels or range(1, count + 1)))
 
 
-def _doubts(image: Image, settings: InputSettings) -> Iterator[str]:
+def _option_warnings(image: Image, settings: InputSettings) -> Iterator[str]:
     if "S" not in image.axes and (settings.grey_from != "luminance" or settings.stain_vectors):
         yield (
             "The image is not RGB, so grey_from and stain_vectors do not apply. If its 3 channels "

@@ -14,10 +14,10 @@ from fiji_st._arrays.lazy import move_axis, pixelwise, view
 from fiji_st._core.errors import InputError
 from fiji_st._core.threads import thread_count
 from fiji_st._io.colour import apply_palette
-from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_doubts
+from fiji_st._io.layout import ABOUT_AXES, ORDER, SINGLE_SLICE, Stored, imagej_axis_warnings
 from fiji_st._io.limits import MAP_FROM, choose, damaged, require_level, require_memory
 from fiji_st._io.ome import require_possible_planes
-from fiji_st._io.pictures import orientation_doubts
+from fiji_st._io.pictures import orientation_warnings
 from fiji_st._io.scanimage import deal_pages, scanimage_header
 from fiji_st._io.tiff_boxes import lazy_pixels
 from fiji_st._io.tiff_metadata import stored_rois, tiff_calibration, tiff_optics
@@ -44,8 +44,9 @@ def read_tiff(
         full = tiff.series[index]
         require_level(path, level, len(full.levels))
         part = full.levels[level]
-        stacked = range(len(tiff.series)) if _is_written_page_by_page(tiff) else None
-        indices, axes = stacked or range(index, index + 1), "I" * bool(stacked) + part.axes
+        stacked = _is_written_page_by_page(tiff)
+        indices = range(len(tiff.series)) if stacked else range(index, index + 1)
+        axes = "I" + part.axes if stacked else part.axes
         is_lazy = lazy_above is not None and len(indices) * part.nbytes > lazy_above
         if not is_lazy and part.dataoffset is None:
             require_memory(path, part.shape, part.dtype)
@@ -73,14 +74,14 @@ def read_tiff(
             data, axes = deal_pages(data, header, warnings)
         data, axes = _colours(part, data, axes, labels, warnings)
         axes = _name_pages(data, axes)
-        warnings += orientation_doubts(part.keyframe.tags.valueof("Orientation"))
+        warnings += orientation_warnings(part.keyframe.tags.valueof("Orientation"))
 
         calibration = tiff_calibration(tiff, index)
         if level:
             calibration = calibration.reduced(_volume_shape(full), _volume_shape(part))
         if full.kind == "imagej":
             interval = (tiff.imagej_metadata or {}).get("finterval", 0.0)
-            warnings += imagej_doubts(data, axes, calibration, interval)
+            warnings += imagej_axis_warnings(data, axes, calibration, interval)
         optics = tiff_optics(tiff, index)
         return Stored(data, axes, calibration, tuple(warnings), stored_rois(tiff), optics)
 

@@ -92,8 +92,8 @@ def _imagej(
     depth = stated_number(metadata.get("spacing"))
     calibration = imagej_calibration(width, height, depth or 1.0, unit, y_unit, z_unit)
     if "spacing" in metadata and depth is None:
-        doubt = f"the z spacing {metadata['spacing']!r} is not a number."
-        return replace(calibration, doubts=(*calibration.doubts, doubt))
+        warning = f"the z spacing {metadata['spacing']!r} is not a number."
+        return replace(calibration, warnings=(*calibration.warnings, warning))
     return with_stated_depth(calibration, z_unit) if depth == 1.0 else calibration
 
 

@@ -50,7 +50,8 @@ def _flags(tiff: TiffFile, path: Path, complaints: list[logging.LogRecord]) -> d
         return {"is_imagej": False, "is_ome": False, "is_shaped": False, "is_mmstack": False}
     if tiff.is_ome:  # Micro-Manager's own index would merge all stage positions into one series.
         return {"is_mmstack": False, "omexml": linked_xml(path, tiff.ome_metadata or "")}
-    if tiff.is_scanimage and tiff.is_bigtiff:  # tifffile knows neither averaging nor volumes.
+    # tifffile knows neither averaging nor volumes, but only it finds pages past 2 GB in old files.
+    if tiff.is_scanimage and (tiff.is_bigtiff or tiff.filehandle.size < 1 << 31):
         return {"is_scanimage": False}
     return {}
 

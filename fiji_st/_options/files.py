@@ -13,6 +13,7 @@ from typing import Any
 from fiji_st._core.errors import InputError
 from fiji_st._core.text import read_text
 from fiji_st._options.commands import all_commands
+from fiji_st._options.host import HostSettings
 from fiji_st._options.option import Option
 from fiji_st._options.origin import RecordedImage, typed
 from fiji_st._options.settings import refuse_unknown
@@ -23,13 +24,15 @@ FORMAT_VERSION = 2
 RECORD_ENDING = "_run.json"
 
 _CHECKED_BYTES = 1 << 24
+_SAVING = {"format", "figures"}
 
 
 @dataclass(frozen=True)
 class Saved:
     """A settings file. `foreign` names the options that it sets, but only other commands have.
 
-    `checksums` are those that the files named by the options had, by their paths.
+    `checksums` are those that the files named by the options had, by their paths. `saving`
+    has the host's options that decided which files a run wrote.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -37,6 +40,7 @@ class Saved:
     sequence: bool = False
     foreign: tuple[str, ...] = ()
     checksums: Mapping[str, Any] = field(default_factory=dict)
+    saving: Mapping[str, Any] = field(default_factory=dict)
 
 
 def settings_text(values: Mapping[str, Any], **more: Any) -> str:
@@ -70,7 +74,9 @@ def file_checksum(path: Path) -> str | None:
 def read_settings(path: str | os.PathLike[str], known: Mapping[str, Option]) -> Saved:
     """The values in a file for the options in `known`, parsed."""
     path = Path(path)
-    text = read_text(path)
+    text = re.sub(
+        r"(?m)^[ \t]*(```|//).*", "", read_text(path)
+    )  # as pasted from a chat or a script
     is_json = text.lstrip().startswith("{")
     content = _parse_json(text, path) if is_json else _parse_lines(text, path, known)
     if not content:
@@ -97,12 +103,17 @@ def _read_record(record: Mapping[str, Any], known: Mapping[str, Option], folder:
     if version == 1 and "method" in known:
         values.setdefault("method", "tensor")  # the only one that there was
     images = map(RecordedImage.from_json, typed(record, "inputs", list, []))
+    saving = typed(record, "saving", dict, {})
     return Saved(
         values,
         tuple(replace(image, settings=_values(image.settings, known, folder)) for image in images),
         typed(record, "sequence", bool, False),
         _foreign(content, known),
         typed(record, "checksums", dict, {}),
+        {
+            name: HostSettings.options()[name].parse(saving[name])
+            for name in _SAVING & saving.keys()
+        },
     )
 
 
@@ -147,9 +158,10 @@ def _parse_json(text: str, path: Path) -> dict[str, Any]:
         return json.loads(text, object_pairs_hook=lambda pairs: _once_each(pairs, path))
     except json.JSONDecodeError as error:
         line = text.split("\n")[error.lineno - 1].strip()
-        mend = " JSON needs a decimal point, not a comma." if re.search(r"\d,\d", line) else ""
+        advice = " JSON needs a decimal point, not a comma." if re.search(r"\d,\d", line) else ""
         raise InputError(
-            f"Line {error.lineno} of {path.name} is not valid JSON ({error.msg}): {line[:80]}{mend}"
+            f"Line {error.lineno} of {path.name} is not valid JSON ({error.msg}): "
+            f"{line[:80]}{advice}"
         ) from None
     except InputError:
         raise

@@ -119,8 +119,10 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
     for name in names:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)
-            mend = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(known)}."
-            raise InputError(f"There is no option {name!r}. {mend}")
+            advice = (
+                f"Did you mean {close[0]}?" if close else f"The options are {', '.join(known)}."
+            )
+            raise InputError(f"There is no option {name!r}. {advice}")
 
 
 def takes_options(settings: type[Settings]) -> Callable[[F], F]:

@@ -54,10 +54,10 @@ class OutputFolder:
 
     def refusal(self, error: OSError) -> WriteError:
         full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
-        mend = "The disk is full: free some space, or choose" if full else "Choose"
+        advice = "The disk is full: free some space, or choose" if full else "Choose"
         return WriteError(
             f"Cannot write into {self.path} ({error.strerror or error}). "
-            f"{mend} another output folder."
+            f"{advice} another output folder."
         )
 
     def refuse_taken(self, names: Iterable[str]) -> None:

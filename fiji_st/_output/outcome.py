@@ -70,7 +70,9 @@ class Outcome:
     def suffix(self, part: Part) -> str:
         """What tells this part's outputs from the others': "", "_c2", "_t5" or "_c2_t5"."""
         channels, frames = self._positions()
-        return f"_c{part.channel}" * (len(channels) > 1) + f"_t{part.frame}" * (len(frames) > 1)
+        channel = f"_c{part.channel}" if len(channels) > 1 else ""
+        frame = f"_t{part.frame}" if len(frames) > 1 else ""
+        return channel + frame
 
     def stacks(self) -> dict[str, Stack]:
         """Each map, joined over channels and frames where all of them have it in one shape."""

@@ -57,7 +57,8 @@ class Run:
         folder.results = {self._record_name}.union(*self.earlier.values())
         folder.protect(path for paths in self.settings.paths().values() for path in paths)
         file = self.settings.origin.file
-        if file is not None and file.name != self._record_name:  # A rerun renews its own record.
+        is_own_record = file and file.name == self._record_name and self._before["inputs"]
+        if file is not None and not is_own_record:  # A rerun renews its record.
             folder.protect([file])
         if self.adding:
             folder.own |= {self._record_name, *self.earlier[""]}
@@ -147,6 +148,7 @@ class Run:
             sequence=self.sequence,
             inputs=entries,
             files=files,
+            saving={"format": self.format, "figures": self.figures},
             **{key: value for key, value in more.items() if value},
         )
 

@@ -52,6 +52,8 @@ def find_sources(
     search = _Search({path.resolve() for paths in named for path in paths}, sequence, subfolders)
     inputs = [path for given in inputs for path in _expanded(given)]
     files = [path for path in inputs if not path.is_dir() or is_image_folder(path)]
+    if sequence and len(files) > 1:
+        raise InputError("--sequence reads a folder as one stack. Name the folder, not its files.")
     # A pattern takes in results too. Whoever names nothing else means to measure them.
     chosen = set(search.specimens(files, files[0].parent) if len(files) > 1 else files)
     if not chosen:

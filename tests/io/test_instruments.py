@@ -161,6 +161,19 @@ def test_scanimage_pages_are_dealt_as_they_were_saved(tmp_path, header, axes, ex
     np.testing.assert_array_equal(image.data, STACK[np.array(expected)])
 
 
+@pytest.mark.parametrize(
+    ("prefix", "lines"),
+    [
+        ("state.acq.", "numberOfChannelsSave=2 numberOfZSlices=12 numberOfFrames=4 averaging=1"),
+        ("scanimage.SI4.", "channelsSave=[1;2] stackNumSlices=12 acqNumFrames=1"),
+    ],
+)
+def test_older_scanimage_keeps_its_channels_apart(tmp_path, prefix, lines):
+    description = "".join(f"{prefix}{line}\r" for line in lines.split())
+    image = whole_and_in_parts(pages(tmp_path / "a.tif", STACK, description))
+    np.testing.assert_array_equal(image.data, [STACK[::2], STACK[1::2]])
+
+
 @pytest.mark.parametrize("compression", [None, "zlib"])
 @pytest.mark.parametrize(
     ("description", "count"),

@@ -180,6 +180,30 @@ def test_a_batch_in_memory_goes_on_after_a_full_disk():
     assert not Path("out/analyze.unfinished").exists()
 
 
+def test_an_unfinished_run_of_format_1_goes_on_as_it_began():
+    save("day/a.tif", 30), save("day/b.tif", -60)
+    arguments = ("analyze", "day", "-o", "out", "--maps", "azimuth")
+    written = fill_the_disk_at("b_azimuth.tif", *arguments, "--weighting", "contrast")
+    state = Path("out/analyze.unfinished/run.json")
+    old = json.loads(state.read_bytes()) | {"format_version": 1, "version": "0.1.0"}
+    old["options"] = {k: v for k, v in old["options"].items() if k not in ("method", "figures")}
+    state.write_text(json.dumps(old))
+    assert shell(*arguments, "--detrend") == 1
+    assert shell(*arguments) == 0
+    assert angles("out") == {"a.tif": 30, "b.tif": -60}
+    assert {row.get("method", "tensor") for row in rows("out")} == {"tensor"}
+    assert Path("out/a_azimuth.tif").stat().st_mtime_ns == written
+
+
+def test_a_record_repeats_a_sequence_and_the_format_of_its_maps():
+    for z in range(5):
+        save(f"slices/z{z}.tif", 30)
+    assert shell("analyze", "slices", "--sequence", "--format", "zarr", "-o", "out", *QUICK) == 0
+    assert shell("analyze", "slices", "--settings", "out/analyze_run.json", "-o", "again") == 0
+    assert rows("again") == rows("out") and Path("again/slices_azimuth.ome.zarr").is_dir()
+    assert shell("analyze", "slices/*.tif", "--sequence", "-o", "files") == 1
+
+
 def test_a_record_made_in_imagej_keeps_voxel_size_and_selection():
     path = save("a.tif", 45, -60).absolute()
     corrected = {"spacing": (1.0, 3**0.5), "unit": "µm", "spacing_source": "file"}

@@ -36,6 +36,11 @@ def test_tables_as_they_are_typed(tmp_path, text):
     assert read_matrix(tmp_path / "a").tolist() == [[1.5, -2], [0, 300]]
 
 
+def test_a_pasted_byte_spoils_no_other_character(tmp_path):
+    (tmp_path / "a").write_bytes("día 線 ".encode() + "µ”".encode("cp1252"))
+    assert read_text(tmp_path / "a") == "día 線 µ”"
+
+
 def test_header(tmp_path):
     (tmp_path / "a").write_text("Beads\ndepth (um),sigma z\n1,2\n")
     assert read_table(tmp_path / "a")[0] == ["depth (um)", "sigma z"]
