@@ -1,5 +1,6 @@
 """One value for each image or animal: what the tests count."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -17,7 +18,7 @@ T = TypeVar("T")
 DIRECTION = "direction"
 # Coherency and anisotropy are not among them, because noise moves both.
 _USUAL = ("order_parameter", DIRECTION, "relative_angle_deg", "correlation_length")
-_AXIAL_ENDINGS = ("azimuth_deg", "long_axis_deg", "helix_angle_deg")
+_AXIAL = re.compile(r".*azimuth.*(?<!_se)_deg|long_axis_deg|helix_angle_deg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def _chosen(measures: str, members: Sequence[Member]) -> list[str]:
     chosen = words_of(measures) or [measure for measure in _USUAL if measure in columns]
     if not chosen or not set(chosen) <= set(columns):
         raise InputError(f"Choose the measures among the tables' columns: {', '.join(columns)}.")
-    if "elevation_deg" in chosen:
+    if any(measure.endswith("elevation_deg") for measure in chosen):
         raise InputError("An elevation's sign depends on its azimuth. Compare direction instead.")
     return chosen
 
@@ -74,7 +75,7 @@ def _values(measure: str, members: Sequence[Member]) -> dict[Member, Any]:
     measured = {member.row.identity for member in values}
     if missing := [m.row.image for m in numbers if m.row.identity not in measured]:
         warn(f"With no {measure}, and so left out of it: {listed(missing)}.")
-    if not column.endswith(_AXIAL_ENDINGS):
+    if not _AXIAL.fullmatch(column):
         return values
     elevations = {member: member.row.number("elevation_deg") for member in values}
     is_3d = measure == DIRECTION and np.isfinite(list(elevations.values())).all()

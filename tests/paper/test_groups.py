@@ -157,6 +157,20 @@ def test_directions_are_axes(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "mean"),
+    [
+        ("long_axis_deg", 90),
+        ("helix_angle_deg", 90),
+        ("angle_to_long_axis_deg", 0),
+        ("azimuth_se_deg", 0),
+    ],
+)
+def test_only_axes_wrap_around(tmp_path, name, mean):
+    run = run_of(tmp_path / "run", rows_of("{}.tif", WT, **{name: [80, -80, 85, -85]}))
+    assert compare_groups(run, measures=name).means[0]["mean"] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
     ("change", "told"),
     [
         ({"settings": {"sigma_window": 3}}, "sigma_window is 2 in wt; 3 in ko"),
