@@ -1,6 +1,8 @@
 """The sweep of Gray et al.: which phantoms it has, and every method's error on each."""
 
 import itertools
+import math
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +11,7 @@ import numpy as np
 
 from fiji_st._core import angles
 from fiji_st._core.errors import collect_warnings
-from fiji_st._core.progress import listening, track
+from fiji_st._core.progress import listening, report
 from fiji_st._core.threads import map_threads, thread_count
 from fiji_st._options.commands.validation import ValidateSettings
 from fiji_st.crossing import fiber_directions
@@ -19,6 +21,8 @@ from fiji_st.validation._paper import paper_errors
 from fiji_st.validation._phantoms import line_phantom, to_square_voxels
 
 _EVEN_DIRECTIONS = 100
+_SECONDS_PER_TRIAL = {2: 0.003, 3: 0.025}  # one phantom and pair of sigmas, on one core of a Xeon
+_TRUSTED_AFTER = 30.0  # seconds
 
 
 class Group(NamedTuple):
@@ -55,8 +59,13 @@ def sweep(settings: ValidateSettings, folder: Path | None) -> dict[Group, Errors
     def measure(index: int) -> list[float]:
         return _measure(cases[index], settings, settings.seed * len(cases) + index)
 
-    at_once = thread_count()
-    for start in track(range(len(checkpoint.rows), len(cases), at_once), "Phantoms"):
+    at_once, resumed, began = thread_count(), len(checkpoint.rows), time.monotonic()
+    foreseen = [_SECONDS_PER_TRIAL[case.group.ndim] * math.prod(maps[1:]) / at_once for case in cases]
+    for start in range(resumed, len(cases), at_once):
+        done, left = sum(foreseen[resumed:start]), sum(foreseen[start:])
+        # The forecast gives way to this computer's own pace.
+        pace = (time.monotonic() - began + _TRUSTED_AFTER) / (done + _TRUSTED_AFTER)
+        report(f"{len(cases):,} phantoms, about {_duration(pace * left)} left", 1 - left / sum(foreseen))
         with listening(None):
             batch = range(start, min(start + at_once, len(cases)))
             checkpoint.add(map_threads(measure, batch, "Phantoms"))
@@ -66,6 +75,12 @@ def sweep(settings: ValidateSettings, folder: Path | None) -> dict[Group, Errors
         paper, blurred = rows[own, :-1].reshape(-1, *maps).swapaxes(0, 1)
         found[group] = Errors([cases[k] for k in own], paper, blurred, rows[own, -1])
     return found
+
+
+def _duration(seconds: float) -> str:
+    if seconds >= 5400:
+        return f"{seconds / 3600:.0f} hours"
+    return f"{seconds / 60:.0f} minutes" if seconds >= 90 else f"{math.ceil(seconds)} s"
 
 
 def _cases(settings: ValidateSettings) -> list[Case]:

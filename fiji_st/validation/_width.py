@@ -39,9 +39,8 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
     inside = inside & np.isfinite(planes)
     if min(planes.shape[1:]) < 12 or not inside.any() or np.ptp(planes[inside]) == 0:
         return None
-    # Masked pixels keep their values, since cutting them out would draw a ridge.
-    level = np.median(planes[inside])
-    planes = np.where(np.isfinite(planes), planes - level, 0) / np.ptp(planes[inside])
+    planes = _continued(planes, inside)
+    planes = (planes - np.median(planes[inside])) / np.ptp(planes[inside])
     finest = np.diff(np.diff(planes, 4, axis=1), 4, axis=2)[inside[:, 2:-2, 2:-2]] / 70
     noise = float(np.sqrt(np.mean(finest**2))) if finest.size else 0.0
 
@@ -49,9 +48,12 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
     for trial in _SCALES[min(planes.shape[1:]) / 12 >= _SCALES].tolist():
         mean, spread, _ = _curvatures(planes, trial)
         chance = _NOISE_SIGMAS * noise * math.sqrt(3 / (16 * math.pi)) / trial**3
+        slope = np.hypot(_derivative(planes, trial, 1, 0), _derivative(planes, trial, 0, 1))
         for side in (1, -1):
+            # A blob curves both ways, and an edge slopes where it curves.
+            ridges = 2 * np.minimum(spread, -side * mean) - slope / trial
             # With this power of the scale, a Gaussian ridge is strongest at its own sigma.
-            strength = trial**1.5 * (np.percentile((spread - side * mean)[inside], _TOP) - chance)
+            strength = trial**1.5 * (np.percentile(ridges[inside], _TOP) - chance)
             if strength > best:
                 best, sign, scale = strength, side, trial
     if not sign:
@@ -64,6 +66,13 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
     half = np.interp(contrast / 2 - profile[0], -falling, offsets)
     fill = (sign * planes[inside].mean() - falling.min()) / contrast
     return Profile(2 * float(half), noise / contrast, float(fill))
+
+
+def _continued(planes: Floats, inside: NDArray[np.bool_]) -> Floats:
+    """What is outside takes the nearest value inside, so that no outline passes for a fiber."""
+    far_apart = (max(planes.shape), 1, 1)
+    nearest = ndimage.distance_transform_edt(~inside, far_apart, False, return_indices=True)
+    return planes[*nearest]
 
 
 def _curvatures(planes: Floats, scale: float) -> tuple[Floats, Floats, Floats]:

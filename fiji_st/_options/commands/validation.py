@@ -190,7 +190,7 @@ COMMANDS = (
     Command(
         name="validate",
         title="Validate",
-        summary="Measure the error on phantoms for every setting, as in Gray et al.",
+        summary="Repeat the sweep of Gray et al. on phantoms. It takes hours, or seconds with Quick.",
         order=76,
         settings=ValidateSettings,
         run="fiji_st.validation._report:run",
