@@ -12,7 +12,7 @@ from fiji_st.crossing import fiber_directions
 from fiji_st.validation import axial_kmeans, direction_error, line_phantom, suggest_settings
 from fiji_st.validation._paper import paper_errors
 from fiji_st.validation._phantoms import to_square_voxels
-from tests.crossing.tissue import scattered_fibers
+from tests.crossing.tissue import scattered_fibers, speckled_fibers
 from tests.phantoms import random_axes
 
 PAIRS = {2: 200, 3: 60}
@@ -89,6 +89,18 @@ def accuracy(ndim, targets):
     targets.at_most(f"{ndim}D auto finds any in noise", np.count_nonzero(found), 0)
 
 
+def counting_on_scattered_fibers():
+    """How often "auto" finds two populations in five speckled images. 0 apart is one population."""
+    for scatter, apart in itertools.product((10, 16, 22, 30), (0, 45, 60, 90)):
+        found = {"robust": 0, "tensor": 0}
+        for seed in range(5):
+            azimuths = 37 * seed + np.unique([0, apart])
+            image = speckled_fibers(azimuths, scatter=scatter, seed=10 + seed)
+            for method in found:
+                found[method] += len(fiber_directions(image, method=method)) == 2
+        print(f"scatter {scatter}, {apart} apart: {found}")
+
+
 def suggestions():
     """Suggest Settings on irregular fibers, unlike its phantoms: is its forecast what happens?"""
     for ndim, width, noise in ((2, 1, 0.3), (2, 1, 1.5), (2, 3, 1.0), (3, 1, 1.0), (3, 2, 2.0)):
@@ -128,6 +140,7 @@ if __name__ == "__main__":
     targets = Targets()
     accuracy(2, targets)
     accuracy(3, targets)
+    counting_on_scattered_fibers()
     suggestions()
     speed(targets)
     targets.finish()

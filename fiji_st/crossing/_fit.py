@@ -69,7 +69,7 @@ def refine_pair(third: Floats, noise: Floats, pair: Floats) -> Floats:
     """Solve (u·∇)(v·∇)²I = 0 for each direction u in turn.
 
     Fibers that scatter about v then leak less into the estimate of u. Scattered populations more
-    than about 60 degrees apart come out truer; nearer ones would be pushed apart.
+    than about 50 degrees apart come out truer; nearer ones would be pushed apart.
     """
     refined = pair
     for _ in range(_JUMPS):

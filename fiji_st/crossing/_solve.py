@@ -22,9 +22,11 @@ from fiji_st.crossing._probe import Floats, Probe
 from fiji_st.crossing._scatter import flatness, shares_of_three, three_populations
 
 _REGIONS_AT_ONCE = 4096
+# The gap between the two least energies, over their range, below which no direction is singled out.
 _LAYERED, _LAYERED_IN_A_PAIR = 0.02, 0.002
 # The ranges over which third derivatives take over: degrees apart, and misfit that is not noise.
-_WIDE = (55.0, 65.0)
+# Scattered populations 45 and 60 degrees apart are first fitted 43 and 51 degrees apart.
+_WIDE, _LEGACY_WIDE = (44.0, 56.0), (55.0, 65.0)
 _SCATTERED = (0.01, 0.04)
 _ROOM_FOR_A_THIRD = 0.05  # of the energy, left by a pair above the noise
 _THREE_BY_CHANCE = 3.0  # standard errors
@@ -81,38 +83,35 @@ def _fill(fits: Fits, part: NDArray[np.int64], moments: Moments) -> None:
     alike = np.ones(probe.ndim)
     slopes, single = weakest(*(structure_tensor(s, alike) for s in (sums.second, white.second)))
     pair = fit_pair(sums.second, white.second, single)
-    shares = _shares(moments.plain, pair, probe)
-    order = np.argsort(-shares, axis=1, kind="stable")
-    pair = np.take_along_axis(pair, order[..., None], axis=1)
-    fits.shares[part] = np.take_along_axis(shares, order, axis=1)
-    apart = angles.angle_between(*_in_tissue(pair, probe).swapaxes(0, 1))
-
+    pair, shares = _strongest_first(pair, _shares(moments.plain, pair, probe))
     energy = weakest(sums.second, white.second)[0].mean(axis=1)
     misfit = pair_misfit(sums.second, white.second, pair[:, 0], pair[:, 1])
     left = np.stack([slopes[:, 0] / slopes.mean(axis=1), misfit / energy], axis=1)
-    fits.unexplained[part] = np.clip(left, 0, 1)
-    lesser_share = fits.shares[part, 1]
+    noise = np.minimum(sums.noise, misfit) / energy
+
+    in_tissue = _in_tissue(pair, probe)
+    apart = angles.angle_between(in_tissue[:, 0], in_tissue[:, 1])
     allows_scatter = probe.has_third and not probe.is_legacy
-    flat = (
-        flatness(sums.third, _in_tissue(pair, probe), probe) if allows_scatter else np.nan * apart
+    flat = flatness(sums.third, in_tissue, probe) if allows_scatter else np.full_like(apart, np.nan)
+    count, is_borderline = count_populations(
+        moments, single, pair, apart, shares[:, 1], 1 - left, flat
     )
-    fits.found[part], fits.is_borderline[part] = count_populations(
-        moments, single, pair, apart, lesser_share, 1 - left, flat
-    )
-    fits.noise[part] = np.minimum(sums.noise, misfit) / energy
     if probe.has_third:
-        trust = np.interp(apart, _WIDE, (0, 1)) * (fits.found[part] == 2)
-        trust *= np.interp((misfit - sums.noise) / energy, _SCATTERED, (0, 1))
-        wide = trust > 0
+        trust = np.interp(apart, _LEGACY_WIDE if probe.is_legacy else _WIDE, (0, 1))
+        trust *= np.interp(left[:, 1] - noise, _SCATTERED, (0, 1))
+        wide = (trust > 0) & (count == 2)
         refined = refine_pair(sums.third[wide], white.third, pair[wide])
         pair[wide] += trust[wide, None, None] * (refined - pair[wide])
+
     fits.single[part], fits.pair[part] = _in_tissue(single, probe), _in_tissue(pair, probe)
+    fits.shares[part], fits.unexplained[part], fits.noise[part] = shares, left.clip(0, 1), noise
+    fits.found[part], fits.is_borderline[part] = count, is_borderline
     if probe.ndim == 3:
         each = partner_energies(sums.second[:, None], white.second, pair)
-        in_pair = _is_layered(each, _LAYERED_IN_A_PAIR).any(axis=1) & (fits.found[part] == 2)
+        in_pair = _is_layered(each, _LAYERED_IN_A_PAIR).any(axis=1) & (count == 2)
         fits.is_layered[part] = _is_layered(slopes, _LAYERED) | in_pair
-    if allows_scatter:
-        poor = fits.unexplained[part, 1] - fits.noise[part] > _ROOM_FOR_A_THIRD
+    poor = left[:, 1] - noise > _ROOM_FOR_A_THIRD
+    if allows_scatter and poor.any():
         _fill_three(fits, part[poor], Moments(probe, moments.values[poor]), pair[poor])
 
 
@@ -123,12 +122,16 @@ def _fill_three(fits: Fits, part: NDArray[np.int64], moments: Moments, pair: Flo
     has_three, triple = three_populations(moments.weighted, pair, probe, chance)
     part, triple = part[has_three], triple[has_three]
     shares = shares_of_three(moments.plain.second[has_three], triple, probe)
-    order = np.argsort(-shares, axis=1, kind="stable")
-    triple = _in_tissue(np.take_along_axis(triple, order[..., None], axis=1), probe)
-    shares = np.take_along_axis(shares, order, axis=1)[:, :2]
+    triple, shares = _strongest_first(_in_tissue(triple, probe), shares)
     fits.pair[part], fits.third[part] = triple[:, :2], triple[:, 2]
-    fits.shares[part] = shares / shares.sum(axis=1, keepdims=True)
+    fits.shares[part] = shares[:, :2] / shares[:, :2].sum(axis=1, keepdims=True)
     fits.found[part] = 2
+
+
+def _strongest_first(directions: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    order = np.argsort(-shares, axis=1, kind="stable")
+    directions = np.take_along_axis(directions, order[..., None], axis=1)
+    return directions, np.take_along_axis(shares, order, axis=1)
 
 
 def _is_layered(energies: Floats, limit: float) -> NDArray[np.bool_]:

@@ -53,14 +53,23 @@ def line_phantom(
         they are as blurred as the coarse one.
     seed
         Fixes the noise and where the lines lie.
+    width
+        The sigma of a line's profile, in voxels.
+
+    Returns
+    -------
+    image, spacing
+        A float32 array, and its voxel size in fine pixels.
 
     References
     ----------
     Gray, Smith, MacKenzie-Graham, Shattuck and Tward, "Validation of structure tensor analysis
-    for orientation estimation in brain tissue microscopy", section 2.1.
+    for orientation estimation in brain tissue microscopy", J Neurosci Methods 423, 110539 (2025),
+    section 2.1.
 
     Examples
     --------
+    >>> from fiji_st.validation import line_phantom
     >>> image, spacing = line_phantom([(0, 0, 1), (1, 1, 0)], anisotropy=4)
     >>> image.shape, spacing
     ((18, 72, 72), (4.0, 1.0, 1.0))

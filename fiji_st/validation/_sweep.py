@@ -60,12 +60,17 @@ def sweep(settings: ValidateSettings, folder: Path | None) -> dict[Group, Errors
         return _measure(cases[index], settings, settings.seed * len(cases) + index)
 
     at_once, resumed, began = thread_count(), len(checkpoint.rows), time.monotonic()
-    foreseen = [_SECONDS_PER_TRIAL[case.group.ndim] * math.prod(maps[1:]) / at_once for case in cases]
+    foreseen = [
+        _SECONDS_PER_TRIAL[case.group.ndim] * math.prod(maps[1:]) / at_once for case in cases
+    ]
     for start in range(resumed, len(cases), at_once):
         done, left = sum(foreseen[resumed:start]), sum(foreseen[start:])
         # The forecast gives way to this computer's own pace.
         pace = (time.monotonic() - began + _TRUSTED_AFTER) / (done + _TRUSTED_AFTER)
-        report(f"{len(cases):,} phantoms, about {_duration(pace * left)} left", 1 - left / sum(foreseen))
+        report(
+            f"{len(cases):,} phantoms, about {_duration(pace * left)} left",
+            1 - left / sum(foreseen),
+        )
         with listening(None):
             batch = range(start, min(start + at_once, len(cases)))
             checkpoint.add(map_threads(measure, batch, "Phantoms"))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import fiji_st as fs
@@ -62,3 +63,13 @@ def test_the_command_writes_a_calibrated_stack(tmp_path):
     assert main(["phantom", "-o", str(tmp_path), *options]) == 0
     assert error_of(fs.analyze(tmp_path / "phantom_image.tif").summary(), axis_of(30, 40)) < 0.1
     assert (tmp_path / "phantom.csv").read_text().split()[1] == "1,30,40"
+
+
+def test_the_commands_options_reach_the_phantom(tmp_path):
+    options = "--shape 2D --azimuths 10;70 --size 40 --period 9 --line-width 1.5 --anisotropy 2 "
+    options += "--noise 0.2 --seed 4 --bright-field --side-by-side --resampling blurred"
+    assert main(["phantom", "-o", str(tmp_path), *options.split()]) == 0
+    same = {"size": 40, "period": 9, "anisotropy": 2, "noise": 0.2, "seed": 4}
+    same |= {"bright_field": True, "side_by_side": True}
+    expected, _ = line_phantom([axis_of(10), axis_of(70)], width=1.5, resample="blurred", **same)
+    assert tifffile.imread(tmp_path / "phantom_image.tif") == pytest.approx(expected, abs=1e-5)

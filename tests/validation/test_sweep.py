@@ -9,6 +9,7 @@ from fiji_st._options.commands.validation import ValidateSettings
 from fiji_st.validation import _sweep, axial_kmeans, direction_error, line_phantom
 from fiji_st.validation._checkpoint import NAME
 from fiji_st.validation._paper import paper_errors
+from fiji_st.validation._phantoms import to_square_voxels
 from tests.crossing.test_command import rows_of
 from tests.phantoms import random_axes
 
@@ -69,7 +70,7 @@ def test_resuming_measures_only_the_rest_and_gives_the_same(interrupted):
     fractions = []
     with listening(lambda stage, fraction: fractions.append(fraction)):
         (resumed,) = _sweep.sweep(settings, interrupted).values()
-    assert fractions == [0, 0.5, 1]  # two batches of the three
+    assert fractions == pytest.approx([1 / 3, 2 / 3])  # two batches of the three
     (fresh,) = _sweep.sweep(settings, None).values()
     assert np.array_equal(resumed.paper, fresh.paper)
     assert np.array_equal(resumed.ours, fresh.ours)
@@ -93,3 +94,25 @@ def test_a_foreign_checkpoint_is_refused(interrupted, old, new, message):
     (interrupted / NAME).write_text((interrupted / NAME).read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         _sweep.sweep(ValidateSettings.from_values(SMALL), interrupted)
+
+
+@pytest.mark.parametrize(
+    ("quick", "length"), [(False, "9,600 phantoms, about . hours"), (True, "s")]
+)
+def test_a_sweep_first_says_how_long_it_takes(quick, length):
+    def stop(stage, _):
+        raise Cancelled(stage)
+
+    with listening(stop), pytest.raises(Cancelled, match=f"{length} left"):
+        _sweep.sweep(ValidateSettings.from_values({"quick": quick}), None)
+
+
+def test_the_options_reach_the_phantoms_and_the_sigmas():
+    options = {"periods": 9, "noise": 0.5, "bright_field": True, "seed": 3, "angles": 1}
+    options |= {"gradient_sigmas": 1.2, "window_sigmas": 0.8}
+    (found,) = _sweep.sweep(ValidateSettings.from_values(SMALL | options), None).values()
+    truth = found.cases[0].directions
+    image, _ = line_phantom(truth, period=9, anisotropy=2, noise=0.5, bright_field=True, seed=3)
+    for errors, blur in ((found.paper, 0), (found.blurred, 1)):
+        expected = paper_errors(to_square_voxels(image, 2, blur), truth, [1.2], [0.8], 3)
+        assert errors.item() == expected.item()

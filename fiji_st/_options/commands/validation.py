@@ -190,7 +190,7 @@ COMMANDS = (
     Command(
         name="validate",
         title="Validate",
-        summary="Repeat the sweep of Gray et al. on phantoms. It takes hours, or seconds with Quick.",
+        summary="Repeat the phantom sweep of Gray et al. It takes hours, or seconds with Quick.",
         order=76,
         settings=ValidateSettings,
         run="fiji_st.validation._report:run",
