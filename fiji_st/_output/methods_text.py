@@ -38,8 +38,9 @@ _COMMANDS = {
     "(nτ − 1)/(n − 1): 0 for no order and 1 for parallel fibers.",
     "relative": "The relative angle is the weighted mean of the angle between each direction and "
     "the reference: 0° along it and 90° across it.",
-    "local-order": "The correlation length is the distance at which the mean alignment of two "
-    "fibers falls to 1/e.",
+    "local-order": "Local order is the order parameter of the directions within a radius. The "
+    "correlation length is the distance at which the mean alignment of two fibers has lost all but "
+    "1/e of its excess over that of two fibers anywhere in the region.",
 }
 _SIGMAS = {"sigma_gradient": "gradient sigma", "sigma_window": "window sigma"}
 _MOST_SIZES = 4
@@ -68,9 +69,10 @@ def _sentences(runs: Sequence[RunRecord]) -> Iterable[str]:
     yield f"{count} measured with fiji-st {first.version} ({first.title}){_sizes(entries)}."
     yield from (_METHODS[method][0] for method in _methods_used(first))
     if "tensor" in _methods_used(first):
-        yield from _sigmas(entries)
+        yield from _lengths(entries, _SIGMAS)
     if first.command in _COMMANDS:
         yield _COMMANDS[first.command]
+        yield from _lengths(entries, {"radius": "radius", "shell_width": "width of a shell"})
     changed = first.measuring(changed_only=True)
     told = ", ".join(f"{name} = {text}" for name, text in changed.items())
     yield f"The settings were the defaults{f', except for {told}' if told else ''}."
@@ -90,8 +92,9 @@ def _sizes(entries: Sequence[dict[str, Any]]) -> str:
     return f", at a {kind} size of {' or '.join(sizes)}"
 
 
-def _sigmas(entries: Sequence[dict[str, Any]]) -> Iterable[str]:
-    for name, words in _SIGMAS.items():
+def _lengths(entries: Sequence[dict[str, Any]], names: dict[str, str]) -> Iterable[str]:
+    """A sentence for each length that was used, given the words for its name."""
+    for name, words in names.items():
         for unit in dict.fromkeys(entry.get("unit") for entry in entries):
             scenes = (s for e in entries if e.get("unit") == unit for s in e.get("used", ()))
             if values := [scene[name] for scene in scenes if scene.get(name)]:
