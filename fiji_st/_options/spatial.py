@@ -19,15 +19,23 @@ class _Reference(Settings):
         "A mask, or a file of ROIs: areas, lines or points. In Fiji, draw the ROI instead.",
         basic=True,
     )
-    angle: tuple[float, ...] | None = option(
+    angle: float | None = option(
         None,
         "Or an angle",
-        "A fixed direction: its azimuth, or azimuth;elevation. With helix it is the axis's.",
+        "The azimuth of a fixed direction. With helix it is the axis's.",
         unit="degrees",
         minimum=-360,
         maximum=360,
         unset="none",
         basic=True,
+    )
+    angle_elevation: float = option(
+        0.0,
+        "Elevation of that angle",
+        "In a stack, how far that direction points out of the plane.",
+        unit="degrees",
+        minimum=-90,
+        maximum=90,
     )
     centre: tuple[float, ...] | None = option(
         None,
@@ -67,9 +75,11 @@ class RelativeSettings(AnalysisSettings, _Reference):
 
     def check(self) -> None:
         super().check()
-        for name, counts in (("angle", (1, 2)), ("centre", (2, 3)), ("distances", (1, 2))):
+        for name, counts in (("centre", (2, 3)), ("distances", (1, 2))):
             if (values := getattr(self, name)) is not None and len(values) not in counts:
                 raise InputError(f"{name} takes {counts[0]} or {counts[1]} numbers.")
+        if self.angle_elevation and self.angle is None:
+            raise InputError("angle_elevation needs an angle, which is its azimuth.")
         if not self.reach[0] < self.reach[1]:
             raise InputError("distances must go from a smaller number to a larger, as in 0;100.")
 

@@ -51,7 +51,7 @@ def shapes_of(scene: Scene, settings: RelativeSettings, mask: Any = None) -> tup
     if settings.helix:
         centres = drawn.centres if shapes.centres is None else shapes.centres
         shapes = dataclasses.replace(shapes, centres=centres)
-    elif is_given or settings.centre or settings.angle:
+    elif is_given or settings.centre or settings.angle is not None:
         return shapes, scene
     elif drawn.lines or drawn.centres is not None:
         return drawn, scene
@@ -65,12 +65,11 @@ def reference_of(
     shapes: Shapes, settings: RelativeSettings, spacing: tuple[float, ...], ndim: int
 ) -> Reference:
     """`spacing` is the tissue's, and `ndim` that of the directions."""
-    if ndim == 2 and (settings.helix or any((settings.angle or ())[1:])):
+    if ndim == 2 and (settings.helix or settings.angle_elevation):
         raise InputError("An elevation or a helix angle needs a stack that is measured in 3D.")
     vector = None
     if settings.angle is not None:
-        azimuth, elevation = (*settings.angle, 0.0)[:2]
-        vector = angles.direction(azimuth, elevation if ndim == 3 else None)
+        vector = angles.direction(settings.angle, settings.angle_elevation if ndim == 3 else None)
     if settings.helix:
         return _helix(shapes, vector, spacing)
     given = [shapes.mask is not None, bool(shapes.lines), shapes.centres is not None]

@@ -102,7 +102,7 @@ def test_in_3d_with_coarse_slices():
     def angle(**reference):
         return relative_angles(image, spacing, **reference).summary[0]["relative_angle_deg"]
 
-    assert angle(angle=(40, -10)) == pytest.approx(35, abs=1.5)
+    assert angle(angle=40, angle_elevation=-10) == pytest.approx(35, abs=1.5)
     assert angle(boundary=place[..., 0] < 20) == pytest.approx(25, abs=1.5)
     normal = axis_of(-20, 30)
     slanted = angle(boundary=place @ normal < 40, distances=10)
