@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from roifile import ImagejRoi
 
 from fiji_st._arrays.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Region
-from fiji_st._io.layout import build_image, stored_axes
+from fiji_st._io.layout import build_image
 from fiji_st._io.lazy_regions import Filled, Union, has_any, label_bounds
 from fiji_st._io.limits import allowing
 from fiji_st._io.read import read_stored
-from fiji_st._io.roi_shapes import figure_of, is_area
-from fiji_st._io.rois import decode, is_roi_file, read_rois, unique_names
+from fiji_st._io.roi_shapes import figure_of
+from fiji_st._io.rois import is_roi_file, measurable, places_of, read_rois
 from fiji_st._options.input import InputSettings
 
 _MOST_LABELS = 100_000
@@ -43,7 +42,7 @@ class Selection:
         self._areas = self._roi_regions(rois)
         has_use = self._areas or self._labels is not None or (rois and settings.uses_marks)
         if not has_use and (settings.regions or settings.stored_rois):
-            warn("There is no area ROI, so the whole image is measured.")
+            warn("There is no area, line or point among the ROIs, so the whole image is measured.")
         if settings.level and self._areas:
             warn(f"ROIs are taken to be in the pixels of pyramid level {settings.level}.")
         self._mask = None if settings.mask is None else self._read_mask(settings.mask)
@@ -71,14 +70,14 @@ class Selection:
         return broadcast(view(self._mask, frame % len(self._mask)), self._shape)
 
     def _roi_regions(self, rois: Sequence[bytes]) -> list[tuple[Region, int | None]]:
-        areas = [roi for roi in map(decode, rois) if is_area(roi)]
+        areas = measurable(rois, with_marks=not self._settings.uses_marks)
+        places = places_of(areas, self._image, always=self._settings.roi_positions)
         found, empty = [], []
-        for name, roi in zip(unique_names(areas), areas, strict=True):
-            figure = figure_of(roi)
+        for roi, (z, frame) in zip(areas, places, strict=True):
+            name, figure = roi.name, figure_of(roi)
             box = figure.box(self._shape[-2:])
             is_lazy = self._is_lazy and not figure.is_rectangle
             inside: Any = LazyArray(Filled(figure, box)) if is_lazy else figure.fill(box)
-            z, frame = self._position(roi) if self._settings.roi_positions else (None, None)
             is_beyond = (z or 0) >= self._image.size("Z") or (frame or 0) >= self._image.size("T")
             if is_beyond or not has_any(inside):
                 # It keeps its row, so that rows still match the ROIs one to one.
@@ -99,26 +98,13 @@ class Selection:
         depth = slices.stop - slices.start
         return Region(name, (slices, *box), broadcast(inside, (depth, *inside.shape)))
 
-    def _position(self, roi: ImagejRoi) -> tuple[int | None, int | None]:
-        """The ROI's slice and frame from 0. Its channel only tells where it was drawn."""
-        at = {"C": roi.c_position, "Z": roi.z_position, "T": roi.t_position}
-        paging = [letter for letter in stored_axes(self._image) if letter in at]
-        if roi.position > 0 and not roi.z_position and not roi.t_position and paging:
-            # A plain stack's ROI counts pages, in which channels vary fastest.
-            page, order = roi.position - 1, [letter for letter in "CZT" if letter in paging]
-            for letter in order[:-1]:
-                page, index = divmod(page, self._image.size(letter))
-                at[letter] = index + 1
-            at[order[-1]] = page + 1
-        z, frame = (at[k] - 1 if at[k] > 0 and k in paging else None for k in "ZT")
-        return z, frame
-
     def _read_mask(self, path: Path) -> Any:
         mask: Any
         if is_roi_file(path):
-            frames = self._image.size("T") if self._settings.roi_positions else 1
-            parts = []
-            for region, frame in self._roi_regions(read_rois(path)):
+            regions, parts = self._roi_regions(read_rois(path)), []
+            is_timed = any(frame is not None for _, frame in regions)
+            frames = self._image.size("T") if is_timed else 1
+            for region, frame in regions:
                 first, count = (0, frames) if frame is None else (frame, 1)
                 inside = broadcast(region.inside, (count, *region.inside.shape))
                 parts.append(((slice(first, first + count), *region.box), inside))

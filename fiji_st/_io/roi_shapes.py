@@ -1,9 +1,10 @@
-"""The pixels of an area ROI, by ImageJ's own rules.
+"""The pixels of a ROI, for areas by ImageJ's own rules.
 
 Coordinates here are ImageJ's (x, y), in which pixel (0, 0) spans (0, 0) to (1, 1). General-purpose
 polygon fillers settle ties differently, and traced outlines consist of little but ties.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ _POINTS_IN_STEP = {0: 1, 1: 1, 2: 2, 3: 3, 4: 0}
 _FLATNESS = 0.01
 _QUARTER_CIRCLE = 4 * (math.sqrt(2) - 1) / 3
 _MOST_SPLINE_POINTS = 1_000_000
+_NARROWEST_BAND = 3  # pixels; a line drawn by hand strays by one from its fiber's crest
+_POINT_DIAMETER = 11  # pixels; a click lands within 5 of the fiber that it means
 
 Step = tuple[int, Points]
 
@@ -35,15 +38,17 @@ def is_area(roi: ImagejRoi) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """An area: `outlines` to fill, or else the rectangle or oval of its `bounds`."""
+    """`outlines` to fill, a band along `spine`, or else the rectangle or oval of its `bounds`."""
 
     bounds: tuple[int, int, int, int]  # left, top, right, bottom
     outlines: list[Points] | None = None
     is_oval: bool = False
+    spine: Points | None = None
+    radius: float = 0.0
 
     @property
     def is_rectangle(self) -> bool:
-        return self.outlines is None and not self.is_oval
+        return self.outlines is None and self.spine is None and not self.is_oval
 
     def box(self, shape: tuple[int, ...]) -> Box:
         """Its bounds within a (y, x) image."""
@@ -53,6 +58,8 @@ class Figure:
         """Which pixels are inside, in a box within its bounds."""
         if self.outlines is not None:
             return _fill(self.outlines, box)
+        if self.spine is not None:
+            return _band(self.spine, self.radius, box)
         rows, columns = box
         y, x = np.ogrid[rows, columns]
         if not self.is_oval:
@@ -63,7 +70,18 @@ class Figure:
         return dx**2 / (width / 2) ** 2 + dy**2 / (height / 2) ** 2 <= 1
 
 
+def is_mark(roi: ImagejRoi) -> bool:
+    """Whether it is a line or a point. An arrow only points at something."""
+    return roi.roitype in (*LINE_TYPES, ROI_TYPE.POINT) and roi.subtype != ROI_SUBTYPE.ARROW
+
+
 def figure_of(roi: ImagejRoi) -> Figure:
+    """An area itself, a band as wide as a line is drawn, or a disc about a single point."""
+    if roi.roitype == ROI_TYPE.POINT:
+        return _around(vertices(roi), _POINT_DIAMETER / 2)
+    if roi.roitype in LINE_TYPES:
+        width = roi.float_stroke_width or roi.stroke_width
+        return _around(vertices(roi), max(width, _NARROWEST_BAND) / 2)
     if roi.multi_coordinates is not None:
         return _outlined(_outlines(_steps(roi.multi_coordinates)))
     if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
@@ -103,6 +121,33 @@ def _outlined(outlines: list[Points]) -> Figure:
     return Figure(
         (math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom)), outlines
     )
+
+
+def _around(spine: Points, radius: float) -> Figure:
+    if not len(spine):
+        return Figure((0, 0, 0, 0))
+    left, top = np.floor(spine.min(axis=0) - radius).astype(int).tolist()
+    right, bottom = np.ceil(spine.max(axis=0) + radius + 1).astype(int).tolist()
+    return Figure((left, top, right, bottom), spine=spine, radius=radius)
+
+
+def _band(spine: Points, radius: float, box: Box) -> NDArray[np.bool_]:
+    """Square at its ends and round at its bends. Lines put whole numbers at pixel centres."""
+    rows, columns = box
+    inside = np.zeros((rows.stop - rows.start, columns.stop - columns.start), bool)
+    spine = spine - (columns.start, rows.start)
+    segments = itertools.pairwise(spine) if len(spine) > 1 else [(spine[0], spine[0])]
+    for index, (start, end) in enumerate(segments):
+        near = _around(np.array([start, end]), radius).box(inside.shape)
+        y, x = np.ogrid[near]
+        dx, dy, length = x - start[0], y - start[1], math.dist(start, end)
+        if index or not length:
+            inside[near] |= dx**2 + dy**2 <= radius**2
+        if length:
+            cosine, sine = (end - start) / length
+            along, across = dx * cosine + dy * sine, dy * cosine - dx * sine
+            inside[near] |= (abs(2 * along - length) <= length) & (abs(across + 1e-6) < radius)
+    return inside
 
 
 def _fill(outlines: list[Points], box: Box) -> NDArray[np.bool_]:

@@ -1,3 +1,4 @@
+import dataclasses
 import zipfile
 
 import numpy as np
@@ -39,7 +40,7 @@ BOX = block(slice(None), slice(3, 8), slice(2, 12))
 
 
 def test_the_same_regions_from_fiji_files_and_the_image(tmp_path):
-    rois = [box("a"), LINE, box("b", left=50)]
+    rois = [box("a"), box(subtype=ROI_SUBTYPE.TEXT), box("b", left=50)]
     with zipfile.ZipFile(tmp_path / "RoiSet.ZIP", "w") as archive:
         for number, roi in enumerate(rois):
             archive.writestr(f"{number}.roi", roi)
@@ -62,7 +63,44 @@ def test_names(tmp_path):
 def test_what_is_no_area_leaves_the_whole_image():
     strokes = np.array([0, 1, 1, 1, 9, 9, 0, 5, 1, 1, 9, 4], np.float32)
     vectors = box(multi_coordinates=strokes, shape_roi_size=len(strokes))
-    assert list(masks(rois=[LINE, vectors, box(subtype=ROI_SUBTYPE.TEXT)])) == ["all"]
+    assert list(masks(rois=[vectors, box(subtype=ROI_SUBTYPE.TEXT)])) == ["all"]
+
+
+def mark(kind, points, **more):
+    roi = ImagejRoi.frompoints(points, name="m")
+    return dataclasses.replace(roi, roitype=kind, **more).tobytes()
+
+
+def regions_of(rois, shape=(60, 80)):
+    (scene,) = scenes(as_image(np.zeros(shape)), InputSettings(), rois=rois)
+    return {region.name: region.full_mask(shape) for region in scene.regions}
+
+
+@pytest.mark.parametrize(("width", "rows"), [(0, (19, 22)), (7, (17, 24)), (8, (16, 24))])
+def test_a_line_is_a_band_of_its_width(width, rows):
+    expected = np.zeros((60, 80), bool)
+    expected[slice(*rows), 10:51] = True
+    line = mark(ROI_TYPE.POLYLINE, [[10, 20], [50, 20]], stroke_width=width)
+    np.testing.assert_equal(regions_of([line]), {"m": expected})
+
+
+def test_a_bent_line_has_the_area_of_its_band():
+    line = mark(ROI_TYPE.POLYLINE, [[10, 10], [40, 50], [70, 10]], stroke_width=9)
+    assert regions_of([line])["m"].sum() == pytest.approx(100 * 9, rel=0.03)
+
+
+def test_each_point_is_a_disc_on_its_own_slice():
+    pages = {"counters": np.zeros(2, "u1"), "counter_positions": np.array([2, 4], "u4")}
+    found = regions_of([mark(ROI_TYPE.POINT, [[10, 20], [50, 30]], **pages)], (5, 60, 80))
+    centres = {name: np.argwhere(disc).mean(axis=0).tolist() for name, disc in found.items()}
+    assert centres == {"m-1": [1, 20, 10], "m-2": [3, 30, 50]}
+    assert found["m-1"].sum() == pytest.approx(np.pi * 5.5**2, rel=0.03)
+
+
+@pytest.mark.parametrize("second", [box("b", position=5), box("0005-0010-0010")])
+def test_rois_drawn_on_different_slices_keep_them(second):
+    first, second = masks(rois=[box("a", position=2), second]).values()
+    np.testing.assert_equal((first, second), (BOX & block(1), BOX & block(4)))
 
 
 def test_roi_outside_the_image_keeps_its_row():
@@ -150,6 +188,6 @@ def test_points_are_no_missing_area_for_a_command_that_seeds_from_them(analyze, 
     roi = ImagejRoi.frompoints([(20, 20), (30, 25)])
     roi.roitype = ROI_TYPE.POINT
     roi.tofile(points)
-    assert "no area ROI" in analyze(image, regions=points).messages
+    assert "no area" not in analyze(image, regions=points).messages
     assert main(["track", str(image), "--regions", str(points), "-o", str(tmp_path / "t")]) == 0
     assert "no area ROI" not in capsys.readouterr().err
