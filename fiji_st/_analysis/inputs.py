@@ -121,7 +121,7 @@ def _image_of(source: Any, path: Path | None, inputs: CallSettings) -> Image:
     if jpype is not None and isinstance(source, jpype.JObject):
         from fiji_st._java.images import from_java
 
-        return from_java(source)
+        return from_java(source, inputs.axes)
     return as_image(source, spacing=inputs.spacing, axes=inputs.axes)
 
 

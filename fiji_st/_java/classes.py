@@ -10,16 +10,19 @@ import scyjava
 _PACKAGES = {
     "ij": "CommandListener CompositeImage Executer IJ ImageJ ImagePlus ImageStack Macro Menus "
     "Prefs WindowManager",
-    "ij.gui": "ImageRoi NonBlockingGenericDialog Overlay Plot",
+    "ij.gui": "GUI ImageRoi NonBlockingGenericDialog Overlay Plot Roi",
     "ij.io": "RoiDecoder RoiEncoder",
     "ij.macro": "Interpreter",
     "ij.measure": "ResultsTable",
+    "ij.plugin.filter": "Analyzer",
     "ij.plugin.frame": "Recorder RoiManager",
-    "ij.process": "ColorProcessor",
+    "ij.process": "ColorProcessor ImageProcessor",
     "ij.util": "ThreadUtil",
     "java.awt": "Button Color GridLayout Menu MenuItem Panel",
     "java.awt.image": "DirectColorModel",
+    "java.io": "File",
     "java.lang": "Runtime RuntimeException System Thread Throwable",
+    "java.net": "URLClassLoader",
     "java.nio": "ByteOrder",
 }
 _FULL_NAMES = {

@@ -1,23 +1,34 @@
 """An image as ImageJ describes it, and its pages as our `Image`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import IO, Any, Self
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import LazyArray
+from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._io.arrays import from_imagej
 from fiji_st._io.calibration import imagej_calibration
 from fiji_st._io.colour import apply_palette
 
 
+class ImageClosed(InputError):
+    def __init__(self) -> None:
+        super().__init__("The image was closed before it could be measured.")
+
+
 @dataclass(frozen=True)
 class Description:
-    """An open image without its pixels. `voxel` and `units` are along x, y and z."""
+    """An open image without its pixels. `voxel` and `units` are along x, y and z.
+
+    `file` is the one that it was opened from, and `mark` is set if it is a result of ours.
+    """
 
     title: str
     width: int
@@ -30,6 +41,22 @@ class Description:
     units: tuple[str, ...]
     frame_interval: float
     is_signed: bool
+    is_rgb: bool = False
+    is_changed: bool = False
+    identifier: int = 0
+    file: str = ""
+    mark: str = ""
+
+    @classmethod
+    def from_texts(cls, texts: Sequence[str]) -> Self:
+        """As an ImageJ in another process sends it."""
+        title, *units, sizes, numbers, file, mark = texts
+        width, height, channels, slices, frames, channel, identifier = map(int, sizes.split())
+        *voxel, interval, is_signed, is_rgb, is_changed = map(float, numbers.split())
+        return cls(
+            title, width, height, channels, slices, frames, channel, tuple(voxel), tuple(units),
+            interval, bool(is_signed), bool(is_rgb), bool(is_changed), identifier, file, mark,
+        )  # fmt: skip
 
     def image(self, pages: NDArray[Any], palette: NDArray[np.uint8] | None = None) -> Image:
         """`pages` is the stack as ImageJ stores it: (page, y, x), and 3 more if RGB."""
@@ -67,3 +94,13 @@ class Description:
         count = math.prod(self.counts)
         indices = np.arange(count, dtype=np.int32)[:, None, None]
         return self.image(np.broadcast_to(indices, (count, self.height, self.width)))
+
+
+def read_tiff_pages(
+    source: Path | IO[bytes], page: int | None = None
+) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
+    """The pages of a TIFF that ImageJ wrote, as (page, y, x[, 3]), and its palette."""
+    with tifffile.TiffFile(source) as file:
+        pixels, first = file.asarray(page), file.pages.first
+        palette = None if first.colormap is None else (first.colormap.T >> 8).astype(np.uint8)
+        return pixels.reshape(-1, *first.shape), palette

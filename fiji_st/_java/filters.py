@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,11 +13,14 @@ from numpy.typing import NDArray
 
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._io.arrays import as_image
+from fiji_st._io.layout import override
 from fiji_st._java import classes as java
-from fiji_st._java.images import describe, read_pages, to_imageplus
-from fiji_st._java.layout import Layout
+from fiji_st._java.images import describe, from_java, is_java, read_pages, to_imageplus
+from fiji_st._java.layout import Layout, labelled
 from fiji_st._java.macro_text import format_options
+from fiji_st._java.option_names import check_option_names
 from fiji_st._java.start import ensure_started
+from fiji_st._options.input import InputSettings
 from fiji_st._output.outcome import Stack
 
 # ImageJ's current image and batch mode are global.
@@ -26,40 +30,53 @@ _one_at_a_time = threading.RLock()
 def run_filter(
     array: Any,
     command: str,
-    spacing: float | Sequence[float] | None = None,
+    spacing: float | Sequence[float] | str | None = None,
     *,
     axes: str | None = None,
     **options: Any,
 ) -> Any:
-    """Run an ImageJ command on a copy of an array, on every slice, and return the result.
-
-    If the command makes a new image, that is the result. The axes, the type and an xarray's
-    calibration are kept, unless the command changes them. Types that ImageJ lacks are filtered as
-    float32 and converted back.
+    """Run an ImageJ command on a copy of an image, on every slice.
 
     Parameters
     ----------
     array
-        A NumPy array or an xarray.
+        A NumPy array, an xarray, or an image in Java: an ImagePlus, a Dataset, an ImgPlus, an op's
+        output or a slice of one.
     command
         The command's name in ImageJ's menu, with or without its dots.
-    **options
-        Its options as the Recorder shows them. True ticks a box. ImageJ itself passes over a name
-        that it does not know.
     spacing
-        The voxel size in µm, for commands that work in calibrated units.
+        The voxel size in µm, for commands that work in calibrated units. A text in this place is
+        the command's options, as the Recorder writes them.
     axes
         The array's axes, as in "ZCYX", if they are not YX or ZYX.
+    **options
+        The command's options by their names in the Recorder. True ticks a box. A misspelt name
+        raises `fiji_st.InputError`, and one that the command does not seem to have gives a warning.
+
+    Returns
+    -------
+    numpy.ndarray or xarray.DataArray
+        The filtered image, or the new one if the command makes one. An xarray or an image in Java
+        gives an xarray with its calibration. The axes and the type are kept, unless the command
+        changes them. Types that ImageJ lacks are filtered as float32 and converted back.
 
     Examples
     --------
-    >>> blurred = run_filter(np.eye(64), "Gaussian Blur...", sigma=2)  # doctest: +SKIP
+    >>> import numpy as np
+    >>> from fiji_st import imagej
+    >>> blurred = imagej.run_filter(np.eye(64), "Gaussian Blur...", "sigma=2")  # doctest: +SKIP
+    >>> blurred = imagej.run_filter(np.eye(64), "Gaussian Blur...", sigma=2)  # doctest: +SKIP
     """
+    text = options_text(options)
+    if isinstance(spacing, str) and not re.fullmatch(r"[\d\s.,;e+-]+", spacing):
+        text, spacing = f"{spacing} {text}", None
     with collect_warnings():
-        image = as_image(array, spacing=spacing, axes=axes)
+        if is_java(array):
+            found = override(from_java(array, axes), InputSettings(spacing=spacing).spacing, None)  # type: ignore[arg-type]
+            array, spacing, axes = labelled(found), None, None
+        image = as_image(array, spacing=spacing, axes=axes)  # type: ignore[arg-type]
     layout = Layout.of(array, image, axes)
-    result = apply_commands(layout.stack, [(command, options_text(options))])
-    return layout.restore(result)
+    return layout.restore(apply_commands(layout.stack, [(command, text)], strict=True))
 
 
 def options_text(keywords: Mapping[str, Any]) -> str:
@@ -84,8 +101,14 @@ def filter_scene(
     return result.reshape(data.shape)
 
 
-def apply_commands(stack: Stack, commands: Sequence[tuple[str, str]]) -> Stack:
+def apply_commands(
+    stack: Stack, commands: Sequence[tuple[str, str]], *, strict: bool = False
+) -> Stack:
+    """If `strict`, a misspelt option is an error and not only a warning."""
     ensure_started()
+    for command, options in commands:
+        name, plugin, _ = _look_up(command.strip())
+        check_option_names(name, plugin, options, strict=strict)
     with _one_at_a_time, _hidden_images():
         imp = to_imageplus(stack, "array")
         java.Interpreter.addBatchModeImage(imp)

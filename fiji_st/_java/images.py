@@ -1,7 +1,5 @@
 """Pixels between NumPy and an ImageJ in this process."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import jpype
@@ -9,13 +7,15 @@ import jpype.nio
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
 from fiji_st._draw.colours import pack, unpack
 from fiji_st._java import classes as java
-from fiji_st._java.description import Description
+from fiji_st._java.description import Description, ImageClosed
+from fiji_st._java.imglib import from_imglib
 from fiji_st._output.outcome import Stack
+from fiji_st._output.rois import MARK
 from fiji_st._output.tiff import imagej_pixels
 
 _TYPES = {8: np.uint8, 16: np.uint16, 24: np.uint32, 32: np.float32}
@@ -46,7 +46,7 @@ class Gate:
 
 
 def describe(imp: Any) -> Description:
-    scale = imp.getCalibration()
+    scale, origin = imp.getCalibration(), imp.getOriginalFileInfo()
     return Description(
         str(imp.getTitle()),
         width=int(imp.getWidth()),
@@ -59,6 +59,11 @@ def describe(imp: Any) -> Description:
         units=(str(scale.getXUnit()), str(scale.getYUnit()), str(scale.getZUnit())),
         frame_interval=float(scale.frameInterval),
         is_signed=bool(scale.isSigned16Bit()),
+        is_rgb=imp.getBitDepth() == 24,
+        is_changed=bool(imp.changes),
+        identifier=int(imp.getID()),
+        file=f"{origin.directory}{origin.fileName}" if origin and origin.directory else "",
+        mark=str(imp.getProp(MARK) or ""),
     )
 
 
@@ -69,9 +74,16 @@ def read_pages(imp: Any) -> NDArray[Any]:
     shape = (int(stack.getSize()), *gate.plane.shape)
     pages = np.empty((*shape, 3), np.uint8) if depth == 24 else np.empty(shape, _TYPES[depth])
     for index in track(range(len(pages)), "Reading"):
-        plane = gate.receive(stack.getPixels(index + 1))
+        plane = gate.receive(_page(imp, stack, index))
         pages[index] = unpack(plane) if depth == 24 else plane
     return pages
+
+
+def _page(imp: Any, stack: Any, index: int) -> Any:
+    pixels = stack.getPixels(index + 1) if imp.getProcessor() is not None else None
+    if pixels is None:
+        raise ImageClosed
+    return pixels
 
 
 def from_imageplus(imp: Any, *, lazy: bool = False) -> Image:
@@ -86,39 +98,28 @@ def from_imageplus(imp: Any, *, lazy: bool = False) -> Image:
 
     @java.attached()
     def page(index: int) -> NDArray[Any]:
-        plane = gate.receive(stack.getPixels(index + 1))
+        plane = gate.receive(_page(imp, stack, index))
         return unpack(plane) if depth == 24 else plane.copy()
 
     return describe(imp).lazy_image(page, palette)
 
 
-def from_java(source: Any) -> Image:
+def is_java(source: Any) -> bool:
+    return isinstance(source, jpype.JObject) and not isinstance(source, jpype.JArray)
+
+
+def from_java(source: Any, axes: str | None = None) -> Image:
+    """`axes` are for an image of ImgLib2 that has none of its own."""
+    if isinstance(source, java.ImageStack | java.ImageProcessor):
+        source = java.ImagePlus("image", source)
     if isinstance(source, java.ImagePlus):
         return from_imageplus(source)
-    if not hasattr(source, "getImgPlus"):
+    source = source.getData() if hasattr(source, "getProjector") else source  # a DatasetView
+    if not (hasattr(source, "randomAccess") and hasattr(source, "dimension")):
         raise InputError(
             f"A Java {type(source).__name__} is no image. Give an ImagePlus or a Dataset."
         )
-    convert = source.context().getService("org.scijava.convert.ConvertService")
-    imp = convert.convert(source, java.ImagePlus)
-    about = describe(imp)
-    axes = {
-        str(source.axis(d).type().getLabel()): d
-        for d in range(source.numDimensions())
-        if source.dimension(d) > 1
-    }
-    # ImageJ makes channels of a dimension with no name, which a plain stack may well have.
-    if unnamed := set(axes) - {"X", "Y", "Z", "Channel", "Time"}:
-        if len(axes) > 3:
-            raise InputError(
-                f"The Dataset has an axis {unnamed.pop()}. Name it Z, Channel or Time."
-            )
-        label = unnamed.pop()
-        depth = float(source.averageScale(axes[label]))
-        warn(f"The Dataset's axis {label} is taken as z, with a spacing of {depth:g}.")
-        slices = math.prod(about.counts)
-        about = replace(about, channels=1, slices=slices, frames=1, voxel=(*about.voxel[:2], depth))
-    return about.image(read_pages(imp))
+    return from_imglib(source, axes)
 
 
 def stack_of(image: Image) -> Stack:

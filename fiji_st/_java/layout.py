@@ -77,3 +77,13 @@ class Layout:
                     old.attrs,
                 )
         return type(source)(data, coords=coords, dims=dims, name=source.name, attrs=source.attrs)
+
+
+def labelled(image: Image) -> Any:
+    """The image as an xarray, whose coordinates hold its calibration."""
+    import xarray
+
+    sides = zip("xyz", image.spacing[::-1], strict=False)
+    unit = {"units": image.unit}
+    coords = {dim: (dim, side * np.arange(image.size(dim.upper())), unit) for dim, side in sides}
+    return xarray.DataArray(image.data, coords, dims=list(image.axes.lower()), name=image.name)

@@ -25,9 +25,13 @@ def page_number(position: Position, sizes: Position) -> int | None:
 
 
 def encode_colours(
-    packed: NDArray[np.uint32], opacity: float, position: Position, sizes: Position
+    packed: NDArray[np.uint32],
+    opacity: float,
+    position: Position,
+    sizes: Position,
+    corner: tuple[int, int] = (0, 0),
 ) -> bytes:
-    """A plane of colours as an image ROI in which black is transparent."""
+    """A plane of colours as an image ROI in which black is transparent. `corner` is (y, x)."""
     picture = io.BytesIO()
     tifffile.imwrite(
         picture, unpack(packed), photometric="rgb", metadata=None, rowsperstrip=len(packed)
@@ -36,8 +40,10 @@ def encode_colours(
         roitype=ROI_TYPE.RECT,
         subtype=ROI_SUBTYPE.IMAGE,
         options=ROI_OPTIONS.ZERO_TRANSPARENT,
-        right=packed.shape[1],
-        bottom=packed.shape[0],
+        top=corner[0],
+        left=corner[1],
+        bottom=corner[0] + packed.shape[0],
+        right=corner[1] + packed.shape[1],
         image_opacity=round(255 * opacity),
         image_size=picture.tell(),
         image_data=picture.getvalue(),

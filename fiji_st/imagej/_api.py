@@ -12,13 +12,15 @@ from fiji_st._io.arrays import as_image
 from fiji_st._io.results import stem_of
 from fiji_st._java import classes as java
 from fiji_st._java.filters import run_filter as run_filter
-from fiji_st._java.images import describe, stack_of, to_imageplus
+from fiji_st._java.images import describe, from_java, is_java, stack_of, to_imageplus
 from fiji_st._options.commands.analyze import AnalyzeSettings
 from fiji_st._output.outcome import Outcome, Part, Stack
 from fiji_st.imagej._display import add_overlay, display_of
 from fiji_st.imagej._live_host import LiveHost
 from fiji_st.imagej._live_menu import start_with_menu
 from fiji_st.imagej._macros import execute
+from fiji_st.imagej._rois import Rois
+from fiji_st.imagej._session import show as show_display
 
 
 def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) -> Any:
@@ -36,15 +38,37 @@ def start(fiji: str | os.PathLike[str] | None = None, *, headless: bool = True) 
 
     Returns
     -------
-    The pyimagej gateway if this call or an earlier one made it, else None.
+    net.imagej.ImageJ or None
+        The pyimagej gateway if this call or an earlier one made it.
+
+    Examples
+    --------
+    >>> from fiji_st import imagej
+    >>> gateway = imagej.start("/path/to/Fiji", headless=False)  # doctest: +SKIP
     """
     return start_with_menu(fiji, headless=headless)
 
 
 def run_macro(code: str, argument: str = "") -> str | None:
-    """Run macro `code`, which may use our commands, and return the text that it returns.
+    """Run macro `code`, which may use our commands.
 
-    `argument` is for ``getArgument()``. A macro that fails raises `fiji_st.InputError`.
+    Parameters
+    ----------
+    code
+        In ImageJ's macro language. A macro that fails raises `fiji_st.InputError`.
+    argument
+        What ``getArgument()`` returns.
+
+    Returns
+    -------
+    str or None
+        The text that the macro returns.
+
+    Examples
+    --------
+    >>> from fiji_st import imagej
+    >>> imagej.run_macro("return toUpperCase(getArgument());", "axon")  # doctest: +SKIP
+    'AXON'
     """
     start_with_menu()
     return execute(code, argument)
@@ -60,15 +84,38 @@ def show(
 ) -> Any:
     """Show a copy of an image in ImageJ, with the overlay, histogram and table of its `result`.
 
-    `image` is an array, an xarray or a path; a Result alone is shown over its energy. `options` are
-    those of Analyze Fibers for the overlay and the maps. Returns the ImagePlus.
+    Parameters
+    ----------
+    image
+        An array, an xarray, a path, or an image in Java such as a Dataset or a slice of one. A
+        Result alone is shown over its energy.
+    result
+        What `fiji_st.analyze` made of that image.
+    title
+        The window's title, if it is not the image's name.
+    spacing
+        The voxel size in µm as (z, y, x), in place of the image's own.
+    **options
+        Those of Analyze Fibers for the overlay and the maps.
+
+    Returns
+    -------
+    ij.ImagePlus
+        The image that is shown.
+
+    Examples
+    --------
+    >>> import fiji_st as fs
+    >>> from fiji_st import imagej
+    >>> path = "sample_data/wavy_fibers_2d.tif"
+    >>> imp = imagej.show(path, fs.analyze(path), overlay="colour")  # doctest: +SKIP
     """
     if isinstance(image, Result):
         image, result = image.energy, image
     settings = AnalyzeSettings.from_values(options)
     start_with_menu(headless=False)
     with collect_warnings():
-        source = as_image(image, spacing=spacing)
+        source = as_image(from_java(image) if is_java(image) else image, spacing=spacing)
     stack, title = stack_of(source), title or source.name
     if result is not None:
         if source.data.shape != result.shape:
@@ -94,6 +141,6 @@ def _show_result(imp: Any, data: Any, result: Result, settings: AnalyzeSettings)
     tables: Any = {key: [place | row for row in rows] for key, rows in bundle.tables.items()}
     outcome = Outcome(stem_of(description.title), pages, [Part(1, 1, bundle)], tables, [])
     display = display_of(outcome)
-    add_overlay(display, outcome, pages, (1, description.slices, 1))
-    LiveHost(imp).show(display)
+    add_overlay(display, outcome, pages, (1, description.slices, 1), Rois())
+    show_display(LiveHost(imp), display)
     java.IJ.showProgress(1.0)

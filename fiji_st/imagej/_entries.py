@@ -1,6 +1,6 @@
 """The menu's entries, and the options that a command has only inside ImageJ."""
 
-import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,18 +13,33 @@ MENU = "Fiber Orientation"
 BATCH = "Fiber Batch"
 SAMPLE = "Open Sample"
 SEPARATOR = "-"
+PAPERS = "From the Papers"
+
+# The commands that repeat one paper's experiment, by their names in the shell.
+_EXPERIMENTS = ("en-face", "compare", "filter-tracks", "evaluate-filtering", "phantom", "validate")
+_PREPARING = ("preprocess", "measure-psf", "suggest", "export")
+_PRACTISING = ("example",)
 
 
-def menu() -> list[str]:
-    """The titles in their order, with a separator before each new ten of `Command.order`."""
-    entries: list[str] = []
-    for _, group in itertools.groupby(all_commands().values(), lambda command: command.order // 10):
-        entries += [*(command.title for command in group), SEPARATOR]
-    return [entries[0], BATCH, *entries[1:], SAMPLE]
+def menu() -> list[tuple[str, str]]:
+    """Each entry's submenu, or "", and its title. The everyday commands come first."""
+    commands = all_commands()
+
+    def group(names: Iterable[str], submenu: str = "") -> list[tuple[str, str]]:
+        return [(submenu, commands[name].title) for name in names if name in commands]
+
+    set_apart = (*_EXPERIMENTS, *_PREPARING, *_PRACTISING)
+    first, *everyday = group(name for name in commands if name not in set_apart)
+    line = ("", SEPARATOR)
+    return [
+        *(first, ("", BATCH), line, *everyday, line),
+        *(*group(_PREPARING), *group(_EXPERIMENTS, PAPERS), line),
+        *(("", SAMPLE), *group(_PRACTISING)),
+    ]
 
 
 def titles() -> list[str]:
-    return sorted(set(menu()) - {SEPARATOR})
+    return sorted({title for _, title in menu()} - {SEPARATOR})
 
 
 def bundled(name: str) -> Path:
@@ -70,6 +85,9 @@ class BatchSettings(SavingSettings):
 
     input: Path | None = option(
         None, "Folder of images", "Every image in it is measured.", folder=True, basic=True
+    )
+    subfolders: bool = option(
+        False, "Include subfolders", "Also measure the images in the folders inside it.", basic=True
     )
     sequence: bool = option(
         False, "The folder is one stack", "Read the folder as the slices of one stack."

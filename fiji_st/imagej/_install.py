@@ -1,10 +1,8 @@
 """Put the menu scripts into a Fiji or ImageJ, and take them out."""
 
 import contextlib
-import io
 import json
 import sys
-import zipfile
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,7 +10,8 @@ from fiji_st._core.errors import InputError
 from fiji_st._java.locate import Installation, find_installation
 from fiji_st._output.folder import OutputFolder
 from fiji_st._version import __version__
-from fiji_st.imagej._entries import MENU, SEPARATOR, bundled, menu
+from fiji_st.imagej._entries import MENU, bundled, titles
+from fiji_st.imagej._menu_jar import menu_jar
 
 #: Fiji's updater tracks .ijm, .txt and .jar files, and must not pass one computer's paths around.
 PYTHON_FILE = "python.cfg"
@@ -49,31 +48,17 @@ def python_location() -> bytes:
 
 def wanted_files(installation: Installation, *, names_python: bool = True) -> dict[str, bytes]:
     """Set Up names no Python here: bridge.txt then takes each user's own."""
-    scripts = sorted((bundled("macros") / MENU).iterdir())
-    files = {path.name: path.read_bytes() for path in scripts if path.suffix in (".ijm", ".txt")}
+    paths = sorted((bundled("macros") / MENU).iterdir())
+    files = {path.name: path.read_bytes() for path in paths if path.suffix in (".ijm", ".txt")}
     if names_python:
         files[PYTHON_FILE] = python_location()
-    if installation.is_imagej2:
-        files["fiji_st_menu.jar"] = _menu_list()
+    scripts = {title: script_name(title) for title in titles()}
+    if not installation.is_imagej2:  # which would list each .ijm a second time
+        for title in titles():
+            scripts[title] = f"{title}.txt"
+            files[scripts[title]] = files.pop(script_name(title))
+    files["fiji_st_menu.jar"] = menu_jar(scripts)
     return files
-
-
-def _menu_list() -> bytes:
-    """A jar with no code, whose plugins.config lists the scripts.
-
-    Plain ImageJ lists them by itself. ImageJ2 would do so only for names with an underscore, which
-    a title of one word lacks, and would run them on a thread that has lost the caller's image.
-    """
-    entries = (
-        f'"{title}"'
-        + f', ij.plugin.Macro_Runner("{MENU}/{script_name(title)}")' * (title != SEPARATOR)
-        for title in menu()
-    )
-    jar = io.BytesIO()
-    with zipfile.ZipFile(jar, "w") as archive:
-        config = "".join(f"Plugins>{MENU}, {entry}\n" for entry in entries)
-        archive.writestr(zipfile.ZipInfo("plugins.config"), config)
-    return jar.getvalue()
 
 
 def installed_files(installation: Installation) -> list[str]:

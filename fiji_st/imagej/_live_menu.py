@@ -32,8 +32,11 @@ def serve_commands() -> None:
         # For the Command Finder. The listener answers before ImageJ looks at the class.
         commands.put(title, f'ij.plugin.Commands("{title}")')
     if window is not None:
-        for title in menu() if missing == titles() else missing:
-            _submenu().add(java.MenuItem(title)).addActionListener(window)
+        for submenu, title in menu():
+            if title in missing or missing == titles():
+                place = _submenu(java.Menus.getImageJMenu("Plugins"), MENU)
+                place = _submenu(place, submenu) if submenu else place
+                place.add(java.MenuItem(title)).addActionListener(window)
 
 
 def start_with_menu(fiji: Choice = None, *, headless: bool = True) -> Any:
@@ -43,12 +46,11 @@ def start_with_menu(fiji: Choice = None, *, headless: bool = True) -> Any:
     return gateway
 
 
-def _submenu() -> Any:
-    plugins = java.Menus.getImageJMenu("Plugins")
-    for index in range(plugins.getItemCount()):
-        if plugins.getItem(index).getLabel() == MENU:
-            return plugins.getItem(index)
-    return plugins.add(java.Menu(MENU))
+def _submenu(parent: Any, label: str) -> Any:
+    for index in range(parent.getItemCount()):
+        if parent.getItem(index).getLabel() == label:
+            return parent.getItem(index)
+    return parent.add(java.Menu(label))
 
 
 def _intercept(command: Any) -> Any:
@@ -60,7 +62,9 @@ def _intercept(command: Any) -> Any:
         _run(title, imp, str(java.Macro.getOptions() or ""))
     else:
         # ImageJ holds a lock on all commands while a listener runs, and a dialog may stay for long.
-        threading.Thread(target=_run, args=(title, imp, None), daemon=True).start()
+        threading.Thread(
+            target=_run, name="fiji-st command", args=(title, imp, None), daemon=True
+        ).start()
     return None
 
 

@@ -12,7 +12,7 @@ from fiji_st._java import classes as java
 from fiji_st._java.images import Gate
 from fiji_st._kernels.jit import kernel
 from fiji_st._output.rois import MARK, Position, page_number
-from fiji_st.imagej._display import ColourPlane
+from fiji_st.imagej._display import ColourPlane, Display
 
 _PLANES_PER_TASK = 16
 
@@ -23,9 +23,7 @@ def _make_opaque(packed: NDArray[np.uint32], out: NDArray[np.uint32]) -> None:
         out[k] = packed[k] | np.uint32(0xFF000000) if packed[k] else np.uint32(0)
 
 
-def colour_rois(
-    planes: Sequence[ColourPlane], sizes: Position, left: int = 0, top: int = 0
-) -> list[Any]:
+def _colour_rois(planes: Sequence[ColourPlane], sizes: Position) -> list[Any]:
     """An ImageRoi for each plane.
 
     ImageRoi.setZeroTransparent would take longer than the whole analysis. So the alpha channel is
@@ -41,7 +39,7 @@ def colour_rois(
             _make_opaque(plane.packed.ravel(), gate.plane.ravel())
             pixels = java.ColorProcessor(*plane.packed.shape[::-1], gate.send())
             pixels.setColorModel(model)
-            roi = java.ImageRoi(left, top, pixels)
+            roi = java.ImageRoi(0, 0, pixels)
             flag.setBoolean(roi, True)
             roi.setOpacity(plane.opacity)
             roi.setName(MARK)
@@ -60,11 +58,13 @@ def users_rois(overlay: Any) -> list[Any]:
     return [roi for roi in (overlay.toArray() if overlay else ()) if not roi.getProperty(MARK)]
 
 
-def replace_ours(imp: Any, colours: Sequence[Any], lines: Sequence[bytes]) -> None:
-    """Draw in place of our earlier elements, and beneath the user's own."""
+def replace_ours(imp: Any, display: Display) -> None:
+    """Draw in place of our earlier elements, and keep the user's own."""
+    ours = _colour_rois(display.planes, display.sizes)
+    ours += map(java.RoiDecoder.openFromByteArray, display.lines)
     old = imp.getOverlay()
-    overlay = old.create() if old else java.Overlay()
-    for roi in (*colours, *map(java.RoiDecoder.openFromByteArray, lines), *users_rois(old)):
+    overlay, users = old.create() if old else java.Overlay(), users_rois(old)
+    for roi in users + ours if display.is_above_users_rois else ours + users:
         overlay.add(roi)
     imp.setOverlay(overlay)
     imp.setHideOverlay(False)

@@ -1,20 +1,16 @@
 """One use of a menu command, from its options to its windows, the same in every ImageJ."""
 
-import dataclasses
-import functools
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fiji_st._core.errors import Cancelled, InputError, collect_warnings
-from fiji_st._core.image import Image
-from fiji_st._core.progress import listening
+from fiji_st._core.errors import Cancelled, InputError
 from fiji_st._io.folders import list_images
-from fiji_st._io.scenes import scene_layout, scenes
+from fiji_st._io.scenes import scene_layout
 from fiji_st._java.description import Description
 from fiji_st._java.macro_text import format_options, parse_options
-from fiji_st._options.combine import settings_for
-from fiji_st._options.command import Command, load
+from fiji_st._options.command import Command
 from fiji_st._options.commands import all_commands
 from fiji_st._options.host import HostSettings
 from fiji_st._options.input import InputSettings
@@ -27,7 +23,18 @@ from fiji_st._run.hosting import hosting_once
 from fiji_st._run.record import Run
 from fiji_st._run.scenes import run_alone, run_on_image
 from fiji_st._run.sources import find_sources
-from fiji_st.imagej._display import KEY_TITLE, Display, add_overlay, display_of, tables_display
+from fiji_st.imagej._arrange import arrange, enlarged
+from fiji_st.imagej._compiling import reporting_to
+from fiji_st.imagej._display import (
+    KEY_TITLE,
+    NO_SOURCE,
+    RESULTS,
+    SPECIMEN,
+    Display,
+    add_overlay,
+    display_of,
+    tables_display,
+)
 from fiji_st.imagej._entries import (
     BATCH,
     SAMPLE,
@@ -36,28 +43,42 @@ from fiji_st.imagej._entries import (
     SavingSettings,
     bundled,
 )
-from fiji_st.imagej._forms import Field, Form, Interview
+from fiji_st.imagej._forms import Field, Form, wrapped
 from fiji_st.imagej._host import Host
-from fiji_st.imagej._preview import Preview, View, preview_of
-from fiji_st.imagej._rois import choose_rois
+from fiji_st.imagej._interview import Interview
+from fiji_st.imagej._request import Request
+from fiji_st.imagej._rois import Rois, rois_for
 
-# These describe one image or one run. Carried over to the next, they would give wrong numbers.
-_NOT_REMEMBERED = {"spacing", "axes", "channels", "overwrite", "table", "sequence"}
-_ONLY_FOR_FILES = frozenset({"series", "level", "stored_rois", "scheduler"})
+OWN_RESULTS = "Fiber Results"
+_LOG_COLUMNS = 80  # as wide as `arrange` makes the Log
 
 
 def run_entry(host: Host, title: str, options: str | None) -> None:
     """`options` is a macro's text; None opens the dialog."""
-    with listening(host.progress):
-        if title == SAMPLE:
-            _open_sample(host, options)
-        elif title == BATCH:
-            _start_batch(host, options)
-        else:
-            commands = {command.title: command for command in all_commands().values()}
-            if title not in commands:
-                raise InputError(f"This fiji-st has no {title}. Run fiji-st install again.")
-            _Session(host, commands[title], is_batch=False).run(options)
+    if title == SAMPLE:
+        _open_sample(host, options)
+        return
+    if title == BATCH:
+        request = Request(_choose_batch_command(host, options), is_batch=True)
+    else:
+        commands = {command.title: command for command in all_commands().values()}
+        if title not in commands:
+            raise InputError(f"This fiji-st has no {title}. Run fiji-st install again.")
+        request = Request(commands[title], is_batch=False)
+    try:
+        _Session(host, request, from_menu=options is None).run(options or "")
+    except InputError as error:
+        raise InputError(request.reworded(str(error), in_dialog=options is None)) from error
+
+
+def show(host: Host, display: Display, *, may_move_image: bool = False) -> None:
+    """Open the windows, and lay them out beside the image."""
+    if (desktop := host.show(display)) is not None:
+        fixed_size = [*display.plots, KEY_TITLE]
+        tables = display.table_titles()
+        windows, image = arrange(desktop, tables, fixed_size, may_move_image=may_move_image)
+        if windows or image:
+            host.place(windows, image)
 
 
 def _choose(host: Host, title: str, name: str, choices: list[str], given: str | None) -> str:
@@ -81,174 +102,137 @@ def _open_sample(host: Host, options: str | None) -> None:
     if options is None:
         host.record(SAMPLE, format_options({"sample": name}))
     host.open(samples[name])
+    if options is None and (desktop := host.show(Display())):
+        host.place({}, enlarged(desktop))
 
 
-def _start_batch(host: Host, options: str | None) -> None:
+def _choose_batch_command(host: Host, options: str | None) -> Command:
     commands = {c.title: c for c in all_commands().values() if c.takes != "nothing"}
     given = None if options is None else parse_options(options).get("command", "")
     if given in all_commands():
         given = all_commands()[given].title
-    command = commands[_choose(host, BATCH, "command", list(commands), given)]
-    _Session(host, command, is_batch=True).run(options)
+    return commands[_choose(host, BATCH, "command", list(commands), given)]
 
 
 class _Session:
-    def __init__(self, host: Host, command: Command, *, is_batch: bool) -> None:
-        self.host, self.command, self.is_batch = host, command, is_batch
-        self.title = BATCH if is_batch else command.title
-        self.description: Description | None = None
-        self.own: type[SavingSettings] = BatchSettings if is_batch else SavingSettings
-        if not is_batch and command.takes != "nothing":
-            self.own, self.description = OpenImageSettings, host.describe()
-            if self.description is None:
-                raise InputError(f"{self.title} needs an open image. Open one, or try {SAMPLE}.")
-            if self.description.title == KEY_TITLE:
-                raise InputError("The colour key is in front. Click on your image, and try again.")
-        own = dict(self.own.options())
-        if is_batch or command.writes_files:
-            own["output"] = dataclasses.replace(own["output"], basic=True)
-        self.options = {**command.settings.options(), **own}
-        if is_batch:
-            self.options = {"input": own["input"], "output": own["output"], **self.options}
-            for name, default in command.file_defaults.items():
-                self.options[name] = dataclasses.replace(self.options[name], default=default)
+    def __init__(self, host: Host, request: Request, *, from_menu: bool) -> None:
+        self.host, self.request, self.command = host, request, request.command
+        self.from_menu = from_menu
+        self.notes: list[str] = []
+        self.used: Mapping[str, Any] = {}
 
-    @functools.cached_property
-    def image(self) -> Image:
-        return self.host.read_image()
-
-    def run(self, options: str | None) -> None:
-        if options is None:
-            values = self._ask()
-        else:
-            values = parse_options(options, self.options)
-            if self.is_batch:
+    def run(self, options: str) -> None:
+        request = self.request
+        if request.takes_open_image:
+            self._find_image()
+        if not self.from_menu:
+            values = parse_options(options, request.options)
+            if request.is_batch:
                 values.pop("command", None)
-        settings, own = self._settings(values)
-        if isinstance(own, BatchSettings):
-            self.host.show(self._run_batch(settings, own))
-        else:
-            self.host.show(self._run_once(settings, own))
+            self._carry_out(values)
+            return
+        interview = Interview(self.host, request)
+        values = interview.conduct()
+        interview.remember({})
+        chosen = {"command": self.command.name} if request.is_batch else {}
+        self.host.record(request.title, request.as_macro(chosen | values))
+        self._carry_out(values)
+        interview.remember(self.used)
 
-    def _settings(self, values: Mapping[str, str]) -> tuple[Settings, SavingSettings]:
-        refuse_unknown(values, self.options)
-        own = self.own.from_values({n: v for n, v in values.items() if n in self.own.options()})
-        if isinstance(own, BatchSettings) and (own.input is None or own.output is None):
+    def _find_image(self) -> None:
+        """With one of our results in front, the user means the image that it came from."""
+        front = self.host.describe()
+        if front is None:
             raise InputError(
-                "A batch needs a folder of images (input) and one for results (output)."
+                f"{self.request.title} needs an open image. Open one, or try {SAMPLE}."
             )
-        if own.scheduler is not None and not self.is_batch:
-            raise InputError(f"A cluster cannot reach the open image. Save it, and use {BATCH}.")
-        given = {name: value for name, value in values.items() if name not in own.options()}
-        return settings_for(self.command, given, own.settings, to_files=self.is_batch)[0], own
+        source, _, title = front.mark.partition(" ")
+        takes_angles = "holds_angles" in self.request.options and title.endswith("_azimuth")
+        if title != front.title or source == SPECIMEN or takes_angles:
+            return
+        if source == NO_SOURCE or not self.host.turn_to(int(source)):
+            raise InputError(
+                f"{title} is in front, which is a result. Click on your image, and try again. "
+                "To measure the result itself, duplicate it."
+            )
+        if not self.from_menu:  # the dialog names the image at its top
+            self.notes.append(f"{title} is a result, so the image that it came from was measured.")
 
-    def _ask(self) -> dict[str, str]:
-        command, description = self.command, self.description
-        # The 1 is the version of what is stored: a macro's options.
-        key = f"fiji_st.1.{'batch.' * self.is_batch}{command.name}"
-        try:
-            saved = parse_options(self.host.recall(key), self.options)
-        except InputError:
-            saved = {}
-        values = {name: text for name, text in saved.items() if name in self.options}
-        heading, unit, hidden = command.summary, "µm or pixels", frozenset[str]()
-        if description is not None:
-            outline = description.outline()
-            heading, unit = _describe(outline), "µm" if outline.unit == "µm" else "pixels"
-            hidden = _ONLY_FOR_FILES | ({"channels"} if description.channels == 1 else set())
-            if description.channels > 1:
-                values["channels"] = str(description.channel)
-        interview = Interview(
-            f"{BATCH}: {command.title}" if self.is_batch else self.title,
-            heading,
-            self.options,
-            unit,
-            values,
-            check=self._settings,
-            suggest=self._suggest if description and command.suggest else None,
-            preview=self._preview if description and command.preview else None,
-            hidden=hidden,
-        )
-        answers = interview.conduct(self.host.ask)
-        if answers is None:
-            raise Cancelled
-        lasting = {
-            name: text
-            for name, text in answers.items()
-            if name not in _NOT_REMEMBERED
-            and (self.is_batch or self.options[name].type is not Path)
-        }
-        self.host.remember(key, self._as_macro(lasting))
-        chosen = {"command": command.name} if self.is_batch else {}
-        self.host.record(self.title, self._as_macro(chosen | answers))
-        return answers
+    def _carry_out(self, values: Mapping[str, str]) -> None:
+        settings, own = self.request.settings(values)
+        self.request.require_folders(own, in_dialog=self.from_menu)
+        with reporting_to(self.host.progress):
+            if isinstance(own, BatchSettings):
+                display = self._run_batch(settings, own)
+            else:
+                display = self._run_once(settings, own)
+        display.log = [line for note in self.notes for line in self._log_lines(note)]
+        if self.from_menu and display.results and self._keeps_apart():
+            display.results_title = OWN_RESULTS
+        show(self.host, display, may_move_image=self.from_menu)
 
-    def _as_macro(self, values: Mapping[str, str]) -> str:
-        flags = {name for name, option in self.options.items() if option.type is bool}
-        return format_options(
-            {n: text == "true" if n in flags else text for n, text in values.items()}
-        )
+    def _log_lines(self, note: str) -> list[str]:
+        text = self.request.reworded(note, in_dialog=self.from_menu)
+        return wrapped(text, _LOG_COLUMNS).split("\n") if self.from_menu else [text]
 
-    def _suggest(self, values: Mapping[str, str]) -> tuple[Mapping[str, Any], str]:
-        settings = self._settings(values)[0]
-        assert isinstance(settings, InputSettings) and self.command.suggest
-        with collect_warnings():
-            scene = next(scenes(self.image, settings, keep_rgb=self.command.takes == "colour"))
-            return load(self.command.suggest)(scene, settings)
-
-    def _preview(self, values: Mapping[str, str], view: View) -> Preview:
-        return preview_of(self.command, self.image, self._settings(values)[0], view)
+    def _keeps_apart(self) -> bool:
+        """Our rows would spoil other measurements, whose columns are not named as ours are."""
+        if self.host.headings(OWN_RESULTS):
+            return True
+        headings = [name for name in self.host.headings(RESULTS) or () if name.strip()]
+        return not all(re.fullmatch(r"[a-z][a-z0-9_]*", name) for name in headings)
 
     def _run_once(self, settings: Settings, own: SavingSettings) -> Display:
         saving = None
         if own.output is not None:
             folder = OutputFolder(own.output, overwrite=own.overwrite)
-            saving = Run(self.command, settings, folder, format=own.format)
+            saving = Run(
+                self.command, settings, folder, format=own.format, figures=own.figures, adding=True
+            )
         with hosting_once(own, own.output):
-            outcome = self._measure(settings, own)
-            display = None if outcome.on_disk else self._display(outcome, settings, own)
+            description, rois, file = None, Rois(), None
+            if isinstance(own, OpenImageSettings):
+                assert isinstance(settings, InputSettings)
+                description, rois = self.host.describe(), self.host.read_rois()
+                chosen = rois_for(rois, own.rois, has_file=settings.regions is not None).rois
+                file = Path(description.file) if description and description.file else None
+                image = self.host.read_image()
+                outcome = run_on_image(self.command, image, settings, rois=chosen, path=file)
+            else:
+                outcome = run_alone(self.command, settings, own.output)
+            self.notes += [f"Warning: {outcome.stem}: {warning}" for warning in outcome.warnings]
+            self.used = outcome.parts[0].bundle.used
+            written: Sequence[Path] = ()
             if saving is not None:
-                written = saving.save(outcome)
+                written = saving.save(outcome, file)
                 saving.finish()
-                display = display or self._display_of_files(outcome, saving, written, own)
+            self._tell_of_files(outcome, own, written)
+            if saving is not None and outcome.on_disk:
+                return _display_of_files(outcome, saving, written, own)
+            return _display(outcome, settings, own, description, rois)
+
+    def _tell_of_files(
+        self, outcome: Outcome, own: SavingSettings, written: Sequence[Path]
+    ) -> None:
         endings = sorted({ending for part in outcome.parts for ending in part.bundle.files})
-        if endings and saving is None:
-            self.host.log(f"{self.title}: to get {', '.join(endings)}, give a folder to save to.")
-        for warning in outcome.warnings:
-            self.host.log(f"Warning: {outcome.stem}: {warning}")
-        assert display is not None
-        return display
-
-    def _measure(self, settings: Settings, own: SavingSettings) -> Outcome:
-        if not isinstance(own, OpenImageSettings):
-            return run_alone(self.command, settings, own.output)
-        assert isinstance(settings, InputSettings)
-        wanted = own.rois != "none" and not (own.rois == "auto" and settings.regions)
-        rois = choose_rois(self.host.read_rois(), own.rois) if wanted else []
-        return run_on_image(self.command, self.image, settings, rois=rois)
-
-    def _display(self, outcome: Outcome, settings: Settings, own: SavingSettings) -> Display:
-        display = display_of(outcome, own.table)
-        if self.description is not None:
-            assert isinstance(settings, InputSettings)
-            pages = scene_layout(self.description.outline(), settings)
-            add_overlay(display, outcome, pages, self.description.counts[::-1])
-        return display
-
-    def _display_of_files(
-        self, outcome: Outcome, saved: Run, written: Sequence[Path], own: SavingSettings
-    ) -> Display:
-        self.host.log(
-            f"{outcome.stem} is larger than the memory, so its results are in {own.output}"
-        )
-        display = tables_display(saved.tables, outcome.stem, own.table)
-        display.plots = {f"{outcome.stem}_{key}": plot for key, plot in outcome.plots().items()}
-        display.virtual_stacks = [path for path in written if path.suffix == ".tif"]
-        return display
+        endings += [f".{format}" for format in own.figures]
+        folder = own.output
+        if endings and folder is None:
+            wanted = ", ".join(endings)
+            self.notes.append(f"{self.request.title}: to get {wanted}, give a folder (output).")
+        elif outcome.on_disk:
+            self.notes.append(
+                f"{outcome.stem} is larger than the memory, so its results are in {folder}"
+            )
+        elif folder is not None and self.from_menu:
+            self.notes.append(f"Saved in {folder}")
+        self.notes += [f"The report is {path}" for path in written if path.suffix == ".html"]
 
     def _run_batch(self, settings: Settings, own: BatchSettings) -> Display:
         assert own.input is not None and own.output is not None
-        sources = find_sources([own.input], sequence=own.sequence)
+        sources = find_sources(
+            [own.input], sequence=own.sequence, subfolders=own.subfolders, settings=settings
+        )
         run = run_batch(
             self.command,
             settings,
@@ -257,24 +241,40 @@ class _Session:
             overwrite=own.overwrite,
             sequence=own.sequence,
             announce=lambda index, source: self.host.progress(source.name, index / len(sources)),
-            tell=self.host.log,
+            tell=lambda note: self.host.log("\n".join(self._log_lines(note))),
             host=HostSettings.part_of(own),
         )
         failed = f" Failed: {', '.join(run.failures)}" if run.failures else ""
         report = f"{run.succeeded} of {len(sources)} images done, into {own.output}.{failed}"
         if not run.succeeded:
             raise InputError(f"{report} See the Log for the reasons.")
-        self.host.log(report)
+        self.notes.append(report)
+        page = own.output / f"{self.command.name}_report.html"
+        if page.exists():
+            self.notes.append(f"The report is {page}")
         return tables_display(run.tables, "batch", own.table)
 
 
-def _describe(image: Image) -> str:
-    size = " × ".join(str(image.size(axis)) for axis in "XYZ" if axis in image.axes)
-    if image.unit != "µm":
-        scale = "not calibrated, so lengths are in pixels"
-    else:
-        scale = f"each {' × '.join(f'{side:.4g}' for side in image.spacing[::-1])} µm"
-    check = "\nCheck the z spacing in Image > Properties: elevation depends on it."
-    doubtful = "Z" in image.axes and image.spacing_source != "file"
-    kind = "voxels" if "Z" in image.axes else "pixels"
-    return f"{image.name}\n{size} {kind}, {scale}" + check * doubtful
+def _display(
+    outcome: Outcome,
+    settings: Settings,
+    own: SavingSettings,
+    description: Description | None,
+    rois: Rois,
+) -> Display:
+    display = display_of(outcome, own.table)
+    if description is not None:
+        assert isinstance(settings, InputSettings)
+        pages = scene_layout(description.outline(), settings)
+        add_overlay(display, outcome, pages, description.counts[::-1], rois)
+    return display
+
+
+def _display_of_files(
+    outcome: Outcome, saved: Run, written: Sequence[Path], own: SavingSettings
+) -> Display:
+    display = tables_display(saved.tables, outcome.stem, own.table)
+    display.plots = {f"{outcome.stem}_{key}": plot for key, plot in outcome.plots().items()}
+    display.virtual_stacks = [path for path in written if path.suffix == ".tif"]
+    display.specimens = frozenset({f"{outcome.stem}_corrected"})
+    return display

@@ -1,52 +1,80 @@
 """A form as a dialog of the macro language."""
 
+import contextlib
 from pathlib import Path
 
 from fiji_st._core.errors import Cancelled
 from fiji_st._java.macro_text import literal
 from fiji_st.imagej._channel import Channel
-from fiji_st.imagej._forms import BACK, Answer, Field, Form, ticked_choices
+from fiji_st.imagej._forms import BACK, DIALOG_WIDTH, Answer, Field, Form
+from fiji_st.imagej._watcher import WATCHER, answering
 
 # An older ImageJ has no third button, and gets a box to tick.
-_SHOW_WITH_MORE = """
-version = IJ.getFullVersion(); button = "";
-if (version >= "1.54p") {
-  Dialog.enableYesNoCancel("  OK  ", "More..."); Dialog.show(); button = Dialog.getYesNoCancel();
-} else {
-  Dialog.addCheckbox("More...", false); Dialog.show();
-}"""
+_ADD_MORE = """
+version = IJ.getFullVersion(); hasBox = true;
+if (version >= "1.54p") hasBox = false;
+if (hasBox) Dialog.addCheckbox("More...", false);
+else Dialog.enableYesNoCancel("  OK  ", "More...");"""
+_READ_MORE = """
+if (hasBox) more = Dialog.getCheckbox();
+else { button = Dialog.getYesNoCancel(); if (button == "no") more = true; }"""
+
+_MOVE_BESIDE = f"""
+getLocationAndSize(left, top, width, height);
+x = minOf(left + width, screenWidth - {DIALOG_WIDTH});
+if (x < left + width && left >= {DIALOG_WIDTH}) x = left - {DIALOG_WIDTH};
+if (left >= 0 && left < screenWidth) Dialog.setLocation(x, 30);"""
 
 
-def ask(channel: Channel, form: Form) -> Answer | None:
+def ask(channel: Channel, form: Form, image: int | None) -> Answer | None:
     """Such a dialog has room for one more button, which leads to a choice of the actions."""
-    code = ["showProgress(1);", f"Dialog.create({literal(form.title)});"]
-    code += [f"Dialog.addMessage({literal(form.heading)});"] * bool(form.heading)
-    getters: list[str] = []
-    for field in form.fields:
-        adding, getter = _control(field)
-        code += adding
-        getters += [getter] * (len(field.option.choices) if _is_group(field) else 1)
-    code += [f"Dialog.addMessage({literal(form.footing)});"] * bool(form.footing)
-    code += [f'Dialog.addMessage({literal(form.problem)}, 12, "red");'] * bool(form.problem)
-    code += [f"Dialog.addHelp({literal(form.help)});"] * bool(form.help)
-    code.append(_SHOW_WITH_MORE if form.actions else 'Dialog.show(); button = "yes";')
-    code.append('answers = "";')
-    for getter in getters:
-        code.append(f"value = Dialog.{getter}(); answers = answers + codes(value);")
-    code.append('if (button == "") { button = "yes"; if (Dialog.getCheckbox()) button = "no"; }')
-    *values, button = channel.evaluate("\n".join([*code, "return answers + codes(button);"]))
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(answering(form, channel.folder)) if form.follow else None
+        try:
+            *controls, more = channel.evaluate(_macro(form, image, folder))
+        except Cancelled:
+            return None
+    return Answer(form.texts(controls), _choose_action(channel, form) if more == "1" else None)
 
-    answers, texts = iter(values), {}
-    for field in form.fields:
-        option = field.option
-        if _is_group(field):
-            chosen = [choice for choice in option.choices if next(answers) == "1"]
-            texts[option.name] = ",".join(chosen) or "none"
-        elif option.type is bool:
-            texts[option.name] = "true" if next(answers) == "1" else "false"
-        else:
-            texts[option.name] = next(answers)
-    return Answer(texts, _choose_action(channel, form) if button == "no" else None)
+
+def _macro(form: Form, image: int | None, folder: Path | None) -> str:
+    code = ["showProgress(1);", f"Dialog.createNonBlocking({literal(form.title)});"]
+    if form.heading:
+        code.append(f"Dialog.addMessage({literal(form.heading)});")
+    code += map(_control, form.fields)
+    if form.footing:
+        code.append(f"Dialog.addMessage({literal(form.footing)});")
+    if form.problem:
+        code.append(f'Dialog.addMessage({literal(form.problem)}, 12, "red");')
+    if form.help:
+        code.append(f"Dialog.addHelp({literal(form.help)});")
+    if form.actions:
+        code.append(_ADD_MORE)
+    if folder is None:
+        code.append("Dialog.show();")
+    else:
+        code.append(f"if (isOpen({image})) {{ selectImage({image}); {_MOVE_BESIDE} }}")
+        code += _show_watched(form, f"{folder}\n{image}\n{form.title}", folder)
+    getters = ["getString" for field in form.fields if field.kind == "text"]
+    getters += ["getChoice" for field in form.fields if field.kind == "choice"]
+    getters += ["getCheckbox" for field in form.fields for _ in field.ticks]
+    code.append('answers = ""; more = false;')
+    code += [f"value = Dialog.{getter}(); answers = answers + codes(value);" for getter in getters]
+    if form.actions:
+        code.append(_READ_MORE)
+    return "\n".join([*code, "return answers + codes(more);"])
+
+
+def _show_watched(form: Form, request: str, folder: Path) -> list[str]:
+    """A menu that an earlier version installed has no watcher, and then there is no preview."""
+    preview = 'if (isWatched) Dialog.addCheckbox("Preview", false);' if form.has_preview else ""
+    return [
+        f'watcher = "" + call("ij.IJ.runPlugIn", "{WATCHER}", {literal(request)});',
+        f'isWatched = startsWith(watcher, "{WATCHER}");',
+        preview,
+        f"Dialog.show(); File.makeDirectory({literal(str(folder / 'closed'))});",
+        f'if (isWatched) call("ij.IJ.runPlugIn", "{WATCHER}", {literal(str(folder))});',
+    ]
 
 
 def _choose_action(channel: Channel, form: Form) -> str:
@@ -63,31 +91,18 @@ def _choose_action(channel: Channel, form: Form) -> str:
         return BACK
 
 
-def _is_group(field: Field) -> bool:
-    return bool(field.option.choices) and field.option.many
-
-
-def _control(field: Field) -> tuple[list[str], str]:
-    option, label, text = field.option, literal(field.label), literal(field.text)
-    if option.type is bool:
-        return [f"Dialog.addCheckbox({label}, {int(field.text == 'true')});"], "getCheckbox"
-    choices = [option.unset] * (option.optional and not option.many) + [*option.choices]
-    names = f"newArray({','.join(map(literal, choices))})"
-    if _is_group(field):
-        ticks = ",".join(str(int(tick)) for tick in ticked_choices(field))
+def _control(field: Field) -> str:
+    label, text, count = literal(field.label), literal(field.text), len(field.choices)
+    names = f"newArray({','.join(map(literal, field.choices))})"
+    if field.kind == "tick":
+        return f"Dialog.addCheckbox({label}, {int(field.ticks[0])});"
+    if field.kind == "ticks":
         # With one number, newArray would take it for the length.
-        group = (
-            f"{-(-len(choices) // 4)}, 4, {names}, Array.trim(newArray({ticks},0), {len(choices)})"
-        )
-        return [
-            f"Dialog.addMessage({label});",
-            "Dialog.setInsets(0, 30, 0);",
-            f"Dialog.addCheckboxGroup({group});",
-        ], "getCheckbox"
-    if option.choices:
-        return [f"Dialog.addChoice({label}, {names}, {text});"], "getChoice"
-    if option.type is Path:
-        return [
-            f"Dialog.add{'Directory' if option.folder else 'File'}({label}, {text});"
-        ], "getString"
-    return [f"Dialog.addString({label}, {text}, 10);"], "getString"
+        ticks = f"Array.trim(newArray({','.join(str(int(t)) for t in field.ticks)},0), {count})"
+        group = f"Dialog.addCheckboxGroup({-(-count // 4)}, 4, {names}, {ticks});"
+        return f"Dialog.addMessage({label}); Dialog.setInsets(0, 30, 0); {group}"
+    if field.kind == "choice":
+        return f"Dialog.addChoice({label}, {names}, {text});"
+    if field.option.type is Path:
+        return f"Dialog.add{'Directory' if field.option.folder else 'File'}({label}, {text});"
+    return f"Dialog.addString({label}, {text}, 10);"

@@ -1,14 +1,14 @@
 """An ImageJ in another process, reached through the macros that its menu script evaluates."""
 
-import functools
+import itertools
 import math
 import os
 import traceback
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 from numpy.typing import NDArray
 from roifile import ImagejRoi
@@ -16,16 +16,24 @@ from roifile import ImagejRoi
 from fiji_st._core.errors import Cancelled, InputError, explain
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
-from fiji_st._java.description import Description
+from fiji_st._java.description import Description, ImageClosed, read_tiff_pages
 from fiji_st._java.macro_text import literal, recorded_line
 from fiji_st._output.rois import MARK
 from fiji_st.imagej import _stock_dialog
+from fiji_st.imagej._arrange import Bounds, Desktop
 from fiji_st.imagej._channel import Channel
 from fiji_st.imagej._display import Display
 from fiji_st.imagej._forms import Answer, Form, wrapped
-from fiji_st.imagej._host import Rois
+from fiji_st.imagej._rois import Rois
 from fiji_st.imagej._session import run_entry
-from fiji_st.imagej._stock_display import hidden, overlay_macro, windows_macro
+from fiji_st.imagej._stock_display import (
+    desktop_of,
+    headings_macro,
+    hidden,
+    overlay_macro,
+    placing_macro,
+    windows_macro,
+)
 
 _PIXELS_AT_ONCE = 1 << 28  # the most that ImageJ is asked to copy
 
@@ -35,18 +43,25 @@ if (nImages > 0) image = getImageID();
 return "" + codes(getArgument()) + codes(image) + codes(getDirectory("plugins"));
 """
 
-_DESCRIBE = """
+_DESCRIBE = f"""
 getDimensions(width, height, channels, slices, frames);
 getVoxelSize(dx, dy, dz, unit);
 Stack.getUnits(xUnit, yUnit, zUnit, timeUnit, valueUnit);
 Stack.getPosition(channel, slice, frame);
-signed = false;
+signed = false; rgb = false;
 if (bitDepth() == 16 && calibrate(0) == -32768 && calibrate(1) == -32767) signed = true;
+if (bitDepth() == 24) rgb = true;
+file = getInfo("image.directory"); name = getInfo("image.filename");
+if (file != "") file = file + name;
+mark = Property.get("{MARK}");
 return "" + codes(getTitle()) + codes(xUnit) + codes(yUnit) + codes(zUnit)
-  + codes("" + width + " " + height + " " + channels + " " + slices + " " + frames + " " + channel)
-  + codes(d2s(dx, -9) + " " + d2s(dy, -9) + " " + d2s(dz, -9) + " " + Stack.getFrameInterval())
-  + codes(signed);
+  + codes("" + width + " " + height + " " + channels + " " + slices + " " + frames + " " + channel
+    + " " + getImageID())
+  + codes(d2s(dx, -9) + " " + d2s(dy, -9) + " " + d2s(dz, -9) + " " + Stack.getFrameInterval()
+    + " " + signed + " " + rgb + " " + is("changes"))
+  + codes(file) + codes(mark);
 """
+_CLOSED = "[closed]"
 
 
 def serve(channel: Channel) -> None:
@@ -55,7 +70,7 @@ def serve(channel: Channel) -> None:
     # ImageJ filters run in an ImageJ of our own, which should have the same plugins.
     if Path(plugins).name == "plugins":
         os.environ["FIJI_DIR"] = str(Path(plugins).parent)
-    host, problem = StockHost(channel, image), ""
+    host, problem = StockHost(channel, int(image) or None), ""
     try:
         run_entry(host, title, options if in_macro else None)
     except Cancelled:
@@ -69,84 +84,91 @@ def serve(channel: Channel) -> None:
 
 
 class StockHost:
-    def __init__(self, channel: Channel, image: str) -> None:
+    """Each step costs time, so what has been read is kept until the user could change it."""
+
+    def __init__(self, channel: Channel, image: int | None) -> None:
         self._channel, self._image = channel, image
-        self._select = f"selectImage({image});"
+        self._description: Description | None = None
+        self._rois: Rois | None = None
+        self._desktop: Desktop | None = None
+        self._images: list[str] = []
+        self._names = itertools.count()
+
+    @property
+    def _select(self) -> str:
+        return f"if (isOpen({self._image})) selectImage({self._image});"
+
+    def _on_image(self, code: str) -> list[str]:
+        guard = f'if (!isOpen({self._image})) return "" + codes("{_CLOSED}");'
+        reply = self._channel.evaluate(guard + self._select + code)
+        if reply == [_CLOSED]:
+            raise ImageClosed
+        return reply
+
+    def _new_file(self, suffix: str) -> Path:
+        return self._channel.folder / f"from_imagej_{next(self._names)}{suffix}"
 
     def describe(self) -> Description | None:
-        return None if self._image == "0" else self._description
+        if self._image is not None and self._description is None:
+            self._description = Description.from_texts(self._on_image(_DESCRIBE))
+        return self._description
 
-    @functools.cached_property
-    def _description(self) -> Description:
-        title, *units, sizes, lengths, signed = self._channel.evaluate(_DESCRIBE)
-        width, height, channels, slices, frames, channel = map(int, sizes.split())
-        *voxel, interval = map(float, lengths.split())
-        return Description(
-            title, width, height, channels, slices, frames, channel,
-            tuple(voxel), tuple(units), interval, signed == "1",
-        )  # fmt: skip
+    def turn_to(self, identifier: int) -> bool:
+        if self._channel.evaluate(f'return "" + codes(isOpen({identifier}));') != ["1"]:
+            return False
+        self._image, self._description, self._rois = identifier, None, None
+        return True
 
     def read_image(self) -> Image:
         """Through copies: saving the image itself would rename it and mark it as saved."""
-        about = self._description
+        about = self.describe()
+        assert about is not None
         counts = {"frames": about.frames, "slices": about.slices, "channels": about.channels}
         # A large stack, which may be virtual, goes in runs along its slowest axis.
         axis, length = next(((a, n) for a, n in counts.items() if n > 1), ("slices", 1))
         count = math.prod(about.counts)
         step = max(1, _PIXELS_AT_ONCE * length // (count * about.width * about.height))
         if step >= length:
-            return about.image(*self._read(self._copy("", 0)))
+            return about.image(*read_tiff_pages(self._copy("")))
         files = []
         for first in track(range(0, length, step), "Reading"):
             span = f"{first + 1}-{min(first + step, length)}"
-            files.append(self._copy(f"{axis}={span} range={span}", first))
+            files.append(self._copy(f"{axis}={span} range={span}"))
 
         def page(index: int) -> NDArray[Any]:
             file, within = divmod(index, step * count // length)
-            return self._read(files[file], within)[0][0]
+            return read_tiff_pages(files[file], within)[0][0]
 
-        return about.lazy_image(page, self._read(files[0], 0)[1])
+        return about.lazy_image(page, read_tiff_pages(files[0], 0)[1])
 
-    def _read(
-        self, path: Path, page: int | None = None
-    ) -> tuple[NDArray[Any], NDArray[np.uint8] | None]:
-        """Pages as (page, y, x[, 3]), and the palette."""
-        with tifffile.TiffFile(path) as file:
-            pixels, colours = file.asarray(page), file.pages.first.colormap
-            shape = file.pages.first.shape
-        return pixels.reshape(-1, *shape), None if colours is None else (colours.T >> 8).astype(
-            "u1"
-        )
-
-    def _copy(self, part: str, number: int) -> Path:
-        path = self._channel.folder / f"image{number}.tif"
-        self._channel.evaluate(
-            self._select
-            + 'selected = selectionType() >= 0; if (selected) { Roi.copy; run("Select None"); }'
+    def _copy(self, part: str) -> Path:
+        path = self._new_file(".tif")
+        self._on_image(
+            'selected = selectionType() >= 0; if (selected) { Roi.copy; run("Select None"); }'
             + hidden(
                 f'run("Duplicate...", "title=fiji-st duplicate {part}"); Overlay.remove;'
                 f'saveAs("Tiff", {literal(str(path))}); close(); {self._select}'
             )
-            + f"{self._select} if (selected) Roi.paste;"
+            + f"{self._select} if (selected && isOpen({self._image})) Roi.paste;"
         )
         return path
 
     def read_rois(self) -> Rois:
+        self._rois = self._rois or self._fetch_rois()
         return self._rois
 
-    @functools.cached_property
-    def _rois(self) -> Rois:
+    def _fetch_rois(self) -> Rois:
         """A blank image carries the selection and the overlay into a file."""
-        about, folder = self._description, self._channel.folder
-        carrier, archive = folder / "rois.tif", folder / "rois.zip"
+        carrier, archive = self._new_file(".tif"), self._new_file(".zip")
         carry = hidden(
-            f'newImage("fiji-st", "8-bit", side * {about.width} + 1, side * {about.height} + 1, 1);'
+            'newImage("fiji-st", "8-bit", width + 1, height + 1, 1);'
             "if (selected) Roi.paste; if (drawn) Overlay.paste;"
             f'saveAs("Tiff", {literal(str(carrier))}); Overlay.remove; close(); {self._select}'
         )
-        self._channel.evaluate(
-            f"{self._select} selected = selectionType() >= 0; drawn = Overlay.size > 0;"
-            "side = selected; if (selected) Roi.copy; if (drawn) Overlay.copy;"
+        self._on_image(
+            "selected = selectionType() >= 0; drawn = Overlay.size > 0; width = 0; height = 0;"
+            "if (selected) { Roi.copy; width = getWidth(); height = getHeight(); }"
+            "if (drawn) Overlay.copy;"
             f"if (selected || drawn) {{ {carry} }}"
             'manager = "" + call("ij.plugin.frame.RoiManager.getRawInstance");'
             'if (indexOf(manager, "RoiManager") >= 0) if (roiManager("count") > 0)'
@@ -164,15 +186,12 @@ class StockHost:
             [found] if isinstance(found, bytes) else list(found)
             for found in (stored.get("ROI", ()), stored.get("Overlays", ()))
         )
-        return Rois(
-            selection, manager, [r for r in overlay if MARK not in ImagejRoi.frombytes(r).props]
-        )
+        users = [roi for roi in overlay if MARK not in ImagejRoi.frombytes(roi).props]
+        return Rois(selection, manager, users, ImagejRoi.frombytes(overlay[0]) if overlay else None)
 
     def ask(self, form: Form) -> Answer | None:
-        try:
-            return _stock_dialog.ask(self._channel, form)
-        except Cancelled:
-            return None
+        self._description = self._rois = None
+        return _stock_dialog.ask(self._channel, form, self._image)
 
     def recall(self, key: str) -> str:
         return self._channel.evaluate(f'return "" + codes(call("ij.Prefs.get", "{key}", ""));')[0]
@@ -195,11 +214,31 @@ class StockHost:
         self._channel.evaluate(f'call("ij.IJ.log", {literal(message)});')
 
     def open(self, path: Path) -> None:
-        self._channel.evaluate(f"open({literal(str(path))});")
+        code = f'open({literal(str(path))}); return "" + codes(getImageID());'
+        self._image = int(self._channel.evaluate(code)[0])
 
-    def show(self, display: Display) -> None:
-        folder, code = self._channel.folder, []
-        if display.planes or display.lines:
-            code.append(overlay_macro(display, self._rois.overlay, self._image, folder))
-        code.append(windows_macro(display, folder))
-        self._channel.evaluate("\n".join(code + [self._select] * (self._image != "0")))
+    def headings(self, table: str) -> list[str] | None:
+        (known,) = self._channel.evaluate(f'{headings_macro(table)} return "" + codes(known);')
+        return known.split("\t") if known else None
+
+    def show(self, display: Display) -> Desktop | None:
+        folder, code = (
+            self._channel.folder,
+            windows_macro(display, self._image, self._channel.folder),
+        )
+        if self._image is not None and (display.planes or display.lines):
+            code = overlay_macro(display, self.read_rois(), self._image, folder) + code
+        self._desktop = desktop_of(display, self._channel.evaluate(code))
+        self._images = list(display.images)
+        return self._desktop
+
+    def place(self, windows: Mapping[str, Bounds], image: Bounds | None) -> None:
+        assert self._desktop is not None
+        before = self._desktop.windows
+        zoomed = [t for t in self._images if t in windows and windows[t][2:] != before[t][2:]]
+        code = placing_macro(windows, zoomed)
+        if self._image is not None and (zoomed or image):
+            code += self._select
+        if image is not None:
+            code += f"if (isOpen({self._image})) setLocation({', '.join(map(str, image))});"
+        self._channel.evaluate(code)

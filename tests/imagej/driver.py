@@ -1,5 +1,7 @@
 """Work ImageJ's menus and dialogs as a user does, and read its windows."""
 
+import contextlib
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +10,7 @@ from scyjava import jimport
 
 from fiji_st import imagej
 from fiji_st._java import classes as java
+from fiji_st._options.commands import all_commands
 from tests.conftest import ROOT
 
 STACK = ROOT / "sample_data" / "three_bundles_3d.tif"
@@ -82,7 +85,8 @@ def menu_items():
         for m in _items(java.Menus.getImageJMenu("Plugins"))
         if m.getLabel() == "Fiber Orientation"
     )
-    return [item for item in _items(menu) if item.getLabel() != "-"]
+    groups = (_items(item) if isinstance(item, java.Menu) else [item] for item in _items(menu))
+    return [item for group in groups for item in group if item.getLabel() != "-"]
 
 
 def choose(title):
@@ -104,11 +108,19 @@ class Dialog:
             if hasattr(part, "getLabel") and str(part.getLabel()).strip() == label:
                 return part
             if isinstance(part, jimport("java.awt.Label")) and str(part.getText()).strip() == label:
-                return parts[index + 1]
+                control = parts[index + 1]  # a file's field lies in a panel with its button
+                return parts[index + 2] if isinstance(control, java.Panel) else control
         raise KeyError(label)
+
+    def __contains__(self, label):
+        with contextlib.suppress(KeyError):
+            return self._control(label) is not None
+        return False
 
     def __getitem__(self, label):
         control = self._control(label)
+        if hasattr(control, "getSelectedItem"):
+            return str(control.getSelectedItem())
         return control.getState() if hasattr(control, "getState") else str(control.getText())
 
     def __setitem__(self, label, value):
@@ -119,6 +131,17 @@ class Dialog:
     def press(self, label):
         _fire(self._control(label), self._control(label).getActionCommand())
         wait_for(lambda: not self.window.isShowing())
+
+    def act(self, action):
+        """Press one of our own buttons, which the installed script keeps behind More."""
+        if action in self:
+            self.press(action)
+            return
+        title = self.window.getTitle()
+        self.press("More...")
+        choice = Dialog(title)
+        choice[action] = True
+        choice.press("OK")
 
     @property
     def text(self):
@@ -156,18 +179,33 @@ def run(options, title="Analyze Fibers"):
     return results()
 
 
-def results(count=None):
-    table = java.ResultsTable.getResultsTable
+def _is_running():
+    frames = (frame for stack in java.Thread.getAllStackTraces().values() for frame in stack)
+    in_script = any(frame.getClassName() == "ij.plugin.Macro_Runner" for frame in frames)
+    return in_script or any(thread.name == "fiji-st command" for thread in threading.enumerate())
+
+
+def finish():
+    """Wait until no command from the menu is running."""
+    wait_for(lambda: not _is_running())
+
+
+def results(count=None, title="Results"):
+    def table():
+        return java.ResultsTable.getResultsTable(*([] if title == "Results" else [title]))
+
     if count is not None:
-        wait_for(lambda: table().size() == count and java.WindowManager.getWindow("Results"))
-        time.sleep(0.5)
+        wait_for(
+            lambda: java.WindowManager.getWindow(title) and table() and table().size() == count
+        )
+        finish()
 
     def cell(name, row):
         number, text = table().getValue(name, row), str(table().getStringValue(name, row))
         return text if np.isnan(number) and text != "NaN" else number
 
     return [
-        {str(name): cell(name, row) for name in table().getHeadings()}
+        {str(name): cell(name, row) for name in table().getHeadings() if name != "Label"}
         for row in range(table().size())
     ]
 
@@ -180,9 +218,13 @@ def as_displayed(imp, z=1):
 
 
 def reset():
-    for window in _windows():
-        if isinstance(window, jimport("java.awt.Dialog")):
-            _close(window)
+    def close_dialogs():
+        dialogs = [w for w in _windows() if isinstance(w, jimport("java.awt.Dialog"))]
+        for dialog in dialogs:
+            _close(dialog)
+        return not dialogs and not _is_running()
+
+    wait_for(close_dialogs)
     for identifier in java.WindowManager.getIDList() or ():
         imp = java.WindowManager.getImage(identifier)
         imp.changes = False
@@ -196,4 +238,6 @@ def reset():
     for window in java.WindowManager.getNonImageWindows():
         if isinstance(window, jimport("ij.text.TextWindow")):
             window.close(False)
-    java.Prefs.set("fiji_st.1.analyze", "")
+    for name in all_commands():
+        java.Prefs.set(f"fiji_st.1.{name}", "")
+        java.Prefs.set(f"fiji_st.2.{name}", "")

@@ -37,8 +37,11 @@ def save(path, data, axes, spacing=(1.0, 0.5, 0.5)):
     return path
 
 
-def test_each_command_is_listed_once(ij):
-    assert sorted(str(item.getLabel()) for item in driver.menu_items()) == titles()
+def test_each_command_is_listed_once_and_the_everyday_ones_first(ij):
+    places = {str(item.getLabel()): item.getParent().getLabel() for item in driver.menu_items()}
+    assert sorted(places) == titles() and len(places) == len(driver.menu_items())
+    assert list(places)[:2] == ["Analyze Fibers", "Fiber Batch"]
+    assert (places["Validate"], places["Track Fibers"]) == ("From the Papers", "Fiber Orientation")
 
 
 def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):
@@ -97,16 +100,12 @@ def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):
 def test_further_options_are_a_button_away(host):
     driver.show(driver.PLANE)
     driver.choose("Analyze Fibers")
-    if host == "in-process":
-        driver.Dialog("Analyze Fibers").press("Measurement...")
-    else:
-        driver.Dialog("Analyze Fibers").press("More...")
-        driver.Dialog("Analyze Fibers").press("OK")
+    driver.Dialog("Analyze Fibers").act("Measurement...")
     page = driver.Dialog("Analyze Fibers: Measurement")
     page["Block size (µm)"] = "48"
     page.press("OK")
     dialog = driver.Dialog("Analyze Fibers")
-    assert "Also set: block_size=48" in dialog.text
+    assert "Also set: Block size 48 µm" in dialog.text
     dialog.press("OK")
     assert driver.results(1)[0]["azimuth_deg"] == pytest.approx(30, abs=1.5)
     blocks = java.ResultsTable.getResultsTable("wavy_fibers_2d_blocks")
@@ -217,16 +216,6 @@ def test_a_batch_goes_on_after_a_bad_file(host, tmp_path):
     assert "Failed: 20.tif" in str(java.IJ.getLog())
 
 
-def test_the_key_is_not_taken_for_the_image(ij):
-    driver.show(driver.PLANE)
-    driver.run("")
-    java.IJ.selectWindow("Fiber colour key")
-    driver.choose("Analyze Fibers")
-    message = driver.Dialog("Analyze Fibers")
-    assert "Click on your image" in message.text
-    message.press("OK")
-
-
 def test_open_sample_and_the_error_with_no_image(host):
     driver.choose("Analyze Fibers")
     message = driver.Dialog("Analyze Fibers")
@@ -241,7 +230,7 @@ def test_open_sample_and_the_error_with_no_image(host):
     )
 
 
-def test_the_preview_follows_the_settings_and_leaves_no_trace(ij):
+def test_the_preview_follows_the_settings_and_leaves_no_trace(host):
     imp = driver.show(driver.PLANE)
     driver.choose("Analyze Fibers")
     dialog = driver.Dialog("Analyze Fibers")

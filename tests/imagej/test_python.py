@@ -129,6 +129,48 @@ def test_analyze_takes_javas_images_with_their_calibration(gateway):
         assert bare.shape == expected.shape and "taken as z" in bare.warnings[0]
 
 
+def test_the_recorders_options_and_misspelt_ones(noise):
+    plane = noise[0].astype("f4")
+    np.testing.assert_array_equal(
+        imagej.run_filter(plane, "Subtract Background...", "rolling=5 light"),
+        imagej.run_filter(plane, "Subtract Background...", rolling=5, light=True),
+    )
+    with pytest.raises(fs.InputError, match=r"no option 'sigmma'\. Did you mean sigma"):
+        imagej.run_filter(plane, "Gaussian Blur...", "sigmma=5")
+    with pytest.warns(fs.FiberWarning, match="no option 'diameter'"):
+        imagej.run_filter(plane, "Median...", diameter=5)
+
+
+def test_filtering_an_imageplus_keeps_its_calibration():
+    imp = java.IJ.openImage(str(driver.STACK))
+    blurred = imagej.run_filter(imp, "Gaussian Blur...", "sigma=1 scaled")
+    expected = ndimage.gaussian_filter(fs.read_image(driver.STACK).data / 1, (0, 2, 2))
+    np.testing.assert_allclose(blurred[:, 9:-9, 9:-9], expected[:, 9:-9, 9:-9], rtol=0.01, atol=1)
+    assert fs.analyze(blurred).spacing == pytest.approx((0.75, 0.5, 0.5))
+    assert imagej.show(imp).getCalibration().pixelDepth == 0.75
+
+
+def test_imagej2s_images_and_their_slices(gateway):
+    if gateway is None:
+        pytest.skip("FIJI_DIR names no ImageJ2")
+    pixels, dataset = fs.read_image(driver.STACK).data, gateway.io().open(str(driver.STACK))
+    cases = [
+        (dataset, pixels, (0.75, 0.5, 0.5)),
+        (dataset.getImgPlus(), pixels, (0.75, 0.5, 0.5)),
+        (dataset[:, :, 7], pixels[7], (0.5, 0.5)),
+        (dataset[:, 9, :], pixels[:, 9], (0.75, 0.5)),
+        (dataset[10:90:2, 4:, 3:20], pixels[3:20, 4:, 10:90:2], (0.75, 0.5, 1.0)),
+        (gateway.op().convert().float32(dataset), pixels, (1, 1, 1)),
+        (gateway.py.to_java(pixels[7] > 0), pixels[7] > 0, (1, 1)),
+    ]
+    for source, expected, spacing in cases:
+        same = imagej.run_filter(source, "Add...", "value=0")
+        np.testing.assert_array_equal(same, expected)
+        result = fs.analyze(source)
+        assert result.spacing == fs.analyze(same).spacing == pytest.approx(spacing)
+        assert imagej.show(source, result).getCalibration().pixelHeight == spacing[-2]
+
+
 def test_show_a_result():
     image = thin_lines(axis_of(60), (64, 64))
     imp = imagej.show(

@@ -125,7 +125,7 @@ def test_install_doctor_and_uninstall(home, capsys):
 
 
 def test_install_keeps_a_users_file_of_the_same_name(home, capsys):
-    fiji = make(home / "ImageJ", f"plugins/{MENU}/Analyze Fibers.ijm")
+    fiji = make(home / "ImageJ", f"plugins/{MENU}/Analyze Fibers.txt")
     assert main(["install"]) == 1
     assert "Move it away" in capsys.readouterr().err
     assert len(list((fiji / "plugins" / MENU).iterdir())) == 1
