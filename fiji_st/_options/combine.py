@@ -74,15 +74,17 @@ def _left_standing(
     A record lists every option, so a default in it is nobody's choice, nor is its preset's value.
     """
     implied = settings.implied(given)
-    of_old_preset = {}
-    if "preset" in given and "preset" in saved:
-        of_old_preset = settings.implied({"preset": saved["preset"]})
+    of_old_preset, of_new_preset = {}, {}
+    if "preset" in given:
+        of_old_preset = settings.implied({"preset": saved.get("preset", given["preset"])})
+        of_new_preset = settings.implied({"preset": given["preset"]})
 
     def gives_way(name: str, value: Any) -> bool:
-        is_default = value == options[name].parse(options[name].default)
-        is_from_preset = name in of_old_preset and value == of_old_preset[name]
-        is_overruled = name in implied and is_default and name != "method"  # once named, it stays
-        return name in given or is_from_preset or is_overruled
+        if name in given or (name in of_old_preset and value == of_old_preset[name]):
+            return True
+        if name == "method":  # Every record names it. A sigma does not change it, but a preset may.
+            return name in of_new_preset
+        return name in implied and value == options[name].parse(options[name].default)
 
     return {name: value for name, value in saved.items() if not gives_way(name, value)}
 

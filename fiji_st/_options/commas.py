@@ -77,6 +77,8 @@ def _is_in_pairs(name: str, items: list[str]) -> bool:
     """Whether every second item could be the decimals of the one before it."""
     if len(items) % 2 or not all(item.isdecimal() for item in items[1::2]):
         return False
+    if name == "centre" and len(items) == 2:  # A point never has just one number.
+        return False
     if not _fits(name, items) or (len(items) > 2 and set(items[::2]) == {"0"}):
         return True
     # 1,50 may be a pixel size, but 10,20 is hardly 10.2, nor 0,90 an angle of 0.9.

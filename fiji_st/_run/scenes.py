@@ -1,7 +1,6 @@
 """Run a command on every scene of an image, and join what comes back."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fiji_st._arrays.lazy import LazyArray
-from fiji_st._arrays.rows import LazyRows, framed, joined
+from fiji_st._arrays.rows import framed, joined
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, collect_warnings, warn
@@ -23,7 +22,7 @@ from fiji_st._options.corrections import CorrectionSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.settings import Settings
 from fiji_st._output.outcome import Outcome, Part, arrays_of
-from fiji_st._output.tables import mapped
+from fiji_st._run.row_warnings import with_warnings
 
 
 def run_on_image(
@@ -94,29 +93,6 @@ def run_on_image(
         rois=rois,
         settings={key: value for key, value in settings.to_json().items() if value != common[key]},
     )
-
-
-def with_warnings(
-    rows: Sequence[Row], about_image: Sequence[str], about_scene: Sequence[str]
-) -> Sequence[Row]:
-    """The rows with a last column: the warnings that hold for them all, then each row's own."""
-    has_own = any("warnings" in row for row in rows[:1]) or not isinstance(rows, LazyRows)
-    own = {str(row.get("warnings", "")).lower() for row in rows} if has_own else set()
-    every_text = "\n".join(own)
-    shared = list(about_image)
-    for message in about_scene:
-        # A row's warning is also told to the host, perhaps after the region's name.
-        starts = [0, *(mark.end() for mark in re.finditer("[:,] ", message))]
-        forms = [message[start:].lower() for start in starts]
-        if own.isdisjoint(forms) and not any(form in every_text for form in forms[:2]):
-            shared.append(message)
-
-    def noted(row: Row) -> Row:
-        row = dict(row)
-        texts = [*shared, str(row.pop("warnings", ""))]
-        return row | {"warnings": " ".join(texts).strip()}
-
-    return mapped(rows, noted)
 
 
 def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:

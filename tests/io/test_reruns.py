@@ -20,7 +20,8 @@ from fiji_st._options.commands import all_commands
 from fiji_st._output import writers
 from fiji_st._output.folder import OutputFolder, extended_length, scratch_folder
 from fiji_st._run.record import Run
-from fiji_st._run.scenes import run_on_image, with_warnings
+from fiji_st._run.row_warnings import with_warnings
+from fiji_st._run.scenes import run_on_image
 from tests.phantoms import axis_of, thin_lines
 
 LEFT = roifile.ImagejRoi.frompoints([[4, 4], [36, 4], [36, 44], [4, 44]], name="left").tobytes()
@@ -263,6 +264,12 @@ def test_a_rows_warning_stays_out_of_the_others():
         [("n", 1), ("warnings", "No z. It fades. Too few fibers. They cross.")],
         [("n", 2), ("warnings", "No z. It fades.")],
     ]
+
+
+def test_a_warning_that_names_a_region_goes_into_its_row():
+    table = [{"region": "a"}, {"region": "a, b"}, {"region": "c"}]
+    noted = with_warnings(table, [], ["In region a, b, they cross.", "Region c: It is empty."])
+    assert [row["warnings"] for row in noted] == ["", "They cross.", "It is empty."]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="rights are not modes there")

@@ -200,6 +200,7 @@ def test_a_file_runs_only_image_filters_unless_it_is_trusted(tmp_path, steps):
         ({"preset": "cleared"}, {"preset": "none"}, {"detrend": False, "median_radius": 0}),
         ({"median_radius": 2}, {"preset": "cleared"}, {"detrend": True, "median_radius": 2}),
         ({"preset": "confocal", "detrend": False}, {}, {"detrend": False}),
+        ({}, {"preset": "gray"}, {"min_energy": 0, "weighting": "equal"}),
         ({}, {"flat_field_sigma": 9}, {"flat_field": "subtract"}),
         ({"flat_field": "divide"}, {"flat_field_sigma": 9}, {"flat_field": "divide"}),
     ],
