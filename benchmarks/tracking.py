@@ -1,6 +1,6 @@
 """Tracking against tckgen, filtering at full size, and the accuracy of both.
 
-python -m benchmarks.tracking [accuracy] [tracking] [filtering]
+python -m benchmarks.tracking [accuracy] [tracking] [filtering] [solver]
 """
 
 import shutil
@@ -12,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from benchmarks.harness import Targets, best_times, peak_memory
 from fiji_st._core.threads import thread_count
 from fiji_st.tracking import Tracks, evaluate_filtering, filter_tracks, read_tracks, track_fibers
+from fiji_st.tracking._design import design
+from fiji_st.tracking._nnls import row_squares, solve
 from tests.tracking.peers import mrtrix, write_field
 from tests.tracking.shapes import arcs, half_turns, helix, tubes, with_noise
 
@@ -163,10 +165,44 @@ def filtering(targets):
                 targets.at_least("true streamlines kept", kept[: count // 2].mean(), 0.9)
 
 
+def solver(targets):
+    """Against SciPy's L-BFGS-B, with scaled unknowns, run until its objective is as low."""
+    shape = (64, 64, 64)
+    image = photograph(Tracks(arcs(60, shape, seed=5), shape))
+    rows, voxels = design(track_fibers(image, seeds=10_000), np.ones(image.size, bool))
+    signal = image.ravel()[voxels] - 500.0
+    solve(rows[:5], signal)  # compiles
+    start = time.process_time()
+    goal = np.square(solve(rows, signal)[1]).sum() / 2
+    ours = time.process_time() - start
+    scaled = rows.astype(np.float64).multiply(row_squares(rows)[:, None] ** -0.5).tocsr()
+
+    def objective(weights):
+        residual = scaled.T @ weights - signal
+        return np.square(residual).sum() / 2, scaled @ residual
+
+    def stop_at_the_goal(intermediate_result):
+        if intermediate_result.fun <= goal:
+            raise StopIteration
+
+    start = time.process_time()
+    optimize.minimize(
+        objective,
+        np.zeros(rows.shape[0]),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(0, np.inf),
+        callback=stop_at_the_goal,
+        options={"ftol": 0, "gtol": 0},
+    )
+    targets.at_least("L-BFGS-B's CPU time over ours", (time.process_time() - start) / ours, 2)
+
+
 def main():
     warnings.simplefilter("ignore")
     parts = {"accuracy": (drift, removal, retracking), "tracking": (tracking,)}
     parts["filtering"] = (filtering,)
+    parts["solver"] = (solver,)
     targets = Targets()
     for name in sys.argv[1:] or parts:
         for part in parts[name]:

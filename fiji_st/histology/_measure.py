@@ -17,8 +17,10 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._core.memory import size_text
 from fiji_st._core.progress import listening
-from fiji_st._kernels.tensor.blocks import tensor_sums
+from fiji_st._kernels.block_sums import block_sums
+from fiji_st._kernels.simd import aligned_empty
 from fiji_st._kernels.tensor.plan import make_plan
+from fiji_st._kernels.tensor.tiles import TileMeasurer, cut
 from fiji_st._options.histology import NARROWEST, PanelSettings
 from fiji_st.histology import _fourier
 from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
@@ -165,7 +167,11 @@ def _by_tensor(
     """Of the lightness on the fibers: the mean tensor's azimuth and coherency, and the spread."""
     with listening(None):
         plan = make_plan(lightness[None], pixel, 1.0, 0.0)
-        sums = tensor_sums(lightness[None], plan, whole(plan.shape), (1, _CELL, _CELL), mask[None])
+    # Each panel has a thread of its own already, so its tiles are measured in turn.
+    products, measurer = aligned_empty((3, *plan.shape)), TileMeasurer(lightness[None], plan)
+    for tile in cut(plan):
+        measurer.measure(tile, products, tuple(part.start for part in tile), solve=False)
+    sums = block_sums(products, whole(plan.shape), (1, _CELL, _CELL), mask[None])
     yy, xx, yx, counts = sums[:, sums[0] + sums[1] > 0]
     if not len(counts):
         return math.nan, math.nan, math.nan

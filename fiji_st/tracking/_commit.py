@@ -75,7 +75,7 @@ def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> T
             break
         if spread_entries(survivors, wanted) > most_entries:
             if not sigma:
-                _tell_too_wide(len(survivors), wanted, tracks.unit, settings)
+                _report_too_wide(len(survivors), wanted, tracks.unit, settings)
             break
         fitted, sigma, rows = np.flatnonzero(weights), wanted, None
         rows, voxels = design(survivors, usable, sigma)
@@ -170,7 +170,7 @@ def _best_sigma(values: NDArray[np.float32], thin: NDArray[np.float32], tracks: 
     return float(_TRIAL_SIGMAS[best - 1] * 2 ** (shift / 4)) * min(tracks.spacing)
 
 
-def _tell_too_wide(count: int, sigma: float, unit: str, settings: FitSettings) -> None:
+def _report_too_wide(count: int, sigma: float, unit: str, settings: FitSettings) -> None:
     reason = f"{count:,} streamlines are too many to widen to a sigma of {sigma:.3g} {unit}"
     if settings.fiber_sigma is not None:
         raise InputError(f"{reason}. Lower fiber_sigma, or filter a crop or fewer streamlines.")
@@ -184,11 +184,11 @@ def _check_match(
     weights: Vector,
     background: float,
 ) -> None:
-    mend = "Check that they belong to this image, and that its fibers are bright (dark_fibers)."
+    remedy = "Check that they belong to this image, and that its fibers are bright (dark_fibers)."
     if len(weights) and not weights.any():
-        warn(f"No streamline explains anything above the background of {background:.4g}. {mend}")
+        warn(f"No streamline explains anything above the background of {background:.4g}. {remedy}")
     elif len(weights):
         lengths, overall = rows.T @ np.ones(len(weights), np.float32), sample(flat)
         along = np.average(flat[voxels], weights=lengths)
         if len(voxels) < len(overall) / 2 and along < overall.mean() + 0.1 * overall.std():
-            warn(f"The image is hardly brighter along the streamlines than elsewhere. {mend}")
+            warn(f"The image is hardly brighter along the streamlines than elsewhere. {remedy}")

@@ -69,11 +69,11 @@ def compare_tracks(tracks: Tracks, truth: Tracks, weights: ArrayLike | None = No
     >>> scores["fiber_distance"], scores["binary_error"], scores["weighted_error"]
     (3.0, 16, 2.0)
     """
-    judge = _Judge(tracks, truth)
+    scorer = _Scorer(tracks, truth)
     factors = None if weights is None else np.asarray(weights, np.float64)
     if factors is not None and (factors.shape != (len(tracks),) or not (factors >= 0).all()):
         raise InputError(f"weights must be {len(tracks)} numbers of at least 0, one for each.")
-    return judge.score(np.arange(len(tracks)), factors)
+    return scorer.score(np.arange(len(tracks)), factors)
 
 
 @takes_options(EvaluationSettings)
@@ -127,18 +127,18 @@ def evaluate(truth: Tracks, candidates: Tracks | None, settings: EvaluationSetti
     else:
         _require_same_grid(candidates, truth)
         candidates = candidates._binned(settings.synthetic_binning)
-    judge = _Judge(candidates, coarse_truth)
+    scorer = _Scorer(candidates, coarse_truth)
     weights = fit(image, candidates, settings).weights
     kept = np.flatnonzero(weights)
     orders = [random.permutation(len(candidates)) for _ in range(settings.subsets)]
     scores = {
         "truth": {"streamlines": len(truth), "length_mean": float(truth.lengths.mean())}
         | dict.fromkeys(_ERRORS, 0.0),
-        "all": judge.score(np.arange(len(candidates))),
-        **_against_chance(judge, weights, orders),
+        "all": scorer.score(np.arange(len(candidates))),
+        **_against_chance(scorer, weights, orders),
     }
     sweep = {
-        percent: _against_chance(judge, top_share(weights, percent), orders)
+        percent: _against_chance(scorer, top_share(weights, percent), orders)
         for percent in sorted(set(settings.sweep_percents))
     }
     by_chance = np.concatenate([order[: len(kept)] for order in orders])
@@ -164,14 +164,14 @@ def _track_synthetic(
 
 
 def _against_chance(
-    judge: "_Judge", weights: NDArray[np.float64], orders: list[NDArray[np.int64]]
+    scorer: "_Scorer", weights: NDArray[np.float64], orders: list[NDArray[np.int64]]
 ) -> dict[str, Scores]:
     """The streamlines that have a weight, beside as many from the start of each random order."""
     kept = np.flatnonzero(weights)
-    filtered, subsets = judge.score(kept, weights[kept]), []
+    filtered, subsets = scorer.score(kept, weights[kept]), []
     for order in track(orders, "Random subsets"):
         with listening(None):
-            subsets.append(judge.score(order[: len(kept)]))
+            subsets.append(scorer.score(order[: len(kept)]))
     chance = {name: np.array([scores[name] for scores in subsets]) for name in filtered}
     mean = {name: float(values.mean()) for name, values in chance.items()}
     spread, p_value = dict.fromkeys(mean, np.nan), dict.fromkeys(mean, np.nan)
@@ -220,7 +220,7 @@ def _require_same_grid(tracks: Tracks, truth: Tracks) -> None:
         raise InputError(f"The voxel sizes differ: {tracks.spacing} and {truth.spacing}.")
 
 
-class _Judge:
+class _Scorer:
     """Scores subsets of `tracks`."""
 
     def __init__(self, tracks: Tracks, truth: Tracks) -> None:

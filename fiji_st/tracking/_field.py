@@ -29,7 +29,7 @@ _SOFTENING = 1e-3  # of the trace, added to each eigenvalue so that 1/λ stays f
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
+class SeededField:
     """`seedable` is (z, y, x) in voxels, also where the field is in blocks."""
 
     field: Field
@@ -38,7 +38,7 @@ class Terrain:
     stop_intensity: float
 
 
-def survey(measurer: Measurer, settings: TrackingSettings) -> Terrain:
+def seeded_field(measurer: Measurer, settings: TrackingSettings) -> SeededField:
     everything, shape = whole(measurer.shape), (1, *measurer.shape)[-3:]
     spacing = measurer.corrections.spacing
     sides = np.array((min(spacing), *spacing)[-3:])
@@ -75,7 +75,7 @@ def survey(measurer: Measurer, settings: TrackingSettings) -> Terrain:
             f"{sheets / np.count_nonzero(seedable):.0%} of the bright voxels lie in sheets or on "
             "edges, where the direction means little. max_planarity=0.8 keeps streamlines out."
         )
-    return Terrain(Field(cells, shape, sides, cell, mask), seedable, seed, stop)
+    return SeededField(Field(cells, shape, sides, cell, mask), seedable, seed, stop)
 
 
 def _brightness(

@@ -1,6 +1,7 @@
 """Sparse non-negative least squares, by coordinate descent.
 
-SciPy's `nnls` needs a dense matrix, and its `lsq_linear` gives no exact zeros.
+SciPy's `nnls` needs a dense matrix, and its `lsq_linear` gives no exact zeros. Its L-BFGS-B takes
+several times as long on tracked streamlines, which are near duplicates (benchmarks/tracking.py).
 """
 
 import math
@@ -15,7 +16,7 @@ from fiji_st._kernels.jit import compiler
 
 _MOST_SWEEPS = 20_000
 _FULL_SWEEP_EVERY = 5
-_FIRST_LEAP = 50  # sweeps
+_FIRST_DENSE = 50  # sweeps
 _DENSE = 600  # unknowns
 _CHEAP = 3e7  # matrix entries visited; until then there is no reason to stop short
 _TIGHT = 1e-7
@@ -53,7 +54,7 @@ def solve(
         return 0.5 * _square(misfit) + float((costs * weights).sum())
 
     history, work, done = [objective(x, residual)], 0, 0.0
-    earlier, next_leap = x.copy(), _FIRST_LEAP
+    earlier, next_dense = x.copy(), _FIRST_DENSE
     for sweep in range(1, _MOST_SWEEPS + 1):
         # Most weights stay at 0, so they are looked at only now and then.
         is_full = sweep % _FULL_SWEEP_EVERY == 1
@@ -79,9 +80,12 @@ def solve(
         _sweep(*matrix, squares, costs, random.permutation(np.flatnonzero(trial)), trial, misfit)
         if objective(trial, misfit) < history[-1]:
             x, residual = trial, misfit
-        if sweep > next_leap and np.count_nonzero(x) < _DENSE:
-            next_leap *= 2
-            trial, misfit = _leap(rows, costs, usable, squares, x, residual), residual.copy()
+        if sweep > next_dense and np.count_nonzero(x) < _DENSE:
+            next_dense *= 2
+            trial, misfit = (
+                _solve_densely(rows, costs, usable, squares, x, residual),
+                residual.copy(),
+            )
             _subtract(*matrix, trial - x, misfit)
             if objective(trial, misfit) < objective(x, residual):
                 x, residual, earlier = trial, misfit, trial.copy()
@@ -92,7 +96,7 @@ def solve(
     return x, residual
 
 
-def _leap(
+def _solve_densely(
     rows: Any,
     costs: Vector,
     usable: NDArray[np.bool_],
@@ -104,8 +108,8 @@ def _leap(
     from scipy import linalg, optimize
 
     pulls = np.where(usable, rows @ residual - costs, -np.inf)
-    urge = np.where(x > 0, np.inf, pulls / np.sqrt(np.where(usable, squares, 1)))
-    chosen = np.argsort(-urge)[: min(_DENSE, np.count_nonzero(usable))]
+    priority = np.where(x > 0, np.inf, pulls / np.sqrt(np.where(usable, squares, 1)))
+    chosen = np.argsort(-priority)[: min(_DENSE, np.count_nonzero(usable))]
     part, norms = rows[chosen].astype(np.float64), np.sqrt(squares[chosen])
     # The small ridge, about the present weights, lets duplicates be factored.
     gram = (part @ part.T).toarray() / np.outer(norms, norms) + 1e-10 * np.eye(len(chosen))

@@ -21,7 +21,7 @@ from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
 
 _STRAY = 0.02  # of the points may lie outside the image without remark
-_GLIMPSED = 20  # streamlines
+_FIRST_FEW = 20  # streamlines
 _COPIES = 3  # of the points: nibabel's, its joined copy, and ours
 
 
@@ -96,7 +96,7 @@ def _current(paths: list[Path]) -> Path:
     """Of a .tck and a .trk of one name, the first if they agree, and else the newer."""
     if len(paths) == 1:
         return paths[0]
-    (count, start), (other_count, other_start) = map(_glimpse, paths)
+    (count, start), (other_count, other_start) = map(_beginning, paths)
     is_alike = count == other_count and start.shape == other_start.shape
     if is_alike and np.allclose(start, other_start, rtol=1e-4, atol=1e-6):
         return paths[0]
@@ -108,11 +108,11 @@ def _current(paths: list[Path]) -> Path:
     return newer
 
 
-def _glimpse(path: Path) -> tuple[int, NDArray[Any]]:
+def _beginning(path: Path) -> tuple[int, NDArray[Any]]:
     """How many streamlines a file announces, and the points of its first few."""
     file, _ = _open(path, lazily=True)
     try:
-        first = list(itertools.islice(file.streamlines, _GLIMPSED))
+        first = list(itertools.islice(file.streamlines, _FIRST_FEW))
     except Exception as error:
         raise _damaged(path, error) from error
     return _announced(file), np.concatenate([np.zeros((0, 3)), *first])
@@ -245,13 +245,13 @@ def _check_placement(points: NDArray[np.float32], grid: Grid, path: Path) -> Non
     if not len(some):
         return
     outside = ((some < -1) | (some > grid.shape_3d)).any(axis=1).mean()
-    mend = (
+    remedy = (
         "Give the voxel size and shrinkage that they were made with, or, for another tool's "
         "streamlines, the NIfTI file that it tracked on as the reference."
     )
     if np.ptp(some, axis=0).max() < 1:
-        raise InputError(f"All streamlines of {path.name} lie within one voxel. {mend}")
-    message = f"{outside:.0%} of the points of {path.name} lie outside the image. {mend}"
+        raise InputError(f"All streamlines of {path.name} lie within one voxel. {remedy}")
+    message = f"{outside:.0%} of the points of {path.name} lie outside the image. {remedy}"
     if outside > 0.9:
         raise InputError(message)
     if outside > _STRAY:

@@ -18,7 +18,7 @@ from fiji_st._core.image import Region, Scene
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.settings import takes_options
 from fiji_st._options.tracking import TrackingSettings
-from fiji_st.tracking._field import survey
+from fiji_st.tracking._field import seeded_field
 from fiji_st.tracking._gates import chosen_regions, file_regions, sphere_regions, union
 from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._integrate import centre_seeds, trace
@@ -122,8 +122,8 @@ def track_scene(
     grid, measured = Grid(scene.shape, measurer.corrections.spacing, scene.unit), measurer.ndim
     cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
     limits = _limits(settings, grid, cell, measured)
-    terrain = survey(measurer, settings)
-    seedable = terrain.seedable
+    seeded = seeded_field(measurer, settings)
+    seedable = seeded.seedable
     for regions in filter(None, (gates.seeding, gates.seed_mask)):
         seedable = seedable & union(regions, scene.shape)
 
@@ -133,27 +133,27 @@ def track_scene(
             return seeds
         assert measurer.settings.sigma_gradient is not None
         reach = _CENTRING * measurer.settings.sigma_gradient
-        return centre_seeds(terrain.field, seeds, seedable, reach, measured == 2)
+        return centre_seeds(seeded.field, seeds, seedable, reach, measured == 2)
 
     def follow(seeds: NDArray[np.float64]) -> tuple[Points, Offsets, NDArray[np.int64]]:
         # A block is open or closed as a whole, so its intensity has been dealt with.
-        floor = -np.inf if settings.block_size else terrain.stop_intensity
+        floor = -np.inf if settings.block_size else seeded.stop_intensity
         algorithm = settings.algorithm
-        return trace(terrain.field, seeds, algorithm=algorithm, stop_intensity=floor, **limits)
+        return trace(seeded.field, seeds, algorithm=algorithm, stop_intensity=floor, **limits)
 
     if seed_points is None and settings.seeds > _TRIAL_SEEDS and workspace().memory < math.inf:
         points_each = len(follow(place(_TRIAL_SEEDS))[0]) / _TRIAL_SEEDS
-        held = terrain.field.cells.nbytes + seedable.nbytes + scene.data.nbytes
+        held = seeded.field.cells.nbytes + seedable.nbytes + scene.data.nbytes
         needed = held + settings.seeds * (_SEED_BYTES + _POINT_BYTES * points_each)
         require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
     seeds = place(settings.seeds) if seed_points is None else _given_seeds(seed_points, scene.shape)
     points, offsets, grown = follow(seeds)
     used = dict(measurer.model._used)
-    used |= {"seed_intensity": terrain.seed_intensity, "stop_intensity": terrain.stop_intensity}
+    used |= {"seed_intensity": seeded.seed_intensity, "stop_intensity": seeded.stop_intensity}
     if not len(seeds):
         warn(
             "There is no fiber to seed on: no voxel is both brighter than "
-            f"{terrain.seed_intensity:.4g} and anisotropic enough. Lower seed_intensity and "
+            f"{seeded.seed_intensity:.4g} and anisotropic enough. Lower seed_intensity and "
             "stop_intensity, or seed_anisotropy."
         )
     elif len(grown) < len(seeds) / 4:

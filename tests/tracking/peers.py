@@ -12,7 +12,7 @@ from fiji_st._analysis.measurer import Measurer
 from fiji_st._io.world_frame import world_affine, write_nifti
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.tracking import TrackingSettings
-from fiji_st.tracking._field import survey
+from fiji_st.tracking._field import seeded_field
 
 needs_mrtrix = pytest.mark.skipif(not shutil.which("tckgen"), reason="MRtrix3 is not installed")
 
@@ -25,10 +25,10 @@ def mrtrix(*words):
 def write_field(folder, image, spacing):
     """The directions that default tracking follows, and its seed voxels, as tckgen takes them."""
     scene, settings = prepare(image, TrackingSettings, {"spacing": spacing})
-    terrain = survey(
+    seeded = seeded_field(
         Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings
     )
-    cells, affine = terrain.field.cells, world_affine(scene.spacing, scene.unit)
-    directions = cells[..., 2::-1] * (cells[..., 3:] > terrain.stop_intensity)
+    cells, affine = seeded.field.cells, world_affine(scene.spacing, scene.unit)
+    directions = cells[..., 2::-1] * (cells[..., 3:] > seeded.stop_intensity)
     write_nifti(folder / "field.nii", directions, affine, scene.unit)
-    write_nifti(folder / "seeds.nii", terrain.seedable.astype(np.uint8), affine, scene.unit)
+    write_nifti(folder / "seeds.nii", seeded.seedable.astype(np.uint8), affine, scene.unit)
