@@ -13,7 +13,8 @@ MENU = "Fiber Orientation"
 BATCH = "Fiber Batch"
 SAMPLE = "Open Sample"
 SEPARATOR = "-"
-PAPERS = "From the Papers"
+# ImageJ sorts a submenu in by the alphabet, so this name also puts it after the commands.
+PAPERS = "Validation and Papers"
 
 # The commands that repeat one paper's experiment, by their names in the shell.
 _EXPERIMENTS = ("en-face", "compare", "filter-tracks", "evaluate-filtering", "phantom", "validate")

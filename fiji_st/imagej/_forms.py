@@ -11,8 +11,8 @@ from fiji_st._options.option import Option
 from fiji_st.imagej._rois import Rois
 
 SUGGEST, REUSE, RESET, BACK = "Suggest values", "Carry them over", "Reset to defaults", "Back"
-#: About this wide is a dialog, in pixels, which tells on which side of the image it has room.
-DIALOG_WIDTH = 560
+#: The room, in pixels, that a dialog is given beside the image.
+DIALOG_WIDTH, DIALOG_HEIGHT = 560, 655
 
 
 @dataclass(frozen=True)

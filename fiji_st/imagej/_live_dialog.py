@@ -10,7 +10,7 @@ import jpype
 
 from fiji_st._java import classes as java
 from fiji_st.imagej._entries import bundled
-from fiji_st.imagej._forms import DIALOG_WIDTH, Answer, Field, Form
+from fiji_st.imagej._forms import DIALOG_HEIGHT, DIALOG_WIDTH, Answer, Field, Form
 from fiji_st.imagej._watcher import WATCHER, answering
 
 
@@ -77,7 +77,7 @@ def _move_beside(dialog: Any, window: Any) -> None:
     right, end = image.x + image.width, screen.x + screen.width
     fits_left_only = right + DIALOG_WIDTH > end and image.x - DIALOG_WIDTH >= screen.x
     x = image.x - DIALOG_WIDTH if fits_left_only else min(right, end - DIALOG_WIDTH)
-    dialog.setLocation(x, screen.y)
+    dialog.setLocation(x, max(screen.y, min(image.y, screen.y + screen.height - DIALOG_HEIGHT)))
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 from fiji_st._core.errors import Cancelled
 from fiji_st._java.macro_text import literal
 from fiji_st.imagej._channel import Channel
-from fiji_st.imagej._forms import BACK, DIALOG_WIDTH, Answer, Field, Form
+from fiji_st.imagej._forms import BACK, DIALOG_HEIGHT, DIALOG_WIDTH, Answer, Field, Form
 from fiji_st.imagej._watcher import WATCHER, answering
 
 # An older ImageJ has no third button, and gets a box to tick.
@@ -23,7 +23,8 @@ _MOVE_BESIDE = f"""
 getLocationAndSize(left, top, width, height);
 x = minOf(left + width, screenWidth - {DIALOG_WIDTH});
 if (x < left + width && left >= {DIALOG_WIDTH}) x = left - {DIALOG_WIDTH};
-if (left >= 0 && left < screenWidth) Dialog.setLocation(x, 30);"""
+y = maxOf(0, minOf(top, screenHeight - {DIALOG_HEIGHT}));
+if (left >= 0 && left < screenWidth) Dialog.setLocation(x, y);"""
 
 
 def ask(channel: Channel, form: Form, image: int | None) -> Answer | None:
@@ -38,7 +39,13 @@ def ask(channel: Channel, form: Form, image: int | None) -> Answer | None:
 
 
 def _macro(form: Form, image: int | None, folder: Path | None) -> str:
-    code = ["showProgress(1);", f"Dialog.createNonBlocking({literal(form.title)});"]
+    title, code = literal(form.title), ["showProgress(1); isWatched = false;"]
+    if folder is not None:
+        # A menu that an earlier version installed has no watcher.
+        request = literal(f"{folder}\n{image}\n{form.title}")
+        code.append(f'watcher = "" + call("ij.IJ.runPlugIn", "{WATCHER}", {request});')
+        code.append(f'isWatched = startsWith(watcher, "{WATCHER}");')
+    code.append(f"if (isWatched) Dialog.createNonBlocking({title}); else Dialog.create({title});")
     if form.heading:
         code.append(f"Dialog.addMessage({literal(form.heading)});")
     code += map(_control, form.fields)
@@ -54,7 +61,10 @@ def _macro(form: Form, image: int | None, folder: Path | None) -> str:
         code.append("Dialog.show();")
     else:
         code.append(f"if (isOpen({image})) {{ selectImage({image}); {_MOVE_BESIDE} }}")
-        code += _show_watched(form, f"{folder}\n{image}\n{form.title}", folder)
+        if form.has_preview:
+            code.append('if (isWatched) Dialog.addCheckbox("Preview", false);')
+        code.append(f"Dialog.show(); File.makeDirectory({literal(str(folder / 'closed'))});")
+        code.append(f'if (isWatched) call("ij.IJ.runPlugIn", "{WATCHER}", {literal(str(folder))});')
     getters = ["getString" for field in form.fields if field.kind == "text"]
     getters += ["getChoice" for field in form.fields if field.kind == "choice"]
     getters += ["getCheckbox" for field in form.fields for _ in field.ticks]
@@ -63,18 +73,6 @@ def _macro(form: Form, image: int | None, folder: Path | None) -> str:
     if form.actions:
         code.append(_READ_MORE)
     return "\n".join([*code, "return answers + codes(more);"])
-
-
-def _show_watched(form: Form, request: str, folder: Path) -> list[str]:
-    """A menu that an earlier version installed has no watcher, and then there is no preview."""
-    preview = 'if (isWatched) Dialog.addCheckbox("Preview", false);' if form.has_preview else ""
-    return [
-        f'watcher = "" + call("ij.IJ.runPlugIn", "{WATCHER}", {literal(request)});',
-        f'isWatched = startsWith(watcher, "{WATCHER}");',
-        preview,
-        f"Dialog.show(); File.makeDirectory({literal(str(folder / 'closed'))});",
-        f'if (isWatched) call("ij.IJ.runPlugIn", "{WATCHER}", {literal(str(folder))});',
-    ]
 
 
 def _choose_action(channel: Channel, form: Form) -> str:
