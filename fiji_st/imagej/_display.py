@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ PLOT_FRAME = (360, 170)  # pixels; with its margins it fits beside an image on a
 SPECIMEN, NO_SOURCE = "specimen", "none"
 
 _SPECIMEN_MAPS = ("corrected", "en_face_mean", "image", "synthetic")
+_FURTHER_TABLES = 2  # Analyze Fibers has those of slices and blocks, each only if asked for
 _LABEL = (11, 8)  # half the width and height of an overlay's label, in pixels of the screen
 _TYPICAL_WINDOW = 700  # pixels; ImageJ zooms a larger image out to about this
 _LARGEST_COORDINATE = 32767  # of a ROI
@@ -83,11 +85,15 @@ def tables_display(tables: Mapping[str, Sequence[Row]], stem: str, chosen: str) 
     return Display(tables.get(main, []), tables=others)
 
 
-def display_of(outcome: Outcome, table: str = "") -> Display:
+def display_of(outcome: Outcome, table: str = "", *, is_brief: bool = False) -> Display:
+    """If it `is_brief`, it has only the first plot and picture, and the first tables."""
     stem, plots, drawings = outcome.stem, outcome.plots(), outcome.pictures()
     display = tables_display(outcome.tables, stem, table)
-    display.plots = {f"{stem}_{key}": plot for key, plot in plots.items()}
     display.stale_endings = tuple(f"_{key}" for key in (*plots, *drawings))
+    if is_brief:
+        plots, drawings = dict(islice(plots.items(), 1)), dict(islice(drawings.items(), 1))
+        display.tables = dict(islice(display.tables.items(), _FURTHER_TABLES))
+    display.plots = {f"{stem}_{key}": plot for key, plot in plots.items()}
     display.specimens = frozenset(f"{stem}_{key}" for key in _SPECIMEN_MAPS)
     pictures = {f"{stem}_{key}": render(picture) for key, picture in drawings.items()}
     if (key := outcome.key()) is not None:

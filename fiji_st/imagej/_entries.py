@@ -17,7 +17,7 @@ SEPARATOR = "-"
 PAPERS = "Validation and Papers"
 
 # The commands that repeat one paper's experiment, by their names in the shell.
-_EXPERIMENTS = ("en-face", "compare", "filter-tracks", "evaluate-filtering", "phantom", "validate")
+EXPERIMENTS = ("en-face", "compare", "filter-tracks", "evaluate-filtering", "phantom", "validate")
 _PREPARING = ("preprocess", "measure-psf", "suggest", "export")
 _PRACTISING = ("example",)
 
@@ -29,12 +29,12 @@ def menu() -> list[tuple[str, str]]:
     def group(names: Iterable[str], submenu: str = "") -> list[tuple[str, str]]:
         return [(submenu, commands[name].title) for name in names if name in commands]
 
-    set_apart = (*_EXPERIMENTS, *_PREPARING, *_PRACTISING)
+    set_apart = (*EXPERIMENTS, *_PREPARING, *_PRACTISING)
     first, *everyday = group(name for name in commands if name not in set_apart)
     line = ("", SEPARATOR)
     return [
         *(first, ("", BATCH), line, *everyday, line),
-        *(*group(_PREPARING), *group(_EXPERIMENTS, PAPERS), line),
+        *(*group(_PREPARING), *group(EXPERIMENTS, PAPERS), line),
         *(("", SAMPLE), *group(_PRACTISING)),
     ]
 
@@ -60,6 +60,11 @@ class SavingSettings(HostSettings):
     overwrite: bool = option(False, "Replace earlier results", "Replace results in that folder.")
     settings: Path | None = option(
         None, "Settings file", "Take the options that are not given here from a file."
+    )
+    all_windows: bool = option(
+        False,
+        "Open every table and plot",
+        "From the menu, a command otherwise opens only its main ones. A macro always gets all.",
     )
     table: str = option(
         "",

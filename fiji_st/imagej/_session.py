@@ -8,7 +8,6 @@ from typing import Any
 from fiji_st._core.errors import Cancelled, InputError
 from fiji_st._io.folders import list_images
 from fiji_st._io.scenes import scene_layout
-from fiji_st._java.description import Description
 from fiji_st._java.macro_text import format_options, parse_options
 from fiji_st._options.command import Command
 from fiji_st._options.commands import all_commands
@@ -37,6 +36,7 @@ from fiji_st.imagej._display import (
 )
 from fiji_st.imagej._entries import (
     BATCH,
+    EXPERIMENTS,
     SAMPLE,
     BatchSettings,
     OpenImageSettings,
@@ -209,7 +209,13 @@ class _Session:
             self._tell_of_files(outcome, own, written)
             if saving is not None and outcome.on_disk:
                 return _display_of_files(outcome, saving, written, own)
-            return _display(outcome, settings, own, description, rois)
+            shows_all = own.all_windows or self.command.name in EXPERIMENTS
+            display = display_of(outcome, own.table, is_brief=self.from_menu and not shows_all)
+            if description is not None:
+                assert isinstance(settings, InputSettings)
+                pages = scene_layout(description.outline(), settings)
+                add_overlay(display, outcome, pages, description.counts[::-1], rois)
+            return display
 
     def _tell_of_files(
         self, outcome: Outcome, own: SavingSettings, written: Sequence[Path]
@@ -253,21 +259,6 @@ class _Session:
         if page.exists():
             self.notes.append(f"The report is {page}")
         return tables_display(run.tables, "batch", own.table)
-
-
-def _display(
-    outcome: Outcome,
-    settings: Settings,
-    own: SavingSettings,
-    description: Description | None,
-    rois: Rois,
-) -> Display:
-    display = display_of(outcome, own.table)
-    if description is not None:
-        assert isinstance(settings, InputSettings)
-        pages = scene_layout(description.outline(), settings)
-        add_overlay(display, outcome, pages, description.counts[::-1], rois)
-    return display
 
 
 def _display_of_files(

@@ -175,7 +175,7 @@ def _append(rows: Sequence[Row], title: str) -> list[str]:
     """Cells that another command's rows or ours lack would read 0, which looks like an angle."""
     table = literal(title)
     if title == RESULTS:
-        code = ['call("ij.IJ.runPlugIn", "fijist.EmptyCells", "");']
+        code = ['ignored = call("ij.IJ.runPlugIn", "fijist.EmptyCells", "");']
     else:
         code = [f"if (!isOpen({table})) Table.create({table});"]
     code.append(headings_macro(title))

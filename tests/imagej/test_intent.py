@@ -52,7 +52,7 @@ def test_ok_measures_the_image_as_it_is_after_a_preview(host):
     dialog.press("OK")
     (row,) = driver.results(1)
     assert (row["azimuth_deg"], row["elevation_deg"]) == pytest.approx((-30, 63.4), abs=2)
-    assert row["region"] == "selection-2-2-36x36"
+    assert row["region"] == "selection-2-2-36x36" and "fijist" not in str(java.IJ.getLog())
 
 
 def test_corrections_and_lengths_stay_with_their_image(host):

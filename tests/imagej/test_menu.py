@@ -41,7 +41,10 @@ def test_each_command_is_listed_once_and_the_everyday_ones_first(ij):
     places = {str(item.getLabel()): item.getParent().getLabel() for item in driver.menu_items()}
     assert sorted(places) == titles() and len(places) == len(driver.menu_items())
     assert list(places)[:2] == ["Analyze Fibers", "Fiber Batch"]
-    assert (places["Validate"], places["Track Fibers"]) == ("Validation and Papers", "Fiber Orientation")
+    assert (places["Validate"], places["Track Fibers"]) == (
+        "Validation and Papers",
+        "Fiber Orientation",
+    )
 
 
 def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):

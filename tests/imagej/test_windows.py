@@ -55,6 +55,22 @@ def test_there_is_room_on_a_laptop(image):
     assert all(p.x + p.width <= 1366 and p.y + p.height <= 768 for p in places.values())
 
 
+def test_the_menu_opens_only_the_main_windows_unless_asked(ij):
+    driver.show(driver.STACK)
+    dialog = open_dialog()
+    dialog["Correct fading with depth"] = True
+    dialog.press("OK")
+    driver.results(1)
+    assert java.WindowManager.getImage("three_bundles_3d_depth_profile") is None
+    open_dialog().act("Output...")
+    page = driver.Dialog("Analyze Fibers: Output")
+    page["Open every table and plot"] = True
+    page.press("OK")
+    driver.Dialog("Analyze Fibers").press("OK")
+    driver.results(2)
+    assert java.WindowManager.getImage("three_bundles_3d_depth_profile") is not None
+
+
 def test_a_loop_leaves_one_histogram_and_those_that_were_renamed(host):
     for title in "abc":
         show(lines(30), title)
