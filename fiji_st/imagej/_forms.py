@@ -62,11 +62,15 @@ class Glance:
 
 @dataclass(frozen=True)
 class Update:
-    """What to show after a `Glance`. `preview` holds overlay elements."""
+    """What to show after a `Glance`. `preview` holds overlay elements.
+
+    `texts` are for choices and single boxes, whose values follow from what was changed.
+    """
 
     heading: str | None = None
     status: str = ""
     preview: list[bytes] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

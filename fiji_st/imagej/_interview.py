@@ -37,6 +37,7 @@ class Interview:
         self._description = host.describe() if request.takes_open_image else None
         self._remembered = Remembered(host, request, self._description)
         self._values = self._applicable(self._remembered.values)
+        self._shown: dict[str, str] = {}  # the texts that the open dialog was given
         self._title = f"{BATCH}: {request.command.title}" if request.is_batch else request.title
         if self._description is not None and self._description.channels > 1:
             self._values["channels"] = str(self._description.channel)
@@ -90,8 +91,9 @@ class Interview:
             steps = textwrap.shorten(getattr(settings, "filters", ""), _LONGEST_STEPS)
             heading = wrapped(f"{reason}\n \nIts filters are: {steps}")
             fields = [self._field(self._options["trust_settings"])]
-            if answer := self._host.ask(Form(f"{self._title}: Trust this file?", fields, heading)):
-                self._values = self._merged(answer.texts)
+            answer = self._host.ask(Form(f"{self._title}: Trust this file?", fields, heading))
+            if answer and answer.texts["trust_settings"] == "true":
+                self._values |= answer.texts
 
     def _act(self, action: str) -> str:
         """Returns a note for the first screen."""
@@ -120,7 +122,7 @@ class Interview:
         with collect_warnings():
             scene = next(scenes(image, settings, rois=rois, keep_rgb=keep_rgb))
             suggested, note = load(command.suggest)(scene, settings)
-        self._values = self._merged(self._tidied(suggested))
+        self._values |= self._tidied(suggested)
         return self._request.reworded(note, in_dialog=True)
 
     def _first_screen(self, problem: str, note: str) -> Form:
@@ -152,20 +154,34 @@ class Interview:
 
     def _followed(self, form: Form) -> Form:
         command = self._request.command
+        self._shown = {field.option.name: field.text for field in form.fields}
 
         def follow(glance: Glance) -> Update:
             values, preview, status = self._merged(glance.texts), [], ""
+            implied = self._implied(form, glance.texts, values)
             heading = wrapped(self._heading(values, glance.description, glance.rois))
             try:
                 if glance.view is not None:
                     preview = preview_of(command, self._request.settings(values)[0], glance.view)
             except InputError as error:
                 status = self._request.reworded(str(error), in_dialog=True)
-            return Update(heading if form.heading else None, status, preview)
+            return Update(heading if form.heading else None, status, preview, implied)
 
         if self._description is None:
             return form
         return dataclasses.replace(form, follow=follow, has_preview=command.preview is not None)
+
+    def _implied(self, form: Form, texts: Values, values: Values) -> dict[str, str]:
+        """New texts for fields that the user left alone, such as the method once a sigma is set."""
+        outdated = {}
+        for field in form.fields:
+            name = field.option.name
+            if field.kind in ("choice", "tick") and name not in values:
+                if (text := self._unchosen(name, values)) == texts[name]:
+                    self._shown[name] = text
+                else:
+                    outdated[name] = text
+        return outdated
 
     def _heading(self, values: Values, description: Description, rois: Rois) -> str:
         settings, own, layout = self._input(values, description)
@@ -243,12 +259,11 @@ class Interview:
         return option.format(option.default)
 
     def _merged(self, texts: Values) -> dict[str, str]:
-        """The method stays as the dialog showed it, whatever else was typed."""
+        """The values with the fields that the user changed, less what would hold anyway."""
         changed = {
             name: text
             for name, text in texts.items()
-            if name in (*self._values, "method")
-            or not self._is_same(name, text, self._unchosen(name, self._values))
+            if name in self._values or not self._is_same(name, text, self._shown.get(name, ""))
         }
         values = {**self._values, **changed}
         for name in [name for name in values if name in changed]:

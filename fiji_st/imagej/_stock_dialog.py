@@ -64,9 +64,8 @@ def _macro(form: Form, image: int | None, folder: Path | None) -> str:
         if form.has_preview:
             code.append('if (isWatched) Dialog.addCheckbox("Preview", false);')
         code.append(f"Dialog.show(); File.makeDirectory({literal(str(folder / 'closed'))});")
-        code.append(
-            f'if (isWatched) watcher = call("ij.IJ.runPlugIn", "{WATCHER}", {literal(str(folder))});'
-        )
+        stop = f'call("ij.IJ.runPlugIn", "{WATCHER}", {literal(str(folder))})'
+        code.append(f"if (isWatched) watcher = {stop};")
     getters = ["getString" for field in form.fields if field.kind == "text"]
     getters += ["getChoice" for field in form.fields if field.kind == "choice"]
     getters += ["getCheckbox" for field in form.fields for _ in field.ticks]

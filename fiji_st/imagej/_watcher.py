@@ -57,7 +57,7 @@ class _Answerer(threading.Thread):
             except (InputError, OSError, MemoryError) as error:
                 update = Update(status=f"No preview: {error}")
             with contextlib.suppress(OSError):
-                _write(update, stem.with_suffix(".answer"))
+                _write(update, self._form, stem.with_suffix(".answer"))
                 stem.with_suffix(".answered").mkdir()
                 stem.with_suffix(".question").unlink()
 
@@ -85,10 +85,16 @@ class _Answerer(threading.Thread):
         return Glance(texts, description, Rois(selection, manager, overlay), view)
 
 
-def _write(update: Update, answer: Path) -> None:
+def _write(update: Update, form: Form, answer: Path) -> None:
     with zipfile.ZipFile(answer, "w") as archive:
         archive.writestr("status", update.status)
         if update.heading is not None:
             archive.writestr("heading", update.heading)
+        counts = {"choice": 0, "tick": 0}
+        for field in form.fields:
+            if (text := update.texts.get(field.option.name)) is not None:
+                archive.writestr(f"{field.kind}/{counts[field.kind]}", text)
+            counts["choice"] += field.kind == "choice"
+            counts["tick"] += len(field.ticks)
         for index, roi in enumerate(update.preview):
             archive.writestr(f"{index}.roi", roi)

@@ -76,6 +76,20 @@ def test_corrections_and_lengths_stay_with_their_image(host):
     dialog.press("Cancel")
 
 
+def test_a_preset_shows_what_it_sets_and_can_be_overruled(host):
+    driver.show(driver.STACK)
+    recorder = java.Recorder()
+    dialog = open_dialog()
+    dialog["Preset"] = "confocal"
+    driver.wait_for(lambda: dialog["Correct fading with depth"])
+    java.WindowManager.getImage(driver.STACK.name).setRoi(0, 0, 40, 40)
+    driver.wait_for(lambda: "the selection" in dialog.text)  # and so the tick has been seen
+    dialog["Correct fading with depth"] = False
+    dialog.press("OK")
+    driver.results(1)
+    assert "preset=confocal detrend=false" in str(recorder.getText())
+
+
 def test_the_tutorials_rectangles_and_their_names(host):
     show(halves(20, -50))
     driver.macro(

@@ -238,12 +238,20 @@ public class DialogWatcher implements PlugIn {
         for (int count; (count = zip.read(buffer)) > 0; ) content.write(buffer, 0, count);
         if (entry.getName().equals("heading")) setHeading(content.toString("UTF-8"));
         else if (entry.getName().equals("status")) IJ.showStatus(content.toString("UTF-8"));
+        else if (entry.getName().contains("/")) setField(entry.getName(), content.toString("UTF-8"));
         else drawn.add(RoiDecoder.openFromByteArray(content.toByteArray()));
       }
     }
     answer.toFile().delete();
     if (drawn.isEmpty()) endPreview();
     else preview(drawn);
+  }
+
+  /** The name is "choice/N" or "tick/N". */
+  private void setField(String name, String value) {
+    int index = Integer.parseInt(name.split("/")[1]);
+    if (name.startsWith("choice")) ((Choice) dialog.getChoices().get(index)).select(value);
+    else ((Checkbox) dialog.getCheckboxes().get(index)).setState(value.equals("true"));
   }
 
   private void setHeading(String text) {
