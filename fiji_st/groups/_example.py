@@ -13,6 +13,7 @@ from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Row
 from fiji_st._core.errors import InputError
 from fiji_st._options.commands.groups import ExampleSettings
+from fiji_st._output.tables import write_table
 from fiji_st.groups._statistics import mean_axis
 
 # Von Mises concentrations of the doubled angles, for order parameters near 0.6 and 0.8.
@@ -36,7 +37,9 @@ def run(settings: ExampleSettings, output: Path | None) -> Bundle:
             axis, order = mean_axis(tangents)
             azimuth = float(angles.azimuth(axis))
             truth.append({"image": name, "azimuth_deg": azimuth, "order_parameter": order})
-    return Bundle(tables={"truth": truth}, files={"_study": partial(_write_folder, images=images)})
+    # The truth is a file and no table, so that its rows stay out of ImageJ's Results.
+    study, table = partial(_write_folder, images=images), partial(write_table, rows=truth)
+    return Bundle(files={"_study": study, "_truth.csv": table})
 
 
 def _simulate(

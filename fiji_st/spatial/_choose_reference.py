@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from roifile import ROI_TYPE
+from roifile import ROI_TYPE, ImagejRoi
 
 from fiji_st._arrays.lazy import LazyArray, broadcast, view
 from fiji_st._core import angles
@@ -18,7 +18,7 @@ from fiji_st._io.lazy_regions import Union
 from fiji_st._io.read import read_for
 from fiji_st._io.regions import Selection
 from fiji_st._io.roi_shapes import is_area, vertices
-from fiji_st._io.rois import decode, is_roi_file, line_points, read_rois
+from fiji_st._io.rois import decode, is_roi_file, measurable, places_of, read_rois
 from fiji_st._options.input import InputSettings
 from fiji_st._options.spatial import RelativeSettings
 from fiji_st.spatial._references import Boundary, Direction, Helix, Reference
@@ -38,21 +38,22 @@ class Shapes:
 
 def shapes_of(scene: Scene, settings: RelativeSettings, mask: Any = None) -> tuple[Shapes, Scene]:
     """`mask` is a boundary given as an array. ROIs that become the boundary are regions no more."""
+    roi_positions = getattr(settings, "roi_positions", False)
     if mask is not None:
         shapes = Shapes(_without_repeats(mask))
     elif settings.boundary is not None:
-        shapes = _from_file(settings.boundary, scene, getattr(settings, "roi_positions", False))
+        shapes = _from_file(settings.boundary, scene, roi_positions)
     else:
         shapes = Shapes()
     is_given = shapes.mask is not None or shapes.lines or shapes.centres is not None
     if settings.centre is not None:
         shapes = dataclasses.replace(shapes, centres=_index_of(settings.centre, scene))
-    drawn = _marks(scene.rois)
+    if not settings.helix and (is_given or settings.centre or settings.angle is not None):
+        return shapes, scene
+    drawn = _marks(scene.rois, scene, roi_positions)
     if settings.helix:
         centres = drawn.centres if shapes.centres is None else shapes.centres
         shapes = dataclasses.replace(shapes, centres=centres)
-    elif is_given or settings.centre or settings.angle is not None:
-        return shapes, scene
     elif drawn.lines or drawn.centres is not None:
         return drawn, scene
     if not is_given and any(is_area(decode(roi)) for roi in scene.rois):
@@ -119,11 +120,27 @@ def _index_of(centre: tuple[float, ...], scene: Scene) -> Floats:
     return np.divide([centre], scene.spacing[-len(centre) :]) - 0.5
 
 
-def _marks(rois: Sequence[bytes]) -> Shapes:
-    """The lines and the points among the ROIs."""
-    lines = [points for _, points in line_points(rois) if np.ptp(points, axis=0).any()]
-    points = [vertices(roi)[:, ::-1] for roi in map(decode, rois) if roi.roitype == ROI_TYPE.POINT]
-    return Shapes(None, lines, np.concatenate(points) if points else None)
+def _marks(rois: Sequence[bytes], scene: Scene, roi_positions: bool) -> Shapes:
+    """The lines and the points on the scene's frame. Points that keep their slices are in 3D."""
+    marks = [roi for roi in measurable(rois, with_marks=True) if not is_area(roi)]
+    places = places_of(marks, _series_for(marks, scene), always=roi_positions)
+    lines, points = [], []
+    for roi, (z, frame) in zip(marks, places, strict=True):
+        indices = vertices(roi)[:, ::-1]
+        if frame not in (None, scene.frame - 1):
+            continue
+        if roi.roitype == ROI_TYPE.POINT:
+            points.append(indices[0].tolist() if z is None else [z, *indices[0]])
+        elif z is not None:
+            raise InputError(
+                "A line stands for all slices, but these are kept to their own. Draw one line, or "
+                "outline an area on every slice."
+            )
+        elif np.ptp(indices, axis=0).any():
+            lines.append(indices)
+    if len({len(point) for point in points}) > 1:
+        raise InputError("Some of the points have a slice and some have none. Draw them again.")
+    return Shapes(None, lines, np.array(points) if points else None)
 
 
 def _from_file(path: Path, scene: Scene, roi_positions: bool) -> Shapes:
@@ -138,13 +155,20 @@ def _from_file(path: Path, scene: Scene, roi_positions: bool) -> Shapes:
         return Shapes(_without_repeats(mask))
     rois = read_rois(path)
     areas = [roi for roi in rois if is_area(decode(roi))]
+    marks = _marks(rois, scene, roi_positions)
     if not areas:
-        return _marks(rois)
-    frames = max(scene.frame, *(decode(roi).t_position for roi in areas))
+        return marks
+    series = _series_for([decode(roi) for roi in areas], scene)
+    chosen = Selection(series, InputSettings(roi_positions=roi_positions), areas)
+    return dataclasses.replace(marks, mask=_joined(chosen.regions(frame), scene.shape))
+
+
+def _series_for(rois: Sequence[ImagejRoi], scene: Scene) -> Image:
+    """With as many frames as the ROIs may have been drawn on."""
+    frames = [scene.frame, *(roi.t_position for roi in rois)]
     if len(scene.shape) == 2:  # the ROIs of a plain stack count its pages
-        frames = max(frames, *(decode(roi).position for roi in areas))
-    chosen = Selection(_series_of(scene, frames), InputSettings(roi_positions=roi_positions), areas)
-    return dataclasses.replace(_marks(rois), mask=_joined(chosen.regions(frame), scene.shape))
+        frames += [roi.position for roi in rois]
+    return _series_of(scene, max(frames))
 
 
 def _series_of(scene: Scene, frames: int) -> Image:
@@ -162,6 +186,13 @@ def _joined(regions: Sequence[Region], shape: tuple[int, ...]) -> Any:
         len(region.inside) == shape[0] and not region.inside.strides[0] for region in regions
     ):
         return LazyArray(Union(shape[1:], [(r.box[1:], view(r.inside, 0)) for r in regions]))
+    if len(shape) == 3:
+        outlined = {z for region in regions for z in range(shape[0])[region.box[0]]}
+        if len(outlined) == 1 or np.any(np.diff(sorted(outlined)) > 1):
+            raise InputError(
+                "The outline is on some slices only, so the surface between them is unknown. Fill "
+                "the gaps with More > Interpolate ROIs in the ROI Manager, or draw just one."
+            )
     return LazyArray(Union(shape, [(region.box, region.inside) for region in regions]))
 
 

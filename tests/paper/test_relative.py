@@ -7,6 +7,7 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from fiji_st import InputError
 from fiji_st._arrays.boxes import whole
+from fiji_st._cli.main import main
 from fiji_st.spatial import relative_angles
 from fiji_st.spatial._surface import Surface
 from tests.paper.helpers import column, fibers_along, read_csv, run, save
@@ -171,6 +172,29 @@ def test_a_boundary_that_moves_and_regions_of_their_own(tmp_path):
     rows = read_csv(tmp_path / "out" / "relative_summary.csv")
     assert column(rows, "region").tolist() == ["1", "2", "1", "2"]
     assert column(rows, "relative_angle_deg") == pytest.approx([30, 30, 60, 60], abs=0.7)
+
+
+def test_rois_keep_to_their_frames_and_slices(tmp_path):
+    def measure(axes, rois, pages, *more):
+        for roi, page in zip(rois, pages, strict=True):
+            roi.position, roi.name = page, f"on {page}"
+        roiwrite(tmp_path / "set.zip", rois, mode="w")
+        image = save(tmp_path / "a.tif", np.array([STRIPES] * 8), (1, 1, 1), axes)
+        options = ["--boundary", tmp_path / "set.zip", "-o", tmp_path / "out", "--overwrite", *more]
+        return main(["relative", "-q", *map(str, (image, *options))])
+
+    turning = [line_roi((0, 90), (90, 90 - 90 * (page % 2))) for page in range(8)]
+    assert measure("TYX", turning, range(1, 9)) == 0
+    angles = column(read_csv(tmp_path / "out" / "relative_summary.csv"), "relative_angle_deg")
+    assert angles == pytest.approx([30, 15] * 4, abs=0.5)
+    assert measure("ZYX", turning, range(1, 9)) == 1
+    assert measure("ZYX", [point_roi(20, 30)], [5], "--roi-positions") == 0
+    assert tifffile.imread(tmp_path / "out" / "a_distance.tif")[0, 30, 23] == pytest.approx(5)
+    steps = [ImagejRoi(roitype=ROI_TYPE.RECT, right=40 + z, bottom=96) for z in range(8)]
+    assert measure("ZYX", steps, range(1, 9)) == 0
+    distance = tifffile.imread(tmp_path / "out" / "a_distance.tif")[2, 48, 46]
+    assert distance == pytest.approx(4.5 / 2**0.5, abs=0.2)
+    assert measure("ZYX", steps[::3], (1, 4, 7)) == 1
 
 
 def test_the_overlay_shows_the_angle_and_the_boundary(tmp_path):

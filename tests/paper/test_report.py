@@ -56,7 +56,7 @@ def study(tmp_path_factory):
 
 
 def test_the_example_study_shows_the_difference_that_was_simulated(study):
-    truth = column(read_csv(study / "truth.csv"), "order_parameter").reshape(2, 6)
+    truth = column(read_csv(study / "example_truth.csv"), "order_parameter").reshape(2, 6)
     order, direction = read_csv(study / "comparison" / "groups.csv")
     assert (order["group"], order["reference"], order["n"]) == ("treated", "control", 6)
     assert order["difference_low"] < truth[1].mean() - truth[0].mean() < order["difference_high"]
