@@ -8,10 +8,9 @@ import numpy as np
 
 LOG = "Log"
 
-# In pixels. The table shows the angles and six rows in ImageJ's default font.
-_MAIN_TABLE, _TABLE, _LOG = (1000, 170), (500, 170), (660, 130)
+# In pixels. The table shows the angles and four rows in ImageJ's default font.
+_MAIN_TABLE, _TABLE, _LOG = (936, 170), (500, 170), (660, 130)
 _LEAST_TABLE_WIDTH = 800
-_SIDE_COLUMN = 480  # a plot's window
 _SAMPLE = (600, 450)
 _CELL = 8
 _ZOOMS = (1.0, 0.7, 0.5)
@@ -67,7 +66,7 @@ def _in_corner(desktop: Desktop, width: int, height: int) -> Bounds:
     is_above = toolbar.y < screen.y + screen.height // 4
     top = toolbar.y + toolbar.height + _CELL if is_above else screen.y
     room = screen.y + screen.height - top - _MAIN_TABLE[1] - 2 * _CELL
-    widest = screen.width - max(_SIDE_COLUMN, _LOG[0]) - 2 * _CELL
+    widest = screen.width - _LOG[0] - 2 * _CELL
     return Bounds(screen.x, top, min(width, max(widest, 300)), min(height, max(room, 300)))
 
 

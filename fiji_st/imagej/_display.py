@@ -21,12 +21,12 @@ from fiji_st.imagej._rois import Rois, is_annotation
 
 KEY_TITLE = "Fiber colour key"
 RESULTS = "Results"
-PLOT_FRAME = (360, 170)  # pixels; with its margins it fits beside an image on a laptop
+PLOT_FRAME = (320, 150)  # pixels; with its margins it fits beside an image on a laptop
 #: A window's mark is its title after one of these, or after the ID of the image that it is about.
 SPECIMEN, NO_SOURCE = "specimen", "none"
 
 _SPECIMEN_MAPS = ("corrected", "en_face_mean", "image", "synthetic")
-_FURTHER_TABLES = 2  # Analyze Fibers has those of slices and blocks, each only if asked for
+_BRIEF = 2  # plots, and further tables: as many as Analyze Fibers has when asked for all
 _LABEL = (11, 8)  # half the width and height of an overlay's label, in pixels of the screen
 _TYPICAL_WINDOW = 700  # pixels; ImageJ zooms a larger image out to about this
 _LARGEST_COORDINATE = 32767  # of a ROI
@@ -86,13 +86,13 @@ def tables_display(tables: Mapping[str, Sequence[Row]], stem: str, chosen: str) 
 
 
 def display_of(outcome: Outcome, table: str = "", *, is_brief: bool = False) -> Display:
-    """If it `is_brief`, it has only the first plot and picture, and the first tables."""
+    """If it `is_brief`, it has only the first picture, plots and tables."""
     stem, plots, drawings = outcome.stem, outcome.plots(), outcome.pictures()
     display = tables_display(outcome.tables, stem, table)
     display.stale_endings = tuple(f"_{key}" for key in (*plots, *drawings))
     if is_brief:
-        plots, drawings = dict(islice(plots.items(), 1)), dict(islice(drawings.items(), 1))
-        display.tables = dict(islice(display.tables.items(), _FURTHER_TABLES))
+        plots, drawings = dict(islice(plots.items(), _BRIEF)), dict(islice(drawings.items(), 1))
+        display.tables = dict(islice(display.tables.items(), _BRIEF))
     display.plots = {f"{stem}_{key}": plot for key, plot in plots.items()}
     display.specimens = frozenset(f"{stem}_{key}" for key in _SPECIMEN_MAPS)
     pictures = {f"{stem}_{key}": render(picture) for key, picture in drawings.items()}

@@ -56,19 +56,18 @@ def test_there_is_room_on_a_laptop(image):
 
 
 def test_the_menu_opens_only_the_main_windows_unless_asked(ij):
-    driver.show(driver.STACK)
-    dialog = open_dialog()
-    dialog["Correct fading with depth"] = True
-    dialog.press("OK")
+    title = "Orientation Distribution"
+    show(lines(30))
+    open_dialog(title).press("OK")
     driver.results(1)
-    assert java.WindowManager.getImage("three_bundles_3d_depth_profile") is None
-    open_dialog().act("Output...")
-    page = driver.Dialog("Analyze Fibers: Output")
+    few = java.WindowManager.getImageCount()
+    open_dialog(title).act("Output...")
+    page = driver.Dialog(f"{title}: Output")
     page["Open every table and plot"] = True
     page.press("OK")
-    driver.Dialog("Analyze Fibers").press("OK")
+    driver.Dialog(title).press("OK")
     driver.results(2)
-    assert java.WindowManager.getImage("three_bundles_3d_depth_profile") is not None
+    assert java.WindowManager.getImageCount() > few
 
 
 def test_a_loop_leaves_one_histogram_and_those_that_were_renamed(host):
