@@ -1,6 +1,5 @@
 """One use of a menu command, from its options to its windows, the same in every ImageJ."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -49,7 +48,7 @@ from fiji_st.imagej._interview import Interview
 from fiji_st.imagej._request import Request
 from fiji_st.imagej._rois import Rois, rois_for
 
-OWN_RESULTS = "Fiber Results"
+_TELLING_COLUMNS = 6  # the first four say what was measured, and then come the main numbers
 _LOG_COLUMNS = 80  # as wide as `arrange` makes the Log
 
 
@@ -167,20 +166,22 @@ class _Session:
             else:
                 display = self._run_once(settings, own)
         display.log = [line for note in self.notes for line in self._log_lines(note)]
-        if self.from_menu and display.results and self._keeps_apart():
-            display.results_title = OWN_RESULTS
+        if self.from_menu and display.results:
+            display.results_title = self._table_for(list(display.results[0]))
         show(self.host, display, may_move_image=self.from_menu)
 
     def _log_lines(self, note: str) -> list[str]:
         text = self.request.reworded(note, in_dialog=self.from_menu)
         return wrapped(text, _LOG_COLUMNS).split("\n") if self.from_menu else [text]
 
-    def _keeps_apart(self) -> bool:
-        """Our rows would spoil other measurements, whose columns are not named as ours are."""
-        if self.host.headings(OWN_RESULTS):
-            return True
-        headings = [name for name in self.host.headings(RESULTS) or () if name.strip()]
-        return not all(re.fullmatch(r"[a-z][a-z0-9_]*", name) for name in headings)
+    def _table_for(self, columns: list[str]) -> str:
+        """Among other measurements, our rows would spoil them and lie far to the right."""
+        own = f"{self.command.title} Results"
+        if self.host.headings(own):
+            return own
+        headings = [name for name in self.host.headings(RESULTS) or columns if name.strip()]
+        is_alike = headings[:_TELLING_COLUMNS] == columns[:_TELLING_COLUMNS]
+        return RESULTS if is_alike and all(map(str.islower, headings)) else own
 
     def _run_once(self, settings: Settings, own: SavingSettings) -> Display:
         saving = None

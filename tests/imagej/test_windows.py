@@ -84,7 +84,7 @@ def test_from_the_menu_our_rows_keep_apart_from_other_measurements(host):
     driver.macro('run("Measure"); run("Measure");')
     for count in (1, 2):
         open_dialog().press("OK")
-        rows = driver.results(count, "Fiber Results")
+        rows = driver.results(count, "Analyze Fibers Results")
     assert [row["azimuth_deg"] for row in rows] == pytest.approx([30, 30], abs=1)
     driver.macro('run("Summarize");')
     assert driver.results()[2]["Area"] == 64 * 96
