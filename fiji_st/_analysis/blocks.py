@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.measurer import Measurer
+from fiji_st._analysis.overlay import Painter
 from fiji_st._analysis.products import dtypes_of, maps_of
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.blocks import blocks_touched, centres_of_blocks, grid_shape
@@ -69,7 +70,7 @@ class Blocks:
 
     def _maps(self, settings: AnalyzeSettings, box: Box) -> dict[str, Any]:
         result = self.solve(self.stored[:, *as_3d(box)])
-        maps = maps_of(result, (*_ALWAYS_MAPPED, *settings.maps), settings.colour_mix == "squared")
+        maps = maps_of(result, (*_ALWAYS_MAPPED, *settings.maps), Painter.of(None, settings))
         return {f"block_{name}": each for name, each in maps.items()}
 
     def _map_values(self, settings: AnalyzeSettings, box: Box) -> tuple[dict[str, Any], None]:

@@ -12,15 +12,14 @@ import numpy as np
 from fiji_st._analysis.blocks import BYTES_PER_BLOCK, Blocks, BlockSums
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.measurer import Measurer, measure, measuring_bytes
-from fiji_st._analysis.overlay import OVERLAY_BYTES, LineGrid, Painter
+from fiji_st._analysis.overlay import OVERLAY_BYTES, LineGrid, Painter, add_views
 from fiji_st._analysis.products import dtypes_of, maps_of
 from fiji_st._analysis.result import Result
 from fiji_st._analysis.statistics import Statistics, count_regions
 from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours
-from fiji_st._core.image import Region, Scene
-from fiji_st._draw.key import colour_key
+from fiji_st._core.image import Scene
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.analyze import AnalyzeSettings
 
@@ -59,7 +58,7 @@ def bundle_of(result: Result, scene: Scene, settings: AnalyzeSettings) -> Bundle
 
 
 def preview(scene: Scene, settings: AnalyzeSettings) -> Bundle:
-    settings = dataclasses.replace(settings, block_size=None, maps=())
+    settings = dataclasses.replace(settings, block_size=None, maps=(), views=())
     return bundle_of(measure(scene, AnalysisSettings.part_of(settings)), scene, settings)
 
 
@@ -67,7 +66,7 @@ def preview(scene: Scene, settings: AnalyzeSettings) -> Bundle:
 class _Products:
     """What is made of each box's result."""
 
-    regions: tuple[Region, ...]
+    scene: Scene
     settings: AnalyzeSettings
     painter: Painter
     line_grid: LineGrid | None
@@ -76,24 +75,24 @@ class _Products:
     def of(cls, scene: Scene, settings: AnalyzeSettings) -> "_Products":
         has_lines = settings.overlay in ("both", "vectors")
         line_grid = LineGrid.of(scene, settings) if has_lines else None
-        return cls(scene.regions, settings, Painter.of(scene, settings), line_grid)
+        return cls(scene, settings, Painter.of(scene, settings), line_grid)
 
     @property
     def has_colours(self) -> bool:
-        return self.settings.overlay in ("both", "colour")
+        return self.settings.overlay in ("both", "colour") or bool(self.settings.views)
 
     def of_box(self, result: Result, box: Box) -> Made:
         """The box's part of every map, and its share of the statistics and the lines."""
-        maps = maps_of(result, self.settings.maps, self.painter.squared)
+        maps = maps_of(result, self.settings.maps, self.painter, box)
         arrays = {name: each.data for name, each in maps.items()}
-        inside = union_of(regions_in(self.regions, box), result.shape)
+        inside = union_of(regions_in(self.scene.regions, box), result.shape)
         if self.has_colours:
             arrays["colours"] = self.painter.paint(result, box)
             if inside is not None:
                 arrays["colours"] *= inside
-        found: dict[str, Any] = {"counts": count_regions(result, box, self.regions)}
+        found: dict[str, Any] = {"counts": count_regions(result, box, self.scene.regions)}
         if self.line_grid is not None:
-            found["lines"] = self.line_grid.sample(result, box, inside), result._typical_energy
+            found["lines"] = self.line_grid.sample(result, box, inside)
         return arrays, found
 
     def bundle(
@@ -104,27 +103,29 @@ class _Products:
         model: Result,
         block_sums: BlockSums | None = None,
     ) -> Bundle:
-        statistics, samples, energies = Statistics(self.regions, model), [], []
+        statistics, samples = Statistics(self.scene.regions, model), []
 
         def collect(box: Box, found: dict[str, Any]) -> None:
             statistics.add(found["counts"])
             if "lines" in found:
-                samples.append((box, found["lines"][0]))
-                energies.append(found["lines"][1])
+                samples.append((box, found["lines"]))
             if block_sums is not None:
                 block_sums.add(box, found["blocks"])
 
-        maps = maps_of(model, self.settings.maps, self.painter.squared)
+        maps = maps_of(model, self.settings.maps, self.painter)
         dtypes = dtypes_of(maps) | ({"colours": np.uint32} if self.has_colours else {})
         arrays = workspace().fill(task, shape, cost, "Directions", dtypes, collect)
         bundle = Bundle()
         for name, each in maps.items():
             bundle.maps[name] = dataclasses.replace(each, data=arrays[name])
         if self.has_colours:
-            bundle.colours = Colours(arrays["colours"], self.settings.opacity)
-            bundle.key = colour_key(model.ndim, self.painter.squared)
+            colours = Colours(arrays["colours"], self.settings.opacity)
+            bundle.colours = colours if self.settings.overlay in ("both", "colour") else None
+            bundle.key = self.painter.key(model.ndim)
+            if self.settings.views:
+                add_views(bundle, self.scene, colours, self.settings)
         if self.line_grid is not None:
-            bundle.lines = self.line_grid.lines(samples, model, energies[0])
+            bundle.lines = self.line_grid.lines(samples, model)
         statistics.add_to(bundle)
         return bundle
 

@@ -10,77 +10,109 @@ from numpy.typing import NDArray
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.boxes import Box, as_3d
 from fiji_st._arrays.workspace import KEPT_SHARE, workspace
-from fiji_st._core.bundle import Lines
-from fiji_st._core.errors import InputError
+from fiji_st._core.bundle import Bundle, Colours, Lines, Map
+from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
-from fiji_st._draw.colours import colour_field, display_range
-from fiji_st._draw.vectors import vector_grid, vector_lines
-from fiji_st._kernels.simd import aligned_empty
+from fiji_st._draw.colours import Levels, colour_fibers, colour_field
+from fiji_st._draw.key import colour_key
+from fiji_st._draw.projection import orthogonal_picture, project
+from fiji_st._draw.vectors import SUMS, cell_sums, vector_lines, vector_step
 from fiji_st._options.overlay import OverlaySettings
 
-#: For a voxel's packed colour, its light, and whether it is in a region.
-OVERLAY_BYTES = 10
-_BYTES_PER_LINE = 100
-_ALWAYS_AFFORDABLE = 50e6  # bytes
+#: For a voxel's packed colour, its light, its vote, and whether it is in a region.
+OVERLAY_BYTES = 14
+_BYTES_PER_LINE = 200
+_ALWAYS_AFFORDABLE = 100e6  # bytes
+_WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Painter:
-    """Colours any box. `light` is the image that sets the brightness, between `limits`."""
+    """Colours any box. `light` is the image that sets the brightness, by its `levels`."""
 
     squared: bool
+    colourblind: bool
     light: Any = None
-    limits: tuple[float, float] | None = None
+    levels: Levels | None = None
 
     @classmethod
-    def of(cls, scene: Scene, settings: OverlaySettings) -> "Painter":
-        squared = settings.colour_mix == "squared"
-        if settings.brightness != "image":
-            return cls(squared)
-        return cls(squared, scene.data, display_range(scene.data))
+    def of(cls, scene: Scene | None, settings: OverlaySettings) -> "Painter":
+        """With no `scene`, as for blocks, the anisotropy sets the brightness."""
+        palette = settings.colour_mix == "squared", settings.colour_map == "colourblind"
+        if scene is None or settings.brightness != "image":
+            return cls(*palette)
+        return cls(*palette, scene.data, Levels.of(scene.data))
 
     def paint(self, result: Result, box: Box) -> NDArray[np.uint32]:
-        light = None if self.light is None else np.asarray(self.light[box])
-        packed = colour_field(result._field, image=light, squared=self.squared, limits=self.limits)
+        palette = {"squared": self.squared, "colourblind": self.colourblind}
+        if self.levels is None:
+            return colour_field(result._field, **palette).reshape(result.shape)
+        packed = colour_fibers(
+            result._field,
+            np.asarray(self.light[box]),
+            self.levels,
+            result._typical_energy,
+            are_dark=_are_dark(result, self.levels),
+            **palette,
+        )
         return packed.reshape(result.shape)
+
+    def key(self, ndim: int) -> NDArray[np.uint8]:
+        return colour_key(ndim, self.squared, self.colourblind)
+
+
+def _are_dark(result: Result, levels: Levels) -> bool:
+    """The tensor does not tell bright fibers from dark ones, but the field about them does."""
+    found = result._used.get("fibers")
+    return levels.is_bright_field if found is None else bool(found == "dark")
 
 
 @dataclass(frozen=True, eq=False)
 class LineGrid:
-    """The voxels at which the overlay has a line."""
+    """The cells that may each get a line, `step` pixels a side: (z, rows, columns) of them."""
 
-    depth: int
     step: int
-    rows: NDArray[np.int64]
-    columns: NDArray[np.int64]
+    shape: tuple[int, int, int]
+    colour: tuple[int, int, int]
 
     @classmethod
     def of(cls, scene: Scene, settings: OverlaySettings) -> "LineGrid":
-        depth = math.prod(scene.shape[:-2])
-        grid = cls(depth, *vector_grid(scene.shape[-2:], settings.vector_spacing))
-        count = depth * len(grid.rows) * len(grid.columns)
+        step = vector_step(scene.shape, settings.vector_spacing)
+        rows, columns = (math.ceil(length / step) for length in scene.shape[-2:])
+        shape = (math.prod(scene.shape[:-2]), rows, columns)
+        count = math.prod(shape)
         if count * _BYTES_PER_LINE > max(KEPT_SHARE * workspace().memory, _ALWAYS_AFFORDABLE):
             raise InputError(
                 f"The overlay would have {count:,} lines, too many for the memory. Set "
-                f"vector_spacing well above {grid.step}, or overlay to colour."
+                f"vector_spacing well above {step}, or overlay to colour."
             )
-        return grid
+        return cls(step, shape, _BLACK if Levels.of(scene.data).is_bright_field else _WHITE)
 
     def sample(self, result: Result, box: Box, inside: NDArray[np.bool_] | None) -> NDArray[Any]:
         """What the lines in `box` are drawn from."""
-        in_plane = zip((self.rows, self.columns), box[-2:], strict=True)
-        y, x = (slice((at[0] - part.start) % self.step, None, self.step) for at, part in in_plane)
-        sample = result._field[..., y, x].copy()
-        if inside is not None:
-            sample[:, ~inside.reshape(result._field.shape[1:])[..., y, x]] = np.nan
-        return sample
+        weights = result.weights if inside is None else result.weights * inside
+        corner = box[-2].start, box[-1].start
+        return cell_sums(result._field, weights.reshape(result._field.shape[1:]), corner, self.step)
 
-    def lines(self, samples: list[tuple[Box, Any]], model: Result, energy: float) -> list[Lines]:
+    def lines(self, samples: list[tuple[Box, Any]], model: Result) -> list[Lines]:
         """From the `sample` of each box."""
-        joined = aligned_empty((2 * model.ndim, self.depth, len(self.rows), len(self.columns)))
-        for box, sample in samples:
-            in_plane = zip((self.rows, self.columns), box[-2:], strict=True)
-            place = [slice(*np.searchsorted(at, (part.start, part.stop))) for at, part in in_plane]
-            joined[:, as_3d(box)[0], *place] = sample
-        spacing = model.tissue_spacing
-        return vector_lines(joined, self.rows, self.columns, self.step, spacing, energy)
+        sums = np.zeros((*self.shape, SUMS))
+        for box, part in samples:
+            slices, top, left = (
+                as_3d(box)[0],
+                box[-2].start // self.step,
+                box[-1].start // self.step,
+            )
+            sums[slices, top : top + part.shape[1], left : left + part.shape[2]] += part
+        return vector_lines(sums, self.step, model.tissue_spacing, self.colour)
+
+
+def add_views(bundle: Bundle, scene: Scene, colours: Colours, settings: OverlaySettings) -> None:
+    if len(scene.shape) == 2:
+        warn("views are for stacks, and this image has one slice.")
+        return
+    views = project(scene.data, colours)
+    if "projection" in settings.views:
+        bundle.maps["projection"] = Map(views.along_z, scene.spacing[-2:], is_rgb=True)
+    if "orthogonal" in settings.views:
+        bundle.pictures["orthogonal"] = orthogonal_picture(views, scene.spacing, scene.unit)

@@ -4,14 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fiji_st._analysis.driver import union_of as union_of
+from fiji_st._analysis.overlay import Painter
 from fiji_st._analysis.result import Result
+from fiji_st._arrays.boxes import Box, whole
 from fiji_st._core.bundle import Map
-from fiji_st._draw.colours import colour_field, unpack
+from fiji_st._draw.colours import unpack
 
 _LIMITS = {"azimuth": (-90.0, 90.0), "elevation": (-90.0, 90.0), "anisotropy": (0.0, 1.0)}
 
 
-def maps_of(result: Result, names: Sequence[str], squared: bool) -> dict[str, Map]:
+def maps_of(
+    result: Result, names: Sequence[str], painter: Painter, box: Box | None = None
+) -> dict[str, Map]:
+    """`box` is the result's place in the painter's image."""
     maps, spacing = {}, result.spacing
     for name in dict.fromkeys(names):
         if name == "vectors":
@@ -23,8 +28,8 @@ def maps_of(result: Result, names: Sequence[str], squared: bool) -> dict[str, Ma
                     result.eigenvalues[..., k], spacing, averages=True
                 )
         elif name == "colour":
-            packed = colour_field(result._field, squared=squared)
-            maps[name] = Map(unpack(packed.reshape(result.shape)), spacing, is_rgb=True)
+            packed = painter.paint(result, box or whole(result.shape))
+            maps[name] = Map(unpack(packed), spacing, is_rgb=True)
         elif name != "elevation" or result.ndim == 3:
             averages = name in ("anisotropy", "energy")
             data = getattr(result, name)

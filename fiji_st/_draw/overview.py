@@ -3,7 +3,6 @@
 Every run makes one, and matplotlib would take longer over it than the analysis. So Pillow draws it.
 """
 
-import importlib.util
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -16,15 +15,24 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fiji_st._core.bundle import Bundle, Colours, Lines, Plot
 from fiji_st._draw.blend import blend
-from fiji_st._draw.plots import CURVE_COLOURS, MOST_LEGEND_ENTRIES, plot_limits
+from fiji_st._draw.fonts import font_runs, usual_font
+from fiji_st._draw.plots import (
+    CURVE_COLOURS,
+    MOST_LEGEND_ENTRIES,
+    plot_limits,
+    round_step,
+    telling_slice,
+)
+from fiji_st._draw.projection import project
 
 _PANEL, _SIDE, _GAP, _TOP = 440, 330, 12, 36
 _KEY = 190
+_SPARSE = 0.1  # the share of a slice that is coloured
 
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """Of a stack it shows the slice with the most contrast among those in its middle half."""
+    """Of a stack it shows a slice with much contrast, or a projection if fibers are sparse."""
 
     title: str
     backdrop: NDArray[Any]
@@ -37,9 +45,10 @@ class Overview:
         side = 2 * _PANEL + 3 * _GAP
         width = side + _SIDE * (key is not None or plot is not None)
         page = Image.new("RGB", (width, _TOP + _PANEL + _GAP), "white")
-        z = _telling_slice(self.backdrop) if len(self.spacing) == 3 else None
-        title = self.title if z is None else f"{self.title}, slice {z + 1}"
-        ImageDraw.Draw(page).text((_GAP, _TOP / 2), title, "black", _font(15), "lm")
+        z, title = self._slice(), self.title
+        if len(self.spacing) == 3:
+            title += ", all slices" if z is None else f", slice {z + 1}"
+        _draw_name(ImageDraw.Draw(page), (_GAP, _TOP - _GAP), title, "black", 15)
         for index, panel in enumerate(self._panels(z)):
             page.paste(panel, (_GAP + index * (_PANEL + _GAP), _TOP))
         if key is not None:
@@ -51,19 +60,37 @@ class Overview:
             _draw_plot(ImageDraw.Draw(page), plot, (side + 48, top + 18, width - _GAP, _PANEL))
         return np.asarray(page)
 
+    def _slice(self) -> int | None:
+        """None for a plane, and for a stack that is better shown whole."""
+        if len(self.spacing) == 2:
+            return None
+        z, colours = telling_slice(self.backdrop), self.bundle.colours
+        if colours is None:
+            return z
+        coloured = np.asarray(colours.packed[z, :: self._step, :: self._step]) != 0
+        return z if coloured.mean() >= _SPARSE else None
+
+    @property
+    def _plane(self) -> tuple[int, ...]:
+        return self.backdrop.shape[len(self.spacing) - 2 : len(self.spacing)]
+
+    @property
+    def _step(self) -> int:
+        return math.ceil(max(self._plane) / (1.5 * _PANEL))
+
     def _panels(self, z: int | None) -> tuple[Image.Image, Image.Image]:
-        shape = self.backdrop.shape[len(self.spacing) - 2 : len(self.spacing)]
-        step = math.ceil(max(shape) / (1.5 * _PANEL))
-        view: Any = (*(() if z is None else (z,)), slice(None, None, step), slice(None, None, step))
+        shape, colours, every = self._plane, self.bundle.colours, slice(None, None, self._step)
+        if z is None and len(self.spacing) == 3:
+            pixels = [project(self.backdrop, each, self._step).along_z for each in (None, colours)]
+        else:
+            view = (every, every) if z is None else (z, every, every)
+            over = colours and Colours(np.array(colours.packed[view]), colours.opacity)
+            pixels = [blend(np.array(self.backdrop[view]), 2, each)[0] for each in (None, over)]
         extent = np.multiply(shape, self.spacing[-2:])[::-1]
         width, height = np.maximum(1, np.round(extent * _PANEL / extent.max())).astype(int).tolist()
-        plane, colours = np.array(self.backdrop[view]), self.bundle.colours
-        over = colours and Colours(np.array(colours.packed[view]), colours.opacity)
         plain, coloured = (
-            Image.fromarray(blend(plane, 2, c)[0]).resize(
-                (width, height), Image.Resampling.BILINEAR
-            )
-            for c in (None, over)
+            Image.fromarray(each).resize((width, height), Image.Resampling.BILINEAR)
+            for each in pixels
         )
         _draw_scale_bar(plain, float(extent[0]), self.unit)
         shown = [lines for lines in self.bundle.lines if lines.z in (None, z)]
@@ -72,34 +99,32 @@ class Overview:
 
 
 @cache
-def _font(size: int) -> ImageFont.FreeTypeFont:
-    """matplotlib's font, which has µ and accents, found without the cost of importing it."""
-    package = importlib.util.find_spec("matplotlib")
-    assert package is not None and package.origin is not None
+def _font(size: int, file: Path | None = None) -> ImageFont.FreeTypeFont:
     try:
-        return ImageFont.truetype(
-            Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf", size
-        )
+        return ImageFont.truetype(file or usual_font(), size)
     except OSError:  # a system's matplotlib may keep its fonts elsewhere
         return ImageFont.load_default(size)  # type: ignore[return-value]
 
 
-def _telling_slice(stack: NDArray[Any]) -> int:
-    candidates = np.unique(np.linspace(len(stack) // 4, 3 * len(stack) // 4, 9).astype(int))
-    step = max(1, max(stack.shape[1:3]) // 128)
-    samples = (np.asarray(stack[z, ::step, ::step], np.float64) for z in candidates.tolist())
-    spreads = [np.nan_to_num(sample, posinf=0, neginf=0).std() for sample in samples]
-    return int(candidates[np.argmax(spreads)])
-
-
-def _round_step(most: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten that is at most `most`."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return power * max(factor for factor in (1, 2, 5) if factor * power <= most * (1 + 1e-9))
+def _draw_name(
+    pen: ImageDraw.ImageDraw,
+    place: tuple[int, int],
+    text: str,
+    colour: str,
+    size: int,
+    *,
+    ends_there: bool = False,
+) -> None:
+    """In whichever fonts have its characters. `place` is on the baseline."""
+    runs = [(piece, _font(size, file)) for piece, file in font_runs(text)]
+    x = place[0] - (sum(font.getlength(piece) for piece, font in runs) if ends_there else 0)
+    for piece, font in runs:
+        pen.text((x, place[1]), piece, colour, font, "ls")
+        x += font.getlength(piece)
 
 
 def _draw_scale_bar(panel: Image.Image, extent: float, unit: str) -> None:
-    length, pen = _round_step(extent / 4), ImageDraw.Draw(panel)
+    length, pen = round_step(extent / 4), ImageDraw.Draw(panel)
     bottom = panel.height - 8
     pen.rectangle((8, bottom - 5, 8 + length / extent * panel.width, bottom), "white", "black")
     label = f"{length:g} {'pixels' if unit == 'pixel' else unit}"
@@ -141,9 +166,10 @@ def _draw_plot(pen: ImageDraw.ImageDraw, plot: Plot, frame: tuple[int, int, int,
         points = np.stack([across(x), down(y)], axis=1)[np.isfinite(x) & np.isfinite(y)]
         (pen.point if name in plot.dots else pen.line)(points.ravel().tolist(), colour)
         if len(plot.curves) <= MOST_LEGEND_ENTRIES:
-            pen.text((right - 4, top + 4 + 13 * index), " ".join(name.split()), colour, font, "rt")
+            place = (right - 4, top + 13 * (index + 1))
+            _draw_name(pen, place, " ".join(name.split()), colour, 11, ends_there=True)
 
 
 def _ticks(low: float, high: float) -> list[float]:
-    step = _round_step((high - low) / 3)
+    step = round_step((high - low) / 3)
     return [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -1,68 +1,92 @@
-"""The vector field: a short line on a grid, as long as the anisotropy seen in the plane."""
+"""The vector field: in each cell of a grid, a short line along the mean of its fibers."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Lines
-from fiji_st._kernels.measures import scalar_map
-from fiji_st._kernels.simd import aligned_empty
+from fiji_st._core.threads import map_threads
+from fiji_st._kernels.jit import kernel
+
+#: For each cell: the votes, and their sums of y, x, vy², vx² and vy·vx.
+SUMS = 6
 
 _ACROSS = 24
-_FAINTEST = 0.25  # of the mean energy; a line on fainter ground would mostly draw noise
+_LEAST_STEP = 6  # pixels
+# These were chosen by eye, on collagen, vessels, axons and a CT.
+_FULL_CELL = 75  # the percentile, among cells with votes, that stands for one full of fiber
+_LEAST_FILL = 0.3  # of such a cell's votes
+_LEAST_ORDER = 0.35  # as seen in the plane; a lower one has no mean direction worth drawing
+_LONGEST = 0.85  # of a cell's side
 
 
-def vector_field(
-    field: NDArray[np.float32],
-    spacing: tuple[float, ...],
-    step: int | None,
-    mean_energy: float,
-    inside: NDArray[np.bool_] | None = None,
-) -> list[Lines]:
-    """`spacing` is the voxel size in which the directions hold; `step` is in pixels."""
-    step, rows, columns = vector_grid(field.shape[2:], step)
-    grid = (..., slice(rows[0], None, step), slice(columns[0], None, step))
-    shown = None if inside is None else inside[grid]
-    return vector_lines(field[grid], rows, columns, step, spacing, mean_energy, shown)
+def vector_step(shape: tuple[int, ...], step: int | None) -> int:
+    """The side of a cell, in pixels."""
+    return step or max(_LEAST_STEP, round(max(shape[-2:]) / _ACROSS))
 
 
-def vector_grid(
-    shape: tuple[int, ...], step: int | None
-) -> tuple[int, NDArray[np.int64], NDArray[np.int64]]:
-    """For a (y, x) shape: the step, and the rows and columns that get a line."""
-    step = step or max(6, round(max(shape) / _ACROSS))
-    rows, columns = (np.arange(min(step, length) // 2, length, step) for length in shape)
-    return step, rows, columns
+def cell_sums(
+    field: NDArray[np.float32], weights: NDArray[np.float32], corner: tuple[int, int], step: int
+) -> NDArray[np.float64]:
+    """(z, rows, columns, SUMS) for the cells that a box touches. Its (y, x) starts at `corner`."""
+    ndim, (depth, height, width) = len(field) // 2, weights.shape
+    rows = (corner[0] % step + height - 1) // step + 1
+    columns = (corner[1] % step + width - 1) // step + 1
+    sums = np.zeros((depth, rows, columns, SUMS))
+
+    def add(z: int) -> None:
+        _add(field[ndim - 2, z], field[ndim - 1, z], weights[z], *corner, step, sums[z])
+
+    map_threads(add, range(depth), "Vectors")
+    return sums
+
+
+@kernel
+def _add(
+    along_y: NDArray[np.float32],
+    along_x: NDArray[np.float32],
+    weights: NDArray[np.float32],
+    top: int,
+    left: int,
+    step: int,
+    sums: NDArray[np.float64],
+) -> None:
+    height, width = weights.shape
+    for y in range(height):
+        for column in range(sums.shape[1]):
+            start = column * step - left % step
+            votes = moment = yy = xx = yx = 0.0
+            for x in range(max(start, 0), min(start + step, width)):
+                weight, vy, vx = weights[y, x], along_y[y, x], along_x[y, x]
+                if weight > 0:
+                    votes += weight
+                    moment += weight * (left + x)
+                    yy, xx, yx = yy + weight * vy * vy, xx + weight * vx * vx, yx + weight * vy * vx
+            row = (top % step + y) // step
+            for k, value in enumerate((votes, votes * (top + y), moment, yy, xx, yx)):
+                sums[row, column, k] += value
 
 
 def vector_lines(
-    sampled: NDArray[np.float32],
-    rows: NDArray[np.int64],
-    columns: NDArray[np.int64],
-    step: int,
-    spacing: tuple[float, ...],
-    mean_energy: float,
-    inside: NDArray[np.bool_] | None = None,
+    sums: NDArray[np.float64], step: int, spacing: tuple[float, ...], colour: tuple[int, int, int]
 ) -> list[Lines]:
-    """From the field, and the mask, at the grid's points."""
-    ndim, depth, sample = len(sampled) // 2, sampled.shape[1], aligned_empty(sampled.shape)
-    sample[:] = sampled
-    in_plane = np.moveaxis(sample[ndim - 2 : ndim], 0, -1)
-    length = np.linalg.norm(in_plane, axis=-1) * scalar_map(sample, "anisotropy") * 0.9 * step
-    on_screen = in_plane / np.array(spacing[-2:], np.float32)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        half = on_screen * (0.5 * length / np.linalg.norm(on_screen, axis=-1))[..., None]
-    centres = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
-    ends = np.stack([centres - half, centres + half], axis=-2).astype(np.float32)
-    shown = (length > 0.5) & (scalar_map(sample, "energy") >= _FAINTEST * mean_energy)
-    if inside is not None:
-        shown &= inside
+    """Each lies at the centre of its cell's fibers, and is longer the better they agree.
+
+    `spacing` is the voxel size in which the directions hold.
+    """
+    votes = sums[..., 0]
+    if not votes.any():
+        return []
+    is_filled = votes >= _LEAST_FILL * np.percentile(votes[votes > 0], _FULL_CELL)
+    y, x, yy, xx, yx = (sums[is_filled][:, 1:] / votes[is_filled][:, None]).T
+    order, angle = np.hypot(xx - yy, 2 * yx), np.arctan2(2 * yx, xx - yy) / 2
+    on_screen = np.stack([np.sin(angle), np.cos(angle)], axis=-1) / spacing[-2:]
+    half = on_screen * (_LONGEST * step * order / 2 / np.hypot(*on_screen.T))[:, None]
+    centres = np.stack([y, x], axis=-1)
+    ends = np.stack([centres - half, centres + half], axis=1).astype(np.float32)
+    is_shown = order >= _LEAST_ORDER
+    ends, slices = ends[is_shown], np.nonzero(is_filled)[0][is_shown]
+    found, firsts = np.unique(slices, return_index=True)
     return [
-        Lines(
-            ends[z][shown[z]].reshape(-1, 2),
-            2 * np.arange(np.count_nonzero(shown[z])),
-            (255, 255, 255),
-            z if len(spacing) == 3 else None,
-        )
-        for z in range(depth)
-        if shown[z].any()
+        Lines(own.reshape(-1, 2), 2 * np.arange(len(own)), colour, z if len(spacing) == 3 else None)
+        for z, own in zip(found.tolist(), np.split(ends, firsts[1:]), strict=False)
     ]

@@ -12,10 +12,28 @@ class OverlaySettings(Settings):
     topic = "Output"
 
     overlay: Literal["both", "colour", "vectors", "none"] = option(
-        "both", "Overlay", "Colour each voxel, draw a grid of short lines, or both.", basic=True
+        "both",
+        "Overlay",
+        "Colour the fibers, draw short lines along them, or both.",
+        basic=True,
     )
     brightness: Literal["anisotropy", "image"] = option(
-        "anisotropy", "Brightness from", "What sets the brightness of the colours.", basic=True
+        "image",
+        "Brightness from",
+        "With image, only fibers take colour, as bright as they are. With anisotropy, every voxel "
+        "that has a direction does.",
+        basic=True,
+    )
+    views: tuple[Literal["projection", "orthogonal"], ...] = option(
+        (),
+        "Views of the stack",
+        "Also show all coloured slices at once: projected along z, or along each of x, y and z.",
+        basic=True,
+    )
+    colour_map: Literal["hue", "colourblind"] = option(
+        "hue",
+        "Colour map",
+        "Colourblind has colours that readers who confuse red and green can tell apart.",
     )
     colour_mix: Literal["squared", "absolute"] = option(
         "squared",
@@ -24,7 +42,7 @@ class OverlaySettings(Settings):
         "or their absolute values, as in diffusion MRI.",
     )
     opacity: float = option(
-        0.7, "Opacity", "How much the colours hide the image.", positive=True, maximum=1
+        0.85, "Opacity", "How much the colours hide the image.", positive=True, maximum=1
     )
     vector_spacing: int | None = option(
         None,

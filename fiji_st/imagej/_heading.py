@@ -17,7 +17,7 @@ ONLY_FOR_STACKS = frozenset(
     {
         *("detrend", "detrend_method", "dark_level", "deepest_first", "top_depth"),
         *("shrink_z", "cut_thickness", "mounted_thickness", "psf_xy", "psf_z", "psf_z_slope"),
-        *("per_slice", "colour_mix", "max_planarity", "max_elevation", "sh_order"),
+        *("per_slice", "views", "colour_mix", "max_planarity", "max_elevation", "sh_order"),
     }
 )
 MAPS_OF_STACKS = frozenset({"elevation"})

@@ -69,8 +69,9 @@ def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):
     for z in (5, 35):
         rgb = driver.as_displayed(imp, z)
         for channel, columns in enumerate((slice(0, 56), slice(72, 120), slice(136, 192))):
-            assert (rgb[:, columns].argmax(axis=-1) == channel).mean() > 0.75
-    assert (rgb.min(axis=-1) > 200).sum() > 300, "the white lines of the vector field"
+            coloured = rgb[:, columns][np.ptp(rgb[:, columns], axis=-1) > 10]
+            assert len(coloured) > 100 and (coloured.argmax(axis=-1) == channel).mean() > 0.9
+    assert (rgb.min(axis=-1) > 200).sum() > 100, "the white lines of the vector field"
     azimuth = java.WindowManager.getImage("three_bundles_3d_azimuth")
     np.testing.assert_array_equal(
         read_pages(azimuth), tifffile.imread(tmp_path / "three_bundles_3d_azimuth.tif")

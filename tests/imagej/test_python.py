@@ -177,7 +177,9 @@ def test_show_a_result():
         image, fs.analyze(image, spacing=0.5), title="mine", overlay="colour", opacity=1
     )
     assert (imp.getTitle(), imp.getCalibration().pixelWidth) == ("mine", 0.5)
-    assert np.median(driver.as_displayed(imp), axis=(0, 1)) == pytest.approx([0, 255, 0], abs=3)
+    assert np.median(driver.as_displayed(imp)[image > 0.98 * image.max()], axis=0) == pytest.approx(
+        [0, 255, 0], abs=8
+    )
     assert driver.results(1)[0]["azimuth_deg"] == pytest.approx(60, abs=0.1)
 
 
