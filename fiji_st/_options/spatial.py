@@ -15,7 +15,7 @@ class _Reference(Settings):
 
     boundary: Path | None = option(
         None,
-        "Boundary file",
+        "Boundary file, if none is drawn",
         "A mask, or a file of ROIs: areas, lines or points. In Fiji, draw the ROI instead.",
         basic=True,
     )
