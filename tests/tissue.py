@@ -45,7 +45,7 @@ def arcs(random, axis, scatter, count, length):
 
 
 def render(points, light, shape, spacing, width, psf):
-    """Balls of diameter `width` at `points`, blurred by the sigmas `psf`. A lone fiber peaks at 1."""
+    """Balls of diameter `width` at `points`, under the sigmas `psf`. A lone fiber peaks at 1."""
     fine = tuple(2 * n for n in shape)
     cells = np.rint(2 * points / spacing).astype(int) % fine
     counts = np.bincount(np.ravel_multi_index(cells.T, fine), light, np.prod(fine))
@@ -92,7 +92,8 @@ def tissue(
         starts = random.random((len(tangents), 1, len(shape))) * shape * spacing
         points = (starts + _STEP * np.cumsum(tangents, axis=1)).reshape(-1, len(shape))
         # A varicosity every six pixels or so.
-        swelling = beads * random.exponential(size=len(points)) * (random.random(len(points)) < 0.07)
+        swelling = beads * random.exponential(size=len(points))
+        swelling *= random.random(len(points)) < 0.07
         light = family.get("light", 1) * (1 + 15 * swelling) / (1 + beads)
         image += render(points, light, shape, spacing, family.get("width", width), psf)
         all_points.append(points / spacing % shape)

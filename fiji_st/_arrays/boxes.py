@@ -18,6 +18,7 @@ _COST_OF_A_CUT = (1, 16, 1024)
 # Beyond this a box is no faster, and more is lost with it when a run is stopped.
 _AMPLE_VOXELS = 1 << 24
 _AMPLE_RIMS = 12
+_FEWEST_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,15 @@ def grid(box: Box, sizes: Sequence[int]) -> list[Box]:
         for part, size in zip(box, sizes, strict=True)
     )
     return list(itertools.product(*pieces))
+
+
+def even_grid(box: Box, largest: Sequence[int], fewest: int = 1) -> list[Box]:
+    """Boxes of nearly one size that cover `box`. Cuts across y make them `fewest`, if it has room."""
+    lengths = shape_of(box)
+    counts = [-(-length // side) for length, side in zip(lengths, largest, strict=True)]
+    across = math.prod(counts) // counts[-2]
+    counts[-2] = max(counts[-2], min(-(-fewest // across), lengths[-2] // _FEWEST_ROWS))
+    return grid(box, [-(-length // count) for length, count in zip(lengths, counts, strict=True)])
 
 
 def cut(box: Box, shape: Sequence[int], cost: Cost, memory: float) -> list[Box]:

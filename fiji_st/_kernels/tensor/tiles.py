@@ -16,13 +16,11 @@ from fiji_st._arrays.boxes import Box
 from fiji_st._core.threads import thread_count
 from fiji_st._kernels.filters import AxisFilters
 from fiji_st._kernels.jit import bare_kernel
+from fiji_st._kernels.scratch import Scratch, convert, padded
 from fiji_st._kernels.simd import LANES, aligned_empty, at, start_of
 from fiji_st._kernels.tensor.passes import GROUP
 from fiji_st._kernels.tensor.plan import Plan
 from fiji_st._kernels.tensor.sweep import Buffers, Span, sweep_2d, sweep_3d
-
-_COMMON_TYPES = (np.uint8, np.uint16, np.float32)
-_LINE = 16  # floats in a cache line
 
 
 def default_tile(plan: Plan) -> tuple[int, ...]:
@@ -62,7 +60,7 @@ class TileMeasurer:
 
     def __init__(self, volume: NDArray[Any], plan: Plan) -> None:
         self._volume, self._plan = volume, plan
-        self._memory = threading.local()
+        self._array = Scratch().array
 
     def measure(
         self, box: Box, out: NDArray[np.float32], corner: tuple[int, ...], *, solve: bool
@@ -77,19 +75,10 @@ class TileMeasurer:
         own = [slice(c, c + part.stop - part.start) for c, part in zip(corner, box, strict=True)]
         fill_margins(out[:, *own], spans, skips)
 
-    def _array(self, name: str, *shape: int) -> NDArray[np.float32]:
-        """This thread's buffer of that name. Fresh memory is slow to touch, so it is kept."""
-        size = math.prod(shape)
-        flat = getattr(self._memory, name, None)
-        if flat is None or flat.size < size + 2 * LANES:
-            flat = aligned_empty((size + size // 4 + 2 * LANES,), zeroed=True)
-            setattr(self._memory, name, flat)
-        return flat[:size].reshape(shape)
-
     def _read(self, reach: list[range]) -> NDArray[np.float32]:
         """Scaled float32 pixels. Outside the image, where every tap is 0, they are 0 too."""
         plan = self._plan
-        pixels = self._array("pixels", len(reach[0]), len(reach[1]), _padded(len(reach[2])))
+        pixels = self._array("pixels", len(reach[0]), len(reach[1]), padded(len(reach[2])))
         source, inside = [], []
         for axis, (wanted, length) in enumerate(zip(reach, plan.shape, strict=True)):
             start, stop = max(wanted.start, 0), min(wanted.stop, length)
@@ -98,45 +87,22 @@ class TileMeasurer:
             view = pixels.swapaxes(0, axis)
             view[: inside[-1].start] = view[inside[-1].stop : len(wanted)] = 0
         block, factors = np.asarray(self._volume[*source]), plan.factors[source[0]]
-        if block.dtype in _COMMON_TYPES and block.strides[2] == block.itemsize:
-            corner = tuple(part.start for part in inside)
-            _convert(
-                np.broadcast_to(block, block.shape), factors.astype(np.float32), pixels, corner
-            )
-        else:
-            block = block - plan.offset if plan.offset else block
-            np.multiply(block, factors[:, None, None], out=pixels[*inside], casting="same_kind")
+        convert(block, factors, plan.offset * factors[0], pixels, tuple(inside))
         return pixels
 
     def _buffers(self, pixels: NDArray[np.float32], z: Span, y: Span, x: Span) -> Buffers:
         is_3d = self._plan.ndim == 3
-        parts, width = 6 if is_3d else 3, _padded(len(x.pairs) + -len(x.pairs) % LANES)
+        parts, width = 6 if is_3d else 3, padded(len(x.pairs) + -len(x.pairs) % LANES)
         depth = min(len(z.taps) - GROUP + 1, len(z.pairs))
-        windowed = self._array("windowed", GROUP, parts, _padded(width + len(x.taps) + LANES))
+        windowed = self._array("windowed", GROUP, parts, padded(width + len(x.taps) + LANES))
         windowed[:] = 0
         return Buffers(
             planes=self._array("planes", 2 * is_3d, pixels.shape[1] + 2, pixels.shape[2]),
-            rows=self._array("rows", 7, _padded(pixels.shape[2] + 2 * LANES)),
+            rows=self._array("rows", 7, padded(pixels.shape[2] + 2 * LANES)),
             products=self._array("products", parts, len(y.taps) - GROUP + 1, width),
             ring=self._array("ring", is_3d * (y.outputs + -y.outputs % GROUP), parts, depth, width),
             windowed=windowed,
         )
-
-
-@bare_kernel
-def _convert(
-    block: NDArray[Any],
-    factors: NDArray[np.float32],
-    pixels: NDArray[np.float32],
-    corner: tuple[int, ...],
-) -> None:
-    """Each row of `block` is contiguous, which NumPy's casting makes less of."""
-    for z in range(block.shape[0]):
-        for y in range(block.shape[1]):
-            row, factor = start_of(block[z, y]), factors[z]
-            target = at(pixels[corner[0] + z, corner[1] + y], corner[2])
-            for x in range(block.shape[2]):
-                target[x] = np.float32(row[x]) * factor
 
 
 def flat_index(out: NDArray[np.float32], corner: tuple[int, ...], skips: tuple[int, ...]) -> int:
@@ -156,11 +122,6 @@ def fill_margins(
             view[:first] = view[first].copy()
         if last + 1 < len(view):
             view[last + 1 :] = view[last].copy()
-
-
-def _padded(count: int) -> int:
-    """A row length of an odd number of cache lines, so that rows spread over the cache's sets."""
-    return (-(-count // _LINE) | 1) * _LINE
 
 
 def cut_axis(axis: AxisFilters, part: slice) -> tuple[Span, range, int]:

@@ -1,0 +1,1 @@
+"""Fiber directions from the curvature of the image along its crests."""
