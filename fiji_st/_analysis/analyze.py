@@ -22,11 +22,11 @@ def analyze(
     frame: int | None = None,
     **options: Any,
 ) -> Result:
-    """Measure the fiber direction at every voxel with the structure tensor.
+    """Measure the fiber direction at every voxel.
 
-    The tensor is S = w ∗ (∇I ∇Iᵀ), where ∇ takes Gaussian derivatives and w is a Gaussian window.
-    Intensity changes least along a fiber, so the direction is the eigenvector of the smallest
-    eigenvalue.
+    By default, fibers are found as crests of the image, bright or dark, and each votes by its
+    length. ``method="tensor"`` is the structure tensor S = w ∗ (∇I ∇Iᵀ), where ∇ takes Gaussian
+    derivatives and w is a Gaussian window.
 
     Parameters
     ----------
@@ -39,8 +39,15 @@ def analyze(
         Only its non-zero voxels get an orientation. A (y, x) mask serves every slice.
     channel, frame
         Which to measure, counted from 1, if the image has several.
-    **options
-        Those below, the reading options of ``fiji-st analyze``, and `settings`, a settings file.
+
+    Returns
+    -------
+    Result
+        The maps, with `Result.summary` for the numbers of the image or of a region.
+
+    See Also
+    --------
+    fiji_st.fiber_directions : Two directions, where fibers cross.
 
     References
     ----------
@@ -50,6 +57,7 @@ def analyze(
     Examples
     --------
     >>> import numpy as np
+    >>> from fiji_st import analyze
     >>> y, x = np.mgrid[:64, :64]
     >>> stripes = np.cos((x + y) / 2)  # they rise to the right
     >>> round(analyze(stripes).summary()["azimuth_deg"], 1)

@@ -51,14 +51,26 @@ def fit_slices(scene: Scene, settings: S) -> S:
     return settings
 
 
+def fit_method(scene: Scene, settings: AnalysisSettings) -> AnalysisSettings:
+    """`fit_slices`, for a method that may be 2D. It tells of options that the method ignores."""
+    if settings.method != "tensor" and settings.weighting == "equal":
+        warn(f"weighting has no effect on method={settings.method}. Choose method=tensor.")
+    if settings.method != "robust" and settings.fiber_width:
+        warn(f"fiber_width has no effect on method={settings.method}. Choose method=robust.")
+    if settings.method == "orientationj" and scene.data.ndim == 3:
+        return dataclasses.replace(settings, per_slice=True)
+    return fit_slices(scene, settings)
+
+
 def settle_sigmas(
     settings: AnalysisSettings, spacing: tuple[float, ...], unit: str
 ) -> AnalysisSettings:
-    finest = min(spacing[-2:] if settings.per_slice else spacing)
+    sides = spacing[-2:] if settings.per_slice else spacing
+    finest, (gradient, window) = min(sides), settings.automatic_sigmas(len(sides))
     settings = dataclasses.replace(
         settings,
-        sigma_gradient=settings.sigma_gradient or finest,
-        sigma_window=settings.sigma_window or 2 * finest,
+        sigma_gradient=settings.sigma_gradient or gradient * finest,
+        sigma_window=settings.sigma_window or window * finest,
     )
     assert settings.sigma_window is not None
     if settings.sigma_window < 0.5 * finest:

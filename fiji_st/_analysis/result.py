@@ -1,5 +1,6 @@
 """The result of `analyze`."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fiji_st._analysis.inputs import as_mask
+from fiji_st._analysis.orientationj import as_cropped
+from fiji_st._arrays.boxes import Box, as_3d, bounding_box, whole
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
 from fiji_st._kernels.measures import scalar_map
 from fiji_st._kernels.simd import aligned_copy
 from fiji_st._options.analysis import AnalysisSettings
-from fiji_st._stats.axial import doubt, summarise
+from fiji_st._stats.axial import summarise
 from fiji_st._stats.votes import BIN_CENTRES, Tally, tally
+from fiji_st._stats.warnings import vote_warning
 
 
 class Result:
@@ -46,9 +50,11 @@ class Result:
         unit: str,
         settings: AnalysisSettings,
         typical_energy: float,
+        used: Mapping[str, Any] | None = None,
     ) -> None:
         self._values = values
         self._settings = settings
+        self._of_method = dict(used or {})
         self._typical_energy = typical_energy
         self.shape: tuple[int, ...] = values.shape[-len(spacing) :]
         self.spacing = spacing
@@ -108,9 +114,10 @@ class Result:
     def summary(self, region: ArrayLike | None = None) -> dict[str, float]:
         """Axial statistics of the image, or of a boolean `region`, named as in summary.csv."""
         counted = self._tally(self._region(region))
-        if reason := doubt(counted):
-            warn(reason[0].upper() + reason[1:])
-        return summarise(counted)
+        summary, warning = self._summarise(counted)
+        if warning:
+            warn(warning)
+        return summary
 
     def histogram(self, region: ArrayLike | None = None) -> dict[str, NDArray[np.float64]]:
         """The share of the votes in bins of 1°: "angle_deg", "azimuth" and, in 3D, "elevation"."""
@@ -124,7 +131,9 @@ class Result:
     @property
     def _used(self) -> dict[str, Any]:
         """What was worked out from the image, for the rows and the run's record."""
-        return {name: getattr(self._settings, name) for name in ("sigma_gradient", "sigma_window")}
+        settings = self._settings
+        sigmas = {"sigma_gradient": settings.sigma_gradient, "sigma_window": settings.sigma_window}
+        return {"method": settings.method, **self._of_method, **sigmas}
 
     @property
     def _model(self) -> "Result":
@@ -139,6 +148,7 @@ class Result:
             unit=self.unit,
             settings=self._settings,
             typical_energy=self._typical_energy,
+            used=self._of_method,
         )
 
     def _components(self, which: slice) -> NDArray[np.float32]:
@@ -147,26 +157,59 @@ class Result:
     def _map(self, name: str) -> NDArray[np.float32]:
         if name != "weights":
             return scalar_map(self._field, name).reshape(self.shape)
-        weights = self._field[-2] - self._field[-1]
-        if self._settings.weighting == "equal":
-            weights[:] = 1
+        if self._weighting == "contrast":
+            weights = self._field[-2] - self._field[-1]
+        elif self._weighting == "equal":
+            weights = np.ones_like(self._field[0])
+        else:
+            weights = self._values[2 * self.ndim].copy()
         weights[np.isnan(self._field[0])] = 0
         return weights.reshape(self.shape)
 
     def _region(self, inside: ArrayLike | None) -> Region:
-        whole = Region.whole(self.shape)
         if inside is None:
-            return whole
-        return Region("region", whole.box, as_mask(inside, self.shape, "region"))
+            return Region.whole(self.shape)
+        mask, box = as_mask(inside, self.shape, "region"), whole(self.shape)
+        if isinstance(mask, np.ndarray) and mask.any():
+            box = bounding_box(mask)
+            mask = mask[box]
+        return Region("region", box, mask)
 
-    def _tally(self, region: Region) -> Tally:
-        box, inside = region.box, np.asarray(region.inside)
-        if len(box) == 2:
-            box, inside = (slice(0, 1), *box), inside[None]
-        by_contrast = self._settings.weighting == "contrast"
+    @property
+    def _weighting(self) -> str:
+        others = {"robust": "length", "orientationj": "gradient"}
+        return others.get(self._settings.method, self._settings.weighting)
+
+    def _tally(self, region: Region, frame: Box | None = None) -> Tally:
+        """`frame` is the box of all of a region that goes on beyond this result."""
+        inside = np.asarray(region.inside)[(None,) * (3 - len(region.box))]
+        values, box = self._values, as_3d(region.box)
+        frame = as_3d(frame or region.box)
+        is_selection = any(inside.strides) or inside.shape[1:] != self.shape[-2:]
+        is_crop = is_selection and frame[1:] == box[1:]
+        if self._settings.method == "orientationj" and is_crop:
+            values = aligned_copy(values[:, *box])
+            as_cropped(values, self.tissue_spacing[-2:])
+            box = frame = whole(inside.shape)
         return tally(
-            self._field, box, inside, by_contrast=by_contrast, typical_energy=self._typical_energy
+            values,
+            box,
+            inside,
+            frame,
+            ndim=self.ndim,
+            weighting=self._weighting,
+            typical_energy=self._typical_energy,
         )
+
+    def _summarise(self, counted: Tally) -> tuple[dict[str, float], str]:
+        """The numbers of a row, and its warning."""
+        summary = summarise(counted, of_gradients=self._weighting == "gradient")
+        return summary, vote_warning(counted, self._settings.method)
+
+
+def values_per_voxel(method: str, ndim: int) -> int:
+    """The direction and the eigenvalues. A method adds its vote, and in 2D one value of its own."""
+    return 2 * ndim if method == "tensor" else {2: 6, 3: 7}[ndim]
 
 
 def shares_of(counted: Tally) -> dict[str, NDArray[np.float64]]:

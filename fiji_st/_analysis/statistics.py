@@ -4,28 +4,25 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from fiji_st._analysis.driver import regions_in
 from fiji_st._analysis.result import Result, shares_of
-from fiji_st._arrays.boxes import Box
-from fiji_st._core.bundle import Bundle, Plot
+from fiji_st._arrays.boxes import Box, within
+from fiji_st._core.bundle import Bundle, Plot, Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
-from fiji_st._stats.axial import doubt, summarise
 from fiji_st._stats.votes import Tally
 
 
 def count_regions(result: Result, box: Box, regions: Sequence[Region]) -> dict[str, Any]:
     """The votes in `box` by region, and by slice if those were measured apart."""
-    counts = {}
+    counts, frames = {}, {region.name: within(region.box, box) for region in regions}
     for region in regions_in(regions, box):
-        counted, slices = result._tally(region), {}
+        frame, slices = frames[region.name], {}
         if result.ndim < len(box):
             for k, z in enumerate(range(region.box[0].start, region.box[0].stop)):
                 own = Region("", (slice(z, z + 1), *region.box[1:]), region.inside[k : k + 1])
-                slices[box[0].start + z] = result._tally(own).sums.tolist()
-        counts[region.name] = counted.sums, counted.histograms, slices
+                slices[box[0].start + z] = result._tally(own, frame).state
+        counts[region.name] = result._tally(region, frame).state, slices
     return counts
 
 
@@ -38,25 +35,24 @@ class Statistics:
         self._slices = {name: defaultdict[int, Tally](lambda: nothing) for name in self._tallies}
 
     def add(self, counts: dict[str, Any]) -> None:
-        ndim = self._model.ndim
-        for name, (sums, histograms, slices) in counts.items():
-            self._tallies[name] += Tally(ndim, sums, histograms)
+        for name, (state, slices) in counts.items():
+            self._tallies[name] += Tally(*state)
             for z, own in slices.items():
-                self._slices[name][z] += Tally(ndim, np.array(own), 0 * histograms)
+                self._slices[name][z] += Tally(*own)
 
     def add_to(self, bundle: Bundle) -> None:
-        model = self._model
+        model, rows = self._model, list[Row]()
         bundle.used = model._used
         for name, counted in self._tallies.items():
-            if reason := doubt(counted):
-                warn(f"In {'the image' if name == 'all' else f'region {name}'}, {reason}")
-        bundle.tables["summary"] = [
-            {"region": name, **summarise(counted), **bundle.used, "unit": model.unit}
-            for name, counted in self._tallies.items()
-        ]
+            summary, warning = model._summarise(counted)
+            if warning:
+                warn(warning if name == "all" else f"Region {name}: {warning}")
+            rows.append({"region": name, **summary, **bundle.used, "unit": model.unit})
+            rows[-1]["warnings"] = warning
+        bundle.tables["summary"] = rows
         if model.ndim < len(model.shape):
             bundle.tables["slices"] = [
-                {"region": name, "slice": z + 1, **summarise(by_slice[z])}
+                {"region": name, "slice": z + 1, **model._summarise(by_slice[z])[0]}
                 for name, by_slice in self._slices.items()
                 for z in sorted(by_slice)
             ]

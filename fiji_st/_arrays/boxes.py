@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.memory import size_text
@@ -52,6 +53,13 @@ def as_3d(box: Box) -> Box:
     return (slice(0, 1), *box)[-3:]
 
 
+def bounding_box(mask: Any) -> Box:
+    """Of a mask in memory that is not empty."""
+    axes = range(mask.ndim)
+    along = (mask.any(axis=tuple(k for k in axes if k != axis)).nonzero()[0] for axis in axes)
+    return tuple(slice(int(found[0]), int(found[-1]) + 1) for found in along)
+
+
 def grow(box: Box, rim: Sequence[int], shape: Sequence[int]) -> Box:
     return tuple(
         slice(max(part.start - r, 0), min(part.stop + r, length))
@@ -84,7 +92,7 @@ def grid(box: Box, sizes: Sequence[int]) -> list[Box]:
 
 
 def even_grid(box: Box, largest: Sequence[int], fewest: int = 1) -> list[Box]:
-    """Boxes of nearly one size that cover `box`. Cuts across y make them `fewest`, if it has room."""
+    """Boxes of nearly one size that cover `box`: at least `fewest`, if it has the rows."""
     lengths = shape_of(box)
     counts = [-(-length // side) for length, side in zip(lengths, largest, strict=True)]
     across = math.prod(counts) // counts[-2]

@@ -309,20 +309,24 @@ class _Wrapped(Source):
 
     def read(self, box: Box) -> NDArray[Any]:
         part = self.array[box]
-        if self.dask() is not None:
-            # A task that waited for other tasks could hold the cluster's last free thread.
-            part = part.compute(scheduler="synchronous" if _is_on_worker() else None)
-        return np.asarray(part)
+        return np.asarray(part if self.dask() is None else _computed(part))
 
     def dask(self) -> Any:
         return self.array if hasattr(self.array, "__dask_graph__") else None
 
 
-def _is_on_worker() -> bool:
+def _computed(array: Any) -> Any:
+    """A Dask array's values, also from inside a task."""
     try:
-        return sys.modules["distributed"].get_worker() is not None
+        distributed = sys.modules["distributed"]
+        distributed.get_worker()
     except (KeyError, ValueError):
-        return False
+        return array.compute()
+    if not distributed.futures_of(array):
+        return array.compute(scheduler="synchronous")
+    # Only the cluster finds chunks that were persisted. The task gives up its thread to wait.
+    with distributed.worker_client() as client:
+        return client.compute(array).result()
 
 
 @dataclass(eq=False)

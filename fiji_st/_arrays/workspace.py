@@ -4,6 +4,7 @@ The host sets one workspace for a run, as it does a progress listener. A command
 `map_boxes` or `fill`, and is the same in all three cases: memory is the case of one box.
 """
 
+import errno
 import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -93,9 +94,10 @@ class Workspace:
                     f"with it. Delete the folder {self.folder}, and run the command again."
                 )
         elif size > (free := shutil.disk_usage(self.folder).free):
-            raise InputError(
+            raise OSError(
+                errno.ENOSPC,
                 f"The {name} map takes {size_text(size)}, but the output folder's disk has only "
-                f"{size_text(free)} free. Choose another folder, or fewer maps."
+                f"{size_text(free)} free. Choose another folder, or fewer maps.",
             )
         array = DiskArray.at(path, shape, dtype)
         made.touch()

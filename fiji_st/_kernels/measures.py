@@ -4,6 +4,7 @@ A field is the (values, z, y, x) array of `direction_field`. These passes see it
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -108,12 +109,6 @@ def scalar_map(field: NDArray[np.float32], name: str) -> NDArray[np.float32]:
     return out
 
 
-@inline
-def _erase(voxel: Pointer, step: int, values: int, unwanted: Vector, count: int) -> None:
-    for k in range(values):
-        store_first(voxel, k * step, where(unwanted, np.nan, load(voxel, k * step)), count)
-
-
 @kernel
 def _sum_energy(field: NDArray[np.float32], start: int, stop: int) -> tuple[float, float]:
     step, ndim = field[0].size, len(field) // 2
@@ -128,7 +123,12 @@ def _sum_energy(field: NDArray[np.float32], start: int, stop: int) -> tuple[floa
 
 @kernel
 def _erase_weak(
-    field: NDArray[np.float32], energy_floor: float, anisotropy_floor: float, start: int, stop: int
+    field: NDArray[np.float32],
+    energy_floor: float,
+    anisotropy_floor: float,
+    kept: int,
+    start: int,
+    stop: int,
 ) -> None:
     step, ndim = field[0].size, len(field) // 2
     for index in range(start, stop, LANES):
@@ -137,7 +137,10 @@ def _erase_weak(
         if anisotropy_floor > 0:
             weak = weak | (shape_at(voxel, step, ndim)[1] < anisotropy_floor)
         if any_lane(weak):
-            _erase(voxel, step, len(field), weak, stop - index)
+            for k in range(kept, len(field)):
+                store_first(
+                    voxel, k * step, where(weak, np.nan, load(voxel, k * step)), stop - index
+                )
 
 
 def erase_outside(field: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
@@ -164,9 +167,8 @@ def mean_energy(field: NDArray[np.float32]) -> float:
     return mean_of([energy_sums(field)])
 
 
-def erase_weak(field: NDArray[np.float32], energy: float, anisotropy: float) -> None:
-    """Take the orientation from voxels below either floor."""
+def erase_weak(field: NDArray[np.float32], energy: float, anisotropy: float, kept: int = 0) -> None:
+    """Erase all but the first `kept` values of the voxels below either floor."""
     if energy > 0 or anisotropy > 0:
-        over_runs(
-            field[0].size, lambda a, b: _erase_weak(field, energy, anisotropy, a, b), "Thresholds"
-        )
+        erase = partial(_erase_weak, field, float(energy), float(anisotropy), kept)
+        over_runs(field[0].size, erase, "Thresholds")

@@ -42,7 +42,7 @@ class Median:
     def reach(self) -> tuple[int, ...]:
         return tuple(n // 2 for n in self.footprint.shape)
 
-    def __call__(self, volume: NDArray[np.float32], first_slice: int) -> NDArray[np.float32]:
+    def __call__(self, volume: NDArray[np.float32], origin: tuple[int, ...]) -> NDArray[np.float32]:
         out = np.empty(volume.shape, np.float32)
         network = _median_network(int(self.footprint.sum()))
 

@@ -150,6 +150,12 @@ class _Steps(Settings):
         "Dark level",
         "What the detector reads with no light. It is subtracted before any other correction.",
     )
+    remove_stripes: Literal["none", "rows", "columns", "both"] = option(
+        "none",
+        "Remove stripes along",
+        "Subtract light-sheet stripes, scan noise and tile seams. Long fibers within about 2° of "
+        "that axis go with them.",
+    )
     flat_field: Literal["none", "subtract", "divide"] = option(
         "none",
         "Flat-field",

@@ -60,7 +60,7 @@ class Diffusion:
         tensor = [4 + math.ceil(4 * self.window / side) for side in self.sides]
         return (0, *(_ROUNDS * (radius + len(self.steps)) for radius in tensor))[-3:]
 
-    def __call__(self, volume: NDArray[np.float32], first_slice: int) -> NDArray[np.float32]:
+    def __call__(self, volume: NDArray[np.float32], origin: tuple[int, ...]) -> NDArray[np.float32]:
         ndim = len(self.sides)
         rim = (0, 1, 1) if ndim == 2 else (1, 1, 1)
         inner = tuple(slice(r, r + n) for r, n in zip(rim, volume.shape, strict=True))

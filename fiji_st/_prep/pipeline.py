@@ -1,7 +1,7 @@
 """All corrections, in their fixed order.
 
-The order is: dark level, detrending, flat-field, median, contrast stretch, speckle, PSF. Shrinkage
-is a change of voxel size, which every length in the steps refers to.
+The order is: missing data, dark level, detrending, stripes, flat-field, median, contrast stretch,
+speckle, PSF. Shrinkage is a change of voxel size, which every length in the steps refers to.
 """
 
 import dataclasses
@@ -23,6 +23,7 @@ from fiji_st._prep.detrend import Trend, find_trend
 from fiji_st._prep.diffusion import Diffusion
 from fiji_st._prep.psf import matching_sigmas
 from fiji_st._prep.steps import FlatField, MatchPsf, Rescale, Step, Stretch
+from fiji_st._prep.stripes import Destripe
 
 # Automatic lengths, in pixels.
 _FLAT_FIELD_SIGMA = 20.0
@@ -86,7 +87,10 @@ class Corrections:
         slices = shape[0] if is_stack else 1
         blur = _psf_blur(shape, spacing, settings, in_3d, unit)
         if in_3d:
-            check_stack(data, mask, fading=not settings.detrend and settings.flat_field == "none")
+            # Fading tilts the tensor's directions, but not the curvature of a crest.
+            is_robust = getattr(settings, "method", "tensor") == "robust"
+            is_evened = settings.detrend or settings.flat_field != "none"
+            check_stack(data, mask, fading=not (is_robust or is_evened))
 
         offsets, gains, plot = np.full(slices, settings.dark_level), np.ones(slices), None
         if settings.detrend and is_stack:
@@ -132,7 +136,7 @@ class Corrections:
         is_stack = len(self.shape) == 3
         volume = np.asarray(pixels) if is_stack else np.asarray(pixels)[None]
         for step in self.steps:
-            volume = step(volume, origin[0] if is_stack else 0)
+            volume = step(volume, (0, *origin)[-3:])
         return volume if is_stack else volume[0]
 
     def read(self, data: Any, box: Box) -> NDArray[Any]:
@@ -151,6 +155,9 @@ class Corrections:
         finest = min(voxel)
         sides = tuple(side / finest for side in voxel)
         so_far = self
+        for along in ("rows", "columns"):
+            if settings.remove_stripes in (along, "both"):
+                so_far = so_far.then(Destripe(along))
         if settings.flat_field != "none":
             so_far = so_far.then(so_far._flat_field(data, mask, settings))
         if settings.median_radius:
@@ -173,6 +180,26 @@ class Corrections:
                 )
             so_far = so_far.then(Diffusion(sides, max(length, 0.01), window))
         return so_far
+
+    def after(self, step: Step) -> "Corrections":
+        return dataclasses.replace(self, steps=(step, *self.steps))
+
+    def without_smoothing(self) -> "Corrections":
+        """Corrections that leave white noise white."""
+        steps = (
+            dataclasses.replace(step, sigmas=0 * step.sigmas)
+            if isinstance(step, MatchPsf)
+            else step
+            for step in self.steps
+            if not isinstance(step, Median | Diffusion)
+        )
+        return dataclasses.replace(self, steps=tuple(steps))
+
+    @property
+    def psf_blur(self) -> float | None:
+        """The mean sigma, in the tissue's lengths, by which slices are blurred to match the PSF."""
+        steps = [step for step in self.steps if isinstance(step, MatchPsf)]
+        return float(steps[0].sigmas[:, 1].mean() * self.spacing[-1]) if steps else None
 
     def then(self, step: Step) -> "Corrections":
         return dataclasses.replace(self, steps=(*self.steps, step))
@@ -243,6 +270,7 @@ def working_bytes(settings: CorrectionSettings) -> int:
     if settings.despeckle:
         return _DIFFUSION_BYTES
     filters = settings.flat_field != "none" or settings.median_radius or settings.dark_level
+    filters = filters or settings.remove_stripes != "none"
     return _FILTER_BYTES * bool(filters or (settings.stretch, settings.psf_z) != (None, None))
 
 

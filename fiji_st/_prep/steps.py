@@ -1,6 +1,6 @@
 """The local corrections.
 
-Each takes a (z, y, x) box and the number of its first slice, and returns a new float32 box. A voxel
+Each takes a (z, y, x) box and the place of its first voxel, and returns a new float32 box. A voxel
 of the result depends only on those within `reach` of it.
 """
 
@@ -20,7 +20,7 @@ class Step(Protocol):
     @property
     def reach(self) -> tuple[int, ...]: ...
 
-    def __call__(self, volume: NDArray[Any], first_slice: int, /) -> Volume: ...
+    def __call__(self, volume: NDArray[Any], origin: tuple[int, ...], /) -> Volume: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,11 @@ class Rescale:
     gains: NDArray[np.float64]
     reach = (0, 0, 0)
 
-    def __call__(self, volume: NDArray[Any], first_slice: int) -> Volume:
+    def __call__(self, volume: NDArray[Any], origin: tuple[int, ...]) -> Volume:
         out = np.empty(volume.shape, np.float32)
 
         def rescale(z: int) -> None:
-            offset, gain = self.offsets[first_slice + z], self.gains[first_slice + z]
+            offset, gain = self.offsets[origin[0] + z], self.gains[origin[0] + z]
             pixels = volume[z] - offset if offset else volume[z]
             np.multiply(pixels, gain, out=out[z], casting="same_kind")
             if volume.dtype.kind == "f":
@@ -56,7 +56,7 @@ class FlatField:
     def reach(self) -> tuple[int, ...]:
         return (0, *map(blur_radius, self.sigmas))
 
-    def __call__(self, volume: Volume, first_slice: int) -> Volume:
+    def __call__(self, volume: Volume, origin: tuple[int, ...]) -> Volume:
         light = blur_slices(volume, np.tile(self.sigmas, (len(volume), 1)), "Flat-field")
         if self.floor is None:
             return np.subtract(volume, light, out=light)
@@ -69,7 +69,7 @@ class Stretch:
     high: float
     reach = (0, 0, 0)
 
-    def __call__(self, volume: Volume, first_slice: int) -> Volume:
+    def __call__(self, volume: Volume, origin: tuple[int, ...]) -> Volume:
         out = np.subtract(volume, self.low)
         out /= self.high - self.low
         return np.clip(out, 0, 1, out=out)
@@ -86,6 +86,6 @@ class MatchPsf:
     def reach(self) -> tuple[int, ...]:
         return (0, *map(blur_radius, self.sigmas.max(axis=0)))
 
-    def __call__(self, volume: NDArray[Any], first_slice: int) -> Volume:
-        own = slice(first_slice, first_slice + len(volume))
+    def __call__(self, volume: NDArray[Any], origin: tuple[int, ...]) -> Volume:
+        own = slice(origin[0], origin[0] + len(volume))
         return blur_slices(volume, self.sigmas[own], "Matching the PSF", self.gains[own])

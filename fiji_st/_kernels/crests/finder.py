@@ -23,10 +23,10 @@ from fiji_st._kernels.simd import LANES, aligned_empty
 
 # The radius of the tube in which a fiber votes: in filter sigmas, and at least in voxel sides. A
 # wider tube would favour wide fibers, and a narrower one miss those that run between voxels.
-_TUBE_SIGMAS, _TUBE_VOXELS = 0.65, 0.65
+_TUBE_SIGMAS, _TUBE_VOXELS = 0.8, 0.65
 # The windowed vote, as a share of what a lone, whole fiber has on its crest. Noise leaves crests
 # that are too short to reach the second.
-_LONE, _JOINED = 0.08, 0.24
+_LONE, _JOINED = 0.05, 0.16
 _FAR = 0.03
 # Votes fade between these shares of missing pixels under the filter: 1.6 and 1 sigma from a gap.
 _FEW_MISSING, _MANY_MISSING = 0.04, 0.14
@@ -96,7 +96,7 @@ class CrestFinder:
     def measure(
         self, pixels: NDArray[Any], held: Box, box: Box, limits: Limits, out: NDArray[np.float32]
     ) -> None:
-        """Write the directions and votes of `box` into `out`, from the `pixels` that fill `held`."""
+        """Write the directions and votes of `box` into `out`. The `pixels` fill `held`."""
         scratch = Scratch()
 
         def measure_tile(tile: Box) -> None:
@@ -107,7 +107,10 @@ class CrestFinder:
             buffers = self._buffers(values, spans, scratch)
             sweep_directions(values, trust, z, y, x, buffers, limits, self.ndim, out, origin)
 
-        sides = [max(side, 4 * axis.reach) for side, axis in zip(_TILES[self.ndim], self.axes, strict=True)]
+        sides = [
+            max(side, 4 * axis.reach)
+            for side, axis in zip(_TILES[self.ndim], self.axes, strict=True)
+        ]
         map_threads(measure_tile, even_grid(box, sides, thread_count()), "Crests")
 
     def votes(self, pixels: NDArray[Any], faint: float, clear: float) -> NDArray[np.float32]:
@@ -138,7 +141,9 @@ class CrestFinder:
         z, y, x = spans
         parts, width = 3 * (self.ndim - 1), padded(x.outputs + -x.outputs % LANES)
         return Buffers(
-            planes=scratch.array("planes", 3, (self.ndim == 3) * pixels.shape[1] + 2, pixels.shape[2]),
+            planes=scratch.array(
+                "planes", 3, (self.ndim == 3) * pixels.shape[1] + 2, pixels.shape[2]
+            ),
             rows=scratch.array("rows", 6, padded(pixels.shape[2] + 2 * LANES)),
             votes=scratch.array("votes", 7, padded(len(x.may_vote) + LANES)),
             along_x=scratch.array("along x", parts, len(y.may_vote) - LANES, width),

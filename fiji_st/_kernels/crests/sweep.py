@@ -120,9 +120,7 @@ def _filter_z(pixels: NDArray[np.float32], plane: int, z: Span, planes: NDArray)
 
 
 @inline
-def _filter_y(
-    pixels: NDArray, plane: int, row: int, y: Span, buffers: Buffers, ndim: int
-) -> None:
+def _filter_y(pixels: NDArray, plane: int, row: int, y: Span, buffers: Buffers, ndim: int) -> None:
     """Into `buffers.rows`, by the orders along z and y: 00, 01, 02, 10, 11, 20."""
     width, rows, stride = pixels.shape[2], at(buffers.rows, 0), buffers.rows.shape[1]
     start, part = (row + y.taps.shape[1] - 1) * width, buffers.planes[0].size
@@ -164,7 +162,9 @@ def _vote_row(
         yy = _triple(at(rows, 2 * stride), 1, x.taps)[0]
         zz = _triple(at(rows, 5 * stride), 1, x.taps)[0] if ndim == 3 else splat(0.0)
         brightness = 0.0 - (zz + yy + xx)
-        sign = where(brightness > 0.0, -1.0, 1.0) if limits.polarity == 0 else splat(-limits.polarity)
+        sign = (
+            where(brightness > 0.0, -1.0, 1.0) if limits.polarity == 0 else splat(-limits.polarity)
+        )
         zz, yy, xx = zz * sign, yy * sign, xx * sign
         trace = zz + yy + xx
         vote = splat(0.0)
@@ -228,7 +228,16 @@ def _keep_trusted(buffers: Buffers, trust: Pointer, count: int) -> None:
 
 
 @inline
-def _window_row(source: Pointer, step: int, part: int, half: NDArray, target: Pointer, target_part: int, parts: int, count: int) -> None:
+def _window_row(
+    source: Pointer,
+    step: int,
+    part: int,
+    half: NDArray,
+    target: Pointer,
+    target_part: int,
+    parts: int,
+    count: int,
+) -> None:
     for first in range(0, parts, 3):
         for column in range(0, count, LANES):
             values = _window(at(source, first * part + column), step, part, half)

@@ -14,7 +14,7 @@ from fiji_st._kernels.simd import Vector, maximum, minimum, splat, sqrt, where
 _STEEPEST = 0.85
 # A blob curves along every axis. A vote is whole up to the first of these ratios of the curvature
 # along to that across, and gone at the second.
-_TUBE, _BLOB = 0.25, 0.75
+_TUBE, _BLOB = -0.2, 0.6
 
 
 @inline

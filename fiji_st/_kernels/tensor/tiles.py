@@ -5,8 +5,6 @@ cuts fall.
 """
 
 import itertools
-import math
-import threading
 from typing import Any
 
 import numpy as np
@@ -15,9 +13,8 @@ from numpy.typing import NDArray
 from fiji_st._arrays.boxes import Box
 from fiji_st._core.threads import thread_count
 from fiji_st._kernels.filters import AxisFilters
-from fiji_st._kernels.jit import bare_kernel
 from fiji_st._kernels.scratch import Scratch, convert, padded
-from fiji_st._kernels.simd import LANES, aligned_empty, at, start_of
+from fiji_st._kernels.simd import LANES
 from fiji_st._kernels.tensor.passes import GROUP
 from fiji_st._kernels.tensor.plan import Plan
 from fiji_st._kernels.tensor.sweep import Buffers, Span, sweep_2d, sweep_3d

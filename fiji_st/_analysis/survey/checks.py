@@ -1,0 +1,65 @@
+"""Warnings about a whole scene, each of which names a cause that makes its numbers wrong."""
+
+from typing import Any
+
+import numpy as np
+
+from fiji_st._analysis.survey.blur import blur_from_image
+from fiji_st._analysis.survey.patches import selection_box, take_patches
+from fiji_st._core.errors import warn
+from fiji_st._core.image import Scene
+from fiji_st._core.progress import listening
+from fiji_st._prep.blanks import Blanks
+from fiji_st._prep.pipeline import Corrections
+from fiji_st._prep.stripes import find_stripes
+
+_STRIPES_SIDE = 512
+_STRIPES_SLICES = 3
+_LEAST_PADDING = 0.001  # of the image
+# In simulated beaded tissue, the tensor's order is off by 0.1 from about this blur on, in
+# multiples of the gradient's sigma.
+_UNEVEN_BLUR = 1.5
+
+
+def check_stripes(scene: Scene, corrections: Corrections) -> None:
+    """Look at the middle of the selection."""
+    *depth, rows, columns = selection_box(scene)
+    window = []
+    for part in (rows, columns):
+        spare = max(part.stop - part.start - _STRIPES_SIDE, 0) // 2
+        window.append(slice(part.start + spare, part.stop - spare))
+    boxes: list[Any] = [tuple(window)]
+    if depth:
+        middles = np.linspace(depth[0].start, depth[0].stop, 2 * _STRIPES_SLICES + 1)[1::2]
+        boxes = [(slice(z, z + 1), *window) for z in np.unique(middles.astype(int)).tolist()]
+    with listening(None):
+        planes = np.array([corrections.read(scene.data, box) for box in boxes], np.float64)
+    planes = planes.reshape(-1, *planes.shape[-2:])
+    known = np.isfinite(planes)
+    planes -= planes[known].mean() if known.any() else 0
+    planes /= np.abs(planes[known]).max(initial=0) or 1
+    found = find_stripes(planes.astype(np.float32))
+    if found:
+        choice = found[0] if len(found) == 1 else "both"
+        warn(
+            f"Straight lines run exactly along the {' and '.join(found)}, as light-sheet stripes, "
+            "scan noise and tile seams do, and they pull the angles their way. Unless they are "
+            f"fibers, set remove_stripes to {choice}."
+        )
+
+
+def check_for_tensor(scene: Scene, corrections: Corrections, blanks: Blanks, sigma: float) -> None:
+    """What the tensor takes for fibers. `sigma` is its gradient's in 3D, and 0 in 2D."""
+    if blanks.share >= _LEAST_PADDING:
+        warn(
+            f"{blanks.share:.1%} of the image is padding or a painted area of one value. The "
+            "tensor takes its edges for fibers, even if it is masked out. Crop it away, set it to "
+            "NaN, or use method=robust."
+        )
+    if sigma and corrections.psf_blur is None:
+        blur = blur_from_image(take_patches(scene, corrections, 3, most=1), corrections.spacing)
+        if blur is not None and blur > _UNEVEN_BLUR * sigma:
+            warn(
+                "The stack is more blurred along z than in the plane, which tilts the tensor's "
+                "directions towards z. Give psf_xy and psf_z, or use method=robust."
+            )

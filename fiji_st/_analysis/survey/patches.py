@@ -1,0 +1,160 @@
+"""The few patches of a scene that stand for all of it."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._analysis.driver import regions_in, union_of
+from fiji_st._arrays.boxes import Box, as_3d, shape_of, whole
+from fiji_st._core.image import Scene
+from fiji_st._core.progress import listening, track
+from fiji_st._prep.pipeline import Corrections
+
+# By the number of dimensions: a patch's side in pixels, and how many are kept. A patch must hold
+# the widest filter with room to spare, and the patches some hundred fibers.
+_SIDE = {2: 256, 3: 112}
+_KEPT = {2: 4, 3: 3}
+_MOST_SLICES = 64
+_MOST_CANDIDATES = 48
+_BIN = 4  # pixels that are averaged to tell structure from noise
+_NOISE_BLOCK = 16
+_FINEST_STEP = 1e-4  # of the contrast: what rounding leaves of an image that has no noise
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """`pixels` are (z, y, x), corrected, less `offset` and over `contrast`.
+
+    `inside` marks what the user selected; None is everything. `noise` is the sigma of the white
+    noise on that scale, before any smoothing. `noise_power` is its mean square, outliers included.
+    """
+
+    pixels: list[NDArray[np.float32]]
+    inside: list[NDArray[np.bool_] | None]
+    offset: float
+    contrast: float
+    noise: float
+    noise_power: float
+    is_binary: bool
+
+
+def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 0) -> Patches:
+    """Those with the most structure in the selection. In 2D, a stack gives single slices."""
+    candidates = _candidates(scene, corrections.spacing, ndim)
+    kept = most or _KEPT[ndim]
+    if len(candidates) > kept:
+        scores = [_structure(scene, box) for box in track(candidates, "Sampling")]
+        candidates = [candidates[k] for k in np.argsort(np.negative(scores), kind="stable")[:kept]]
+    with listening(None):
+        values = [_read(scene, corrections, box) for box in candidates]
+        raw, unsmoothed = values, corrections.without_smoothing()
+        if unsmoothed.steps != corrections.steps:
+            raw = [_read(scene, unsmoothed, box) for box in candidates]
+
+    sample = np.concatenate([each[:, ::3, ::3].ravel() for each in values]).astype(np.float64)
+    sample = sample[np.isfinite(sample)] if np.isfinite(sample).any() else np.zeros(1)
+    low, high = sample.min(), sample.max()
+    offset, contrast = float(np.median(sample)), float(high - low or abs(high) or 1.0)
+    is_binary = bool(high > low and np.all((sample == low) | (sample == high)))
+
+    def scaled(each: NDArray[Any]) -> NDArray[np.float32]:
+        exact = np.result_type(each, np.float32)
+        out = np.subtract(each, offset, dtype=exact)
+        out /= exact.type(contrast)
+        return out.astype(np.float32, copy=False)
+
+    pixels = [scaled(each) for each in values]
+    powers = np.concatenate(
+        [_noise_powers(p) for p in (pixels if raw is values else map(scaled, raw))]
+    )
+    powers = (
+        powers[np.isfinite(powers)] if np.isfinite(powers).any() and not is_binary else np.zeros(1)
+    )
+    # An upper quartile, since photon noise is least in the dark, where it matters least.
+    noise = max(math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
+    inside = [_inside(scene, box) for box in candidates]
+    return Patches(pixels, inside, offset, contrast, noise, float(powers.mean()), is_binary)
+
+
+def selection_box(scene: Scene) -> Box:
+    boxes = [region.box for region in scene.regions] or [whole(scene.shape)]
+    return tuple(
+        slice(min(part.start for part in parts), max(part.stop for part in parts))
+        for parts in zip(*boxes, strict=True)
+    )
+
+
+def _candidates(scene: Scene, spacing: tuple[float, ...], ndim: int) -> list[Box]:
+    """Boxes spread evenly over the selection."""
+    depth = min(math.ceil(_SIDE[3] * spacing[-1] / spacing[0]), _MOST_SLICES) if ndim == 3 else 1
+    sides = (depth, _SIDE[ndim], _SIDE[ndim])[-len(scene.shape) :]
+    # One patch serves an axis that is a little longer than it.
+    sides = tuple(n if n <= 1.25 * s else s for s, n in zip(sides, scene.shape, strict=True))
+    selected = selection_box(scene)
+    counts = [math.ceil(n / side) for n, side in zip(shape_of(selected), sides, strict=True)]
+    while math.prod(counts) > _MOST_CANDIDATES:
+        most = counts.index(max(counts))
+        counts[most] -= 1 + counts[most] // 8
+    spans = []
+    for part, side, count, length in zip(selected, sides, counts, scene.shape, strict=True):
+        centres = part.start + (np.arange(count) + 0.5) * (part.stop - part.start) / count
+        starts = np.clip(np.rint(centres - side / 2), 0, length - side).astype(int).tolist()
+        spans.append([slice(start, start + side) for start in dict.fromkeys(starts)])
+    return list(itertools.product(*spans))
+
+
+def _structure(scene: Scene, box: Box) -> float:
+    """How much a binned copy changes within the selection. Fill values count as no change."""
+    inside = _inside(scene, box)
+    if inside is not None and not inside.any():
+        return -1.0
+    every = (slice(box[0].start, box[0].stop, _BIN), *box[1:]) if len(box) == 3 else box
+    planes = np.asarray(scene.data[every])[(None,) * (3 - len(box))]
+    height, width = (length // _BIN * _BIN for length in planes.shape[1:])
+    rows = sum(planes[:, k:height:_BIN, :width].astype(np.float64) for k in range(_BIN))
+    binned = sum(np.asarray(rows)[..., k::_BIN] for k in range(_BIN))
+    with np.errstate(invalid="ignore"):
+        change = np.abs(np.diff(binned, axis=1)[..., 1:]) + np.abs(np.diff(binned)[:, 1:])
+    if inside is not None:
+        change *= inside[::_BIN, _BIN:height:_BIN, _BIN:width:_BIN]
+    return float(change[np.isfinite(change)].sum())
+
+
+def _inside(scene: Scene, box: Box) -> NDArray[np.bool_] | None:
+    inside = None
+    if scene.regions and not any(region.is_whole(scene.shape) for region in scene.regions):
+        inside = union_of(regions_in(scene.regions, box), shape_of(box))
+    if scene.mask is not None:
+        inside = np.asarray(scene.mask[box]) & (True if inside is None else inside)
+    return None if inside is None else inside.reshape(shape_of(as_3d(box)))
+
+
+def _read(scene: Scene, corrections: Corrections, box: Box) -> NDArray[Any]:
+    values = corrections.read(scene.data, box).reshape(shape_of(as_3d(box)))
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        values = np.where(np.isinf(values), np.nan, values)
+    if corrections.gains is None:
+        return values
+    return values * corrections.gains[as_3d(box)[0], None, None].astype(np.float32)
+
+
+def _noise_powers(pixels: NDArray[np.float32]) -> NDArray[np.float32]:
+    """For each block of some slices. Second differences along both y and x leave little else."""
+    squares = np.square(np.diff(np.diff(pixels[:: 1 + len(pixels) // 12], 2, axis=1), 2) / 6)
+    return block_means_of(squares, (1, _NOISE_BLOCK, _NOISE_BLOCK)).ravel()
+
+
+def block_means_of(values: NDArray[Any], block: tuple[int, ...]) -> NDArray[Any]:
+    """Of the whole blocks. A block shrinks to fit a shorter axis."""
+    for axis, side in enumerate(block):
+        side = max(1, min(side, values.shape[axis]))
+        count = values.shape[axis] // side
+        kept = values[(slice(None),) * axis + (slice(count * side),)]
+        values = kept.reshape(*kept.shape[:axis], count, side, *kept.shape[axis + 1 :]).mean(
+            axis + 1
+        )
+    return values

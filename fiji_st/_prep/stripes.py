@@ -1,0 +1,61 @@
+"""Stripes along the rows or the columns: light-sheet shadows, scan noise and tile seams."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiji_st._kernels.blur import blur_radius, blur_slices
+
+# What counts as a stripe for removal, as sigmas in pixels: it keeps to a row for longer than most
+# fibers do, and is narrower than the changes of the lighting.
+_ALONG, _ACROSS = 48.0, 8.0
+_SIGMAS = {"rows": (0.0, _ALONG), "columns": (_ALONG, 0.0)}
+
+# Detection compares the gradient energy exactly along an axis with that of the directions beside
+# it. In real and simulated tissue without stripes the first was at most twice the second.
+_LEAST_RATIO = 3.5
+_LEAST_SHARE = 0.03  # of all gradient energy; less turns the mean by under a degree
+_BESIDE = slice(2, 6)  # cycles over the image's length
+_SMALLEST_SIDE = 64
+
+
+@dataclass(frozen=True)
+class Destripe:
+    """A correction step that subtracts what is constant along the "rows" or the "columns"."""
+
+    along: str
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        return (0, *(blur_radius(sigma or _ACROSS) for sigma in _SIGMAS[self.along]))
+
+    def __call__(self, volume: NDArray[Any], origin: tuple[int, ...]) -> NDArray[np.float32]:
+        sigmas, stage = np.tile(_SIGMAS[self.along], (len(volume), 1)), "Removing stripes"
+        stripes = blur_slices(volume, sigmas, stage)
+        stripes -= blur_slices(stripes, np.where(sigmas > 0, 0.0, _ACROSS), stage)
+        return np.subtract(volume, stripes, out=stripes)
+
+
+def find_stripes(planes: NDArray[np.float32]) -> list[str]:
+    """Which of "rows" and "columns" have stripes, in (n, y, x) planes."""
+    if min(planes.shape[1:]) < _SMALLEST_SIDE:
+        return []
+    found = []
+    slopes = [np.diff(planes, axis=1), np.diff(planes, axis=2).swapaxes(1, 2)]
+    slopes = [each[:, 2:] + 2 * each[:, 1:-1] + each[:, :-2] for each in slopes]  # against noise
+    slopes = [np.nan_to_num(each, copy=False, posinf=0, neginf=0) for each in slopes]
+    # As in the votes, no short, strong edge may outweigh the rest.
+    strong = max(np.quantile(np.abs(each[:, ::3, ::3]), 0.98) for each in slopes) or np.inf
+    slopes = [np.clip(each, -strong, strong, out=each) for each in slopes]
+    total = sum(float(np.square(each).mean()) for each in slopes)
+    for name, across in zip(("rows", "columns"), slopes, strict=True):
+        length = across.shape[2]
+        phases = np.outer(np.arange(length), np.arange(_BESIDE.stop)) * (2 * np.pi / length)
+        cosines, sines = (across @ wave(phases).astype("f4") / length for wave in (np.cos, np.sin))
+        power = (cosines**2 + sines**2).mean(axis=(0, 1))
+        beside = power[_BESIDE].mean()
+        if power[0] > _LEAST_RATIO * beside and power[0] - beside > _LEAST_SHARE * total:
+            found.append(name)
+    return found
