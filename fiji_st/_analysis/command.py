@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fiji_st._analysis.blocks import BYTES_PER_BLOCK, Blocks, BlockSums
+from fiji_st._analysis.cells import add_cells
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.measurer import Measurer, measure, measuring_bytes
 from fiji_st._analysis.overlay import OVERLAY_BYTES, LineGrid, Painter, add_views
@@ -127,6 +128,7 @@ class _Products:
         if self.line_grid is not None:
             bundle.lines = self.line_grid.lines(samples, model)
         statistics.add_to(bundle)
+        add_cells(bundle, self.regions, model, self.settings)
         return bundle
 
 

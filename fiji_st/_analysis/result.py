@@ -17,7 +17,7 @@ from fiji_st._kernels.simd import aligned_copy
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._stats.axial import summarise
 from fiji_st._stats.votes import BIN_CENTRES, Tally, tally
-from fiji_st._stats.warnings import vote_warning
+from fiji_st._stats.warnings import mean_warning
 
 
 class Result:
@@ -204,7 +204,7 @@ class Result:
     def _summarise(self, counted: Tally) -> tuple[dict[str, float], str]:
         """The numbers of a row, and its warning."""
         summary = summarise(counted, of_gradients=self._weighting == "gradient")
-        return summary, vote_warning(counted, self._settings.method)
+        return summary, mean_warning(counted, self._settings.method)
 
 
 def values_per_voxel(method: str, ndim: int) -> int:

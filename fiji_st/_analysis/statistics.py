@@ -10,7 +10,10 @@ from fiji_st._arrays.boxes import Box, within
 from fiji_st._core.bundle import Bundle, Plot, Row
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region
+from fiji_st._draw.plots import MOST_LEGEND_ENTRIES
 from fiji_st._stats.votes import Tally
+
+_MOST_NAMED = 5
 
 
 def count_regions(result: Result, box: Box, regions: Sequence[Region]) -> dict[str, Any]:
@@ -45,11 +48,10 @@ class Statistics:
         bundle.used = model._used
         for name, counted in self._tallies.items():
             summary, warning = model._summarise(counted)
-            if warning:
-                warn(warning if name == "all" else f"Region {name}: {warning}")
             rows.append({"region": name, **summary, **bundle.used, "unit": model.unit})
             rows[-1]["warnings"] = warning
         bundle.tables["summary"] = rows
+        _tell_warnings(rows)
         if model.ndim < len(model.shape):
             bundle.tables["slices"] = [
                 {"region": name, "slice": z + 1, **model._summarise(by_slice[z])[0]}
@@ -57,9 +59,28 @@ class Statistics:
                 for z in sorted(by_slice)
             ]
         curves = {}
-        for region, counted in self._tallies.items():
+        plotted = self._tallies
+        if len(plotted) > MOST_LEGEND_ENTRIES:
+            plotted = {"all": sum(plotted.values(), Tally.empty(model.ndim))}
+        for region, counted in plotted.items():
             shares = shares_of(counted)
             centres = shares.pop("angle_deg")
             for angle, share in shares.items():
                 curves[angle if region == "all" else f"{region} {angle}"] = (centres, share)
         bundle.plots["histogram"] = Plot("Angle (degrees)", "Share of the votes", curves)
+
+
+def _tell_warnings(rows: Sequence[Row]) -> None:
+    """Once for each cause. Each message ends in its rows' text, and so stays out of the others."""
+    regions = defaultdict(list)
+    for row in rows:
+        if row["warnings"]:
+            regions[str(row["warnings"])].append(str(row["region"]))
+    for warning, names in regions.items():
+        if names == ["all"]:
+            warn(warning)
+        elif len(names) > _MOST_NAMED:
+            warn(f"{len(names)} regions: {warning}")
+        else:
+            for name in names:
+                warn(f"Region {name}: {warning}")

@@ -43,7 +43,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plain_count": True,
         "algorithm": "interpolated",
     },
-    "gray": {"method": "tensor", "min_energy": 0.0, "weighting": "equal"},
+    "gray": {"method": "tensor", "normalize": True, "min_energy": 0.0, "weighting": "equal"},
     "huang": {
         "method": "tensor",
         **_CLEARED,

@@ -26,12 +26,17 @@ _STEEPEST = 45.0  # degrees; the azimuths of steeper fibers scatter in any case
 
 
 def vote_warning(tally: Tally, method: str) -> str:
-    """Why these votes' mean direction should not be taken at its word; empty if it can be."""
+    """Why these votes should not be taken at their word; empty if they can be."""
     if not np.trace(tally.scatter) > 0:
         return NO_ORIENTATION
-    summary = summarise(tally)
-    if method == "tensor" and (reason := _tensor_warning(tally, summary["order_parameter"])):
+    return _tensor_warning(tally, summarise(tally)["order_parameter"]) if method == "tensor" else ""
+
+
+def mean_warning(tally: Tally, method: str) -> str:
+    """`vote_warning`, or else why the votes' mean direction misleads."""
+    if reason := vote_warning(tally, method):
         return reason
+    summary = summarise(tally)
     if not abs(summary["elevation_deg"]) > _STEEPEST and _lies_between_peaks(tally, summary):
         return (
             "The fibers form two families, and the mean angle lies between them, where few run. "

@@ -24,6 +24,9 @@ COLUMNS = {
     "anisotropy_mean": "How fiber-like the neighbourhoods are, from 0 to 1. It is not alignment.",
     "energy_mean": "The strength of the image's edges, in its own units.",
     "method, sigma_gradient, sigma_window, unit": "How it was measured, and at what scale.",
+    "fibers, fiber_width": "What robust looked for: bright or dark fibers, of about this width.",
+    "z_blur, z_blur_from": "How much more blur along z robust evened out, and how it knew.",
+    "signal_to_noise": "The strong fibers over the noise. Under about 4, faint ones are missed.",
     "corrections": "What was corrected before measuring, such as fading or shrinkage.",
     "warnings": "Why a number in this row may be wrong. Empty is good.",
 }

@@ -109,7 +109,7 @@ def _fit(
     """`powers` are sums over `counts` waves."""
     wavenumber = np.hypot(kz, across)
     used = (wavenumber > lowest) & (wavenumber < _BAND[1])
-    kz, wavenumber, powers, counts = (each[used] for each in (kz, wavenumber, powers, counts))
+    kz, wavenumber, powers, counts = kz[used], wavenumber[used], powers[used], counts[used]
     ring = np.log(wavenumber / lowest) / math.log(_BAND[1] / lowest) * _RINGS
     cone = np.minimum(np.abs(kz) / wavenumber * _CONES, _CONES - 1)
     cell = ring.astype(int) * _CONES + cone.astype(int)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._arrays.blocks import blocks_touched
-from fiji_st._arrays.boxes import shape_of, whole, within
+from fiji_st._arrays.boxes import shape_of, within
 from fiji_st._core.threads import map_threads
-from fiji_st._kernels.block_sums import block_means, block_sums
+from fiji_st._kernels.block_sums import block_sums
 from fiji_st._kernels.eigen import solve_2d, solve_3d
 from fiji_st._kernels.jit import kernel
 from fiji_st._kernels.simd import LANES, aligned_empty, at, load, splat, store_first
@@ -40,13 +40,6 @@ def tensor_sums(
     for reached, part in map_threads(add_up, cut(plan, _TILE, box), "Blocks"):
         sums[:, *within(reached, touched)] += part
     return sums
-
-
-def block_tensors(
-    volume: NDArray[Any], plan: Plan, block: tuple[int, ...], mask: NDArray[np.bool_] | None = None
-) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    sums = tensor_sums(volume, plan, whole(plan.shape), block, mask)
-    return block_means(sums), sums[-1].astype(np.int64)
 
 
 def solve_tensors(tensors: NDArray[np.floating]) -> NDArray[np.float32]:
