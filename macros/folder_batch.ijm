@@ -25,7 +25,6 @@ for (i = 0; i < names.length; i++) {
   run("Analyze Fibers", options);
   print(names[i] + ": azimuth " + d2s(getResult("azimuth_deg", nResults - 1), 1));
   close();
-  close("*_histogram");
 }
 if (nResults == 0) exit("There is no TIFF to analyse in " + folder);
 saveAs("Results", folder + "fibers.csv");

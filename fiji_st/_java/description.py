@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -28,6 +28,7 @@ class Description:
     """An open image without its pixels. `voxel` and `units` are along x, y and z.
 
     `file` is the one that it was opened from, and `mark` is set if it is a result of ours.
+    `info` is the text of Image > Show Info, in which Bio-Formats gives the optics.
     """
 
     title: str
@@ -46,6 +47,7 @@ class Description:
     identifier: int = 0
     file: str = ""
     mark: str = ""
+    info: str = ""
 
     @classmethod
     def from_texts(cls, texts: Sequence[str]) -> Self:
@@ -86,14 +88,20 @@ class Description:
         calibration = imagej_calibration(*self.voxel, *self.units)  # type: ignore[arg-type]
         axes = "TZCYXS"[: data.ndim]
         return from_imagej(
-            data, axes, calibration, name=self.title, frame_interval=self.frame_interval
+            data,
+            axes,
+            calibration,
+            name=self.title,
+            frame_interval=self.frame_interval,
+            info=self.info,
         )
 
     def outline(self) -> Image:
         """The image with each pixel set to its page's index, at no cost in memory."""
         count = math.prod(self.counts)
         indices = np.arange(count, dtype=np.int32)[:, None, None]
-        return self.image(np.broadcast_to(indices, (count, self.height, self.width)))
+        pages = np.broadcast_to(indices, (count, self.height, self.width))
+        return replace(self, info="").image(pages)
 
 
 def read_tiff_pages(

@@ -64,6 +64,7 @@ def describe(imp: Any) -> Description:
         identifier=int(imp.getID()),
         file=f"{origin.directory}{origin.fileName}" if origin and origin.directory else "",
         mark=str(imp.getProp(MARK) or ""),
+        info=str(imp.getInfoProperty() or ""),
     )
 
 

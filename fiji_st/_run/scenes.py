@@ -17,6 +17,7 @@ from fiji_st._core.memory import size_text
 from fiji_st._io.recorded import as_recorded
 from fiji_st._io.results import stem_of
 from fiji_st._io.scenes import in_memory, scenes, warn_of_file_options
+from fiji_st._java.macro_text import format_options
 from fiji_st._options.command import Command, load
 from fiji_st._options.corrections import CorrectionSettings
 from fiji_st._options.input import InputSettings
@@ -68,6 +69,7 @@ def run_on_image(
             place: Row = {"image": name, "channel": scene.channel, "frame": scene.frame}
             for index, (key, rows) in enumerate(bundle.tables.items()):
                 if index == 0:
+                    rows = framed({}, rows, _corrections_column(settings))
                     rows = with_warnings(rows, about_image, about_scene)
                 tables.setdefault(key, []).append(framed(place, rows, {}))
             where = f"Channel {scene.channel}, frame {scene.frame}: "
@@ -93,6 +95,19 @@ def run_on_image(
         rois=rois,
         settings={key: value for key, value in settings.to_json().items() if value != common[key]},
     )
+
+
+def _corrections_column(settings: Settings) -> Row:
+    """What was done to the image before it was measured, as a macro would ask for it."""
+    if not isinstance(settings, CorrectionSettings):
+        return {}
+    options, used = settings.options(), dict[str, str | bool]()
+    for name in (*CorrectionSettings.options(), "dark_fibers", "filters"):
+        if name in options and name != "preset" and name not in settings.ignored():
+            option, value = options[name], getattr(settings, name)
+            if value != option.parse(option.default):
+                used[name] = value is True or option.format(value)
+    return {"corrections": format_options(used) or "none"}
 
 
 def _loaded(scene: Scene, command: Command, settings: Settings | None) -> Scene:

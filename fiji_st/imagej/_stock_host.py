@@ -1,5 +1,6 @@
 """An ImageJ in another process, reached through the macros that its menu script evaluates."""
 
+import dataclasses
 import itertools
 import math
 import os
@@ -129,7 +130,8 @@ class StockHost:
         count = math.prod(about.counts)
         step = max(1, _PIXELS_AT_ONCE * length // (count * about.width * about.height))
         if step >= length:
-            return about.image(*read_tiff_pages(self._copy("")))
+            file = self._copy("")
+            return _with_info(about, file).image(*read_tiff_pages(file))
         files = []
         for first in track(range(0, length, step), "Reading"):
             span = f"{first + 1}-{min(first + step, length)}"
@@ -139,7 +141,7 @@ class StockHost:
             file, within = divmod(index, step * count // length)
             return read_tiff_pages(files[file], within)[0][0]
 
-        return about.lazy_image(page, read_tiff_pages(files[0], 0)[1])
+        return _with_info(about, files[0]).lazy_image(page, read_tiff_pages(files[0], 0)[1])
 
     def _copy(self, part: str) -> Path:
         path = self._new_file(".tif")
@@ -242,3 +244,9 @@ class StockHost:
         if image is not None:
             code += f"if (isOpen({self._image})) setLocation({', '.join(map(str, image))});"
         self._channel.evaluate(code)
+
+
+def _with_info(about: Description, copy: Path) -> Description:
+    """The text may be far too long for a macro to return, but the copy's file has it."""
+    with tifffile.TiffFile(copy) as file:
+        return dataclasses.replace(about, info=str((file.imagej_metadata or {}).get("Info", "")))

@@ -63,7 +63,7 @@ def test_corrections_and_lengths_stay_with_their_image(host):
     dialog["Shrinkage in xy"], dialog["Window sigma (pixels)"] = "0.8", "5"
     dialog["Overlay"] = "vectors"
     dialog.press("OK")
-    driver.results(1)
+    assert driver.results(1)[0]["corrections"] == "shrink_xy=0.8"
 
     show(lines(20), "second", spacing=(1.0, 0.2, 0.2))
     dialog = open_dialog()
