@@ -241,3 +241,19 @@ def reset():
     for name in all_commands():
         java.Prefs.set(f"fiji_st.1.{name}", "")
         java.Prefs.set(f"fiji_st.2.{name}", "")
+
+
+def tutorial():
+    """The steps of docs/fiji.md, up to the last OK."""
+    choose("Open Sample")
+    Dialog("Open Sample").press("OK")
+    imp = wait_for(lambda: java.WindowManager.getImage(STACK.name))
+    finish()
+    for left in (3, 68, 133):
+        imp.setRoi(left, 3, 56, 122)
+        java.IJ.run(imp, "Add Selection...", "")
+    choose("Analyze Fibers")
+    dialog = Dialog("Analyze Fibers")
+    dialog["Correct fading with depth"] = True
+    dialog["Shrinkage in xy"], dialog["Shrinkage in z"] = "0.9", "0.625"
+    return dialog

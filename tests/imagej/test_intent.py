@@ -11,7 +11,7 @@ from fiji_st._java import classes as java
 from fiji_st._java.images import to_imageplus
 from fiji_st._output.outcome import Stack
 from tests.imagej import driver
-from tests.phantoms import axis_of, thin_lines
+from tests.phantoms import axis_of, error_of, thin_lines
 
 
 def show(pixels, title="lines", spacing=None):
@@ -90,7 +90,17 @@ def test_a_preset_shows_what_it_sets_and_can_be_overruled(host):
     assert "preset=confocal detrend=false" in str(recorder.getText())
 
 
-def test_the_tutorials_rectangles_and_their_names(host):
+def test_the_tutorial_ends_in_its_numbers_and_no_warning(host):
+    dialog = driver.tutorial()
+    assert "3 in the overlay, through all slices" in dialog.text
+    dialog.press("OK")
+    rows = driver.results(3)
+    for row, axis in zip(rows, np.eye(3)[::-1], strict=True):
+        assert error_of(row, axis) < 2 and row["order_parameter"] > 0.9 and not row["warnings"]
+    assert not java.IJ.getLog()
+
+
+def test_a_roi_keeps_its_name_from_run_to_run(host):
     show(halves(20, -50))
     driver.macro(
         'makeRectangle(4, 4, 36, 56); run("Add Selection...");'
