@@ -11,6 +11,7 @@ from fiji_st._core.errors import InputError
 from fiji_st._core.image import SpacingSource, Unit
 
 #: Begins every warning that the spacing option settles.
+NO_Z_SPACING = "the stack states no z spacing"
 ABOUT_SPACING = "Voxel size: "
 
 _ADVICE = "Give the spacing option (z,y,x in µm), or set it in Image > Properties and save."
@@ -77,7 +78,7 @@ class Calibration:
                 else f"it is taken to be {self.depth:g} {self.unit}, ImageJ's default"
             )
             warnings.append(
-                f"the stack states no z spacing, so {guess}. Elevation depends on it. {_ADVICE} "
+                f"{NO_Z_SPACING}, so {guess}. Elevation depends on it. {_ADVICE} "
                 "If the pages are frames or channels, say so with the axes option."
             )
         elif is_stack and source != "option" and not _plausible(self.depth, self.width):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fiji_st._arrays.lazy import LazyArray, scan, view
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
+from fiji_st._io.calibration import NO_Z_SPACING
 from fiji_st._io.colour import invert, is_stain, to_grey
 from fiji_st._io.layout import SINGLE_SLICE, optics_of, override
 from fiji_st._io.regions import Selection
@@ -28,7 +29,8 @@ def scenes(
     image = scene_layout(image, settings)
     channels = _channels(image, settings)
     for message in (*image.warnings, *_option_warnings(image, settings)):
-        warn(message)
+        if not (getattr(settings, "per_slice", False) and NO_Z_SPACING in message):
+            warn(message)
     is_rgb = keep_rgb and "S" in image.axes
     selection = Selection(image, settings, rois)
     for frame in range(image.size("T")):

@@ -44,6 +44,8 @@ def attached() -> Iterator[None]:
         yield
         return
     thread.attachAsDaemon()
+    # Swing finds Fiji's look and feel through this loader, which an attached thread lacks.
+    thread.currentThread().setContextClassLoader(__getattr__("IJ").class_.getClassLoader())
     try:
         yield
     finally:

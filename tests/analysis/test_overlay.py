@@ -11,7 +11,6 @@ from fiji_st._cli.main import main
 from fiji_st._core import angles
 from fiji_st._draw.colours import colours_of
 
-METHODS = ["tensor"]
 # Viénot, Brettel and Mollon (1999): linear RGB as protanopes and deuteranopes see it.
 DICHROMATS = (
     [[0.11238, 0.88762, 0], [0.11238, 0.88762, 0], [0.00401, -0.00401, 1]],
@@ -36,10 +35,10 @@ def three_fibers():
     return ndimage.gaussian_filter(image, 1.5) + noise + 20
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["robust", "tensor"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_only_fibers_take_colour_and_lines(tmp_path, method, sign):
-    rgb = draw(tmp_path, 300 + sign * three_fibers(), f"--method={method}" * 0 or "--maps=none")
+    rgb = draw(tmp_path, 300 + sign * three_fibers(), f"--method={method}")
     fibers = rgb[[30, 62, 94], 20:110]
     assert (fibers[..., 0] > 2 * fibers[..., 1:].max(axis=-1)).mean() > 0.95, "red is along x"
     assert (np.ptp(rgb[:, 135:], axis=-1) > 0).mean() < 0.01

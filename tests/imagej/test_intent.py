@@ -76,6 +76,36 @@ def test_corrections_and_lengths_stay_with_their_image(host):
     dialog.press("Cancel")
 
 
+def test_a_sigma_shows_the_method_that_it_implies_and_the_recorder_names_it(host):
+    show(lines(20))
+    recorder = java.Recorder()
+    dialog = open_dialog()
+    assert dialog["Method"] == "robust"
+    dialog["Window sigma (pixels)"] = "3"
+    driver.wait_for(lambda: dialog["Method"] == "tensor")
+    dialog.press("OK")
+    assert driver.results(1)[0]["method"] == "tensor"
+    assert '"method=tensor sigma_window=3"' in str(recorder.getText())
+
+
+def test_an_earlier_versions_values_open_whole_but_do_not_bind_other_images(ij):
+    java.Prefs.set("fiji_st.1.analyze", "sigma_window=3 shrink_xy=0.8 overlay=none")
+    show(lines(20), "first")
+    dialog = open_dialog()
+    labels = ("Method", "Window sigma (pixels)", "Shrinkage in xy", "Overlay")
+    assert [dialog[label] for label in labels] == ["tensor", "3", "0.8", "none"]
+    assert "from an earlier version" in dialog.text
+    dialog.press("OK")
+    driver.results(1)
+    for count in (2, 3):
+        show(lines(20), f"image {count}")
+        dialog = open_dialog()
+        assert [dialog[label] for label in labels] == ["robust", "auto", "1", "none"]
+        assert "Not carried over from first: Window sigma 3 pixels; Shrinkage" in dialog.text
+        dialog.press("OK")
+        assert driver.results(count)[-1]["method"] == "robust"
+
+
 def test_a_preset_shows_what_it_sets_and_can_be_overruled(host):
     driver.show(driver.STACK)
     recorder = java.Recorder()
@@ -123,7 +153,8 @@ def test_lines_points_and_slices(host):
     driver.macro(
         'for (z = 1; z <= 8; z += 7) { setSlice(z); makeOval(9, 9, 50, 50); roiManager("add"); }'
     )
-    assert azimuths(driver.run("per_slice")) == [-50, 20, -50, 10, 80]
+    rows = driver.run("per_slice")
+    assert azimuths(rows) == [-50, 20, -50, 10, 80] and "z spacing" not in rows[-1]["warnings"]
     dialog = open_dialog()
     assert "2 in the ROI Manager, each on its own slice" in dialog.text
     dialog.press("Cancel")
