@@ -128,7 +128,7 @@ class _Products:
         if self.line_grid is not None:
             bundle.lines = self.line_grid.lines(samples, model)
         statistics.add_to(bundle)
-        add_cells(bundle, self.regions, model, self.settings)
+        add_cells(bundle, self.scene.regions, model, self.settings)
         return bundle
 
 
