@@ -1,7 +1,9 @@
 """`analyze` on a Dask array: a graph now, and numbers when they are asked for."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -65,7 +67,7 @@ class DaskResult(Result):
     def _tally(self, region: Region, frame: Box | None = None) -> Tally:
         counts, fields = [], self._graph.to_delayed().ravel()
         boxes = grid(whole(self.shape), self._graph.chunksize[-len(self.shape) :])
-        inside = _Sealed(_portable(region.inside))
+        inside = dask.delayed(_Sealed(_portable(region.inside)))
         for box, values in zip(boxes, fields, strict=True):
             if overlap(box, region.box) is not None:
                 place = _Sealed((box, region.box))
@@ -86,12 +88,13 @@ def measure_lazily(scene: Scene, settings: AnalysisSettings) -> DaskResult:
     outline = Measurer.outline(scene, settings)
     sides = _box_sides(outline)
     boxes = grid(whole(scene.shape), sides)
+    portable = dataclasses.replace(scene, regions=(), mask=_portable(scene.mask))
+    source = dask.delayed(_Sealed(portable))
 
     def over_boxes(task: Callable[[Measurer, Box], Any], measurer: Any) -> list[Any]:
-        return [dask.delayed(_on_box)(_Sealed((task, box)), measurer) for box in boxes]
+        return [dask.delayed(_on_box)(_Sealed((task, box)), source, measurer) for box in boxes]
 
-    portable = dataclasses.replace(scene, regions=(), mask=_portable(scene.mask))
-    planned, warnings = dask.delayed(_plan, nout=2)(_Sealed((portable, settings)))
+    planned, warnings = dask.delayed(_plan, nout=2)(source, _Sealed(settings))
     measurer = dask.delayed(_with_energy)(planned, over_boxes(Measurer.energy, planned))
     count = len(outline.model._values)
     fields = np.empty(len(boxes), object)
@@ -136,14 +139,46 @@ class _Sealed:
         self.content = content
 
 
-def _plan(sealed: _Sealed) -> tuple[Measurer, list[str]]:
-    with collect_warnings() as warnings:
-        return Measurer.plan(*sealed.content), warnings
+def _plan(source: _Sealed, settings: _Sealed) -> tuple[Measurer, list[str]]:
+    scene = source.content
+    with _readable(scene.data, scene.mask) as (data, mask), collect_warnings() as warnings:
+        measurer = Measurer.plan(dataclasses.replace(scene, data=data, mask=mask), settings.content)
+    return dataclasses.replace(measurer, data=None, mask=None), warnings
 
 
-def _on_box(sealed: _Sealed, measurer: Measurer) -> Any:
-    task, box = sealed.content
-    return task(measurer, box)
+def _on_box(job: _Sealed, source: _Sealed, measurer: Measurer) -> Any:
+    task, box = job.content
+    with _readable(source.content.data, source.content.mask) as (data, mask):
+        return task(dataclasses.replace(measurer, data=data, mask=mask), box)
+
+
+@contextlib.contextmanager
+def _readable(*arrays: Any) -> Iterator[list[Any]]:
+    """Lazy arrays that a task can read, from any of its threads.
+
+    It computes their chunks itself: if it waited for other tasks, it could hold the cluster's last
+    free thread. Only the cluster finds chunks that were persisted, so then it gives up its thread.
+    """
+    graphs = [each.dask() if isinstance(each, LazyArray) else None for each in arrays]
+    distributed, scheduler = sys.modules.get("distributed"), "synchronous"
+    with contextlib.ExitStack() as stack:
+        if distributed and any(g is not None and distributed.futures_of(g) for g in graphs):
+            scheduler = stack.enter_context(distributed.worker_client())
+        yield [
+            each if graph is None else LazyArray.wrap(_Computed(graph, scheduler))
+            for each, graph in zip(arrays, graphs, strict=True)
+        ]
+
+
+class _Computed:
+    def __init__(self, array: Any, scheduler: Any) -> None:
+        self._array, self._scheduler = array, scheduler
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunksize
+
+    def __getitem__(self, box: Box) -> Any:
+        if self._scheduler == "synchronous":
+            return self._array[box].compute(scheduler="synchronous")
+        return self._scheduler.compute(self._array[box]).result()
 
 
 def _with_energy(measurer: Measurer, sums: list[tuple[float, float]]) -> Measurer:
@@ -160,7 +195,8 @@ def _scalar(values: NDArray[np.float32], model: _Sealed, name: str) -> NDArray[n
 
 def _count(values: NDArray[np.float32], inside: _Sealed, place: _Sealed, model: Result) -> Tally:
     box, frame = place.content
-    (region,) = regions_in([Region("", frame, inside.content)], box)
+    with _readable(inside.content) as (mask,):
+        (region,) = regions_in([Region("", frame, mask)], box)
     return model._with_values(values)._tally(region, within(frame, box))
 
 

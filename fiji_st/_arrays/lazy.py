@@ -2,7 +2,6 @@
 
 import math
 import operator
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -308,25 +307,10 @@ class _Wrapped(Source):
         self.grain = tuple(chunks or (1,) * len(self.shape))
 
     def read(self, box: Box) -> NDArray[Any]:
-        part = self.array[box]
-        return np.asarray(part if self.dask() is None else _computed(part))
+        return np.asarray(self.array[box])
 
     def dask(self) -> Any:
         return self.array if hasattr(self.array, "__dask_graph__") else None
-
-
-def _computed(array: Any) -> Any:
-    """A Dask array's values, also from inside a task."""
-    try:
-        distributed = sys.modules["distributed"]
-        distributed.get_worker()
-    except (KeyError, ValueError):
-        return array.compute()
-    if not distributed.futures_of(array):
-        return array.compute(scheduler="synchronous")
-    # Only the cluster finds chunks that were persisted. The task gives up its thread to wait.
-    with distributed.worker_client() as client:
-        return client.compute(array).result()
 
 
 @dataclass(eq=False)
