@@ -93,7 +93,8 @@ class _Products:
                 arrays["colours"] *= inside
         found: dict[str, Any] = {"counts": count_regions(result, box, self.scene.regions)}
         if self.line_grid is not None:
-            found["lines"] = self.line_grid.sample(result, box, inside)
+            colours = arrays.get("colours") if self.settings.brightness == "image" else None
+            found["lines"] = self.line_grid.sample(result, box, inside, colours)
         return arrays, found
 
     def bundle(

@@ -20,7 +20,7 @@ from fiji_st._draw.vectors import SUMS, cell_sums, vector_lines, vector_step
 from fiji_st._options.overlay import OverlaySettings
 
 #: For a voxel's packed colour, its light, its vote, and whether it is in a region.
-OVERLAY_BYTES = 14
+OVERLAY_BYTES = 16
 _BYTES_PER_LINE = 200
 _ALWAYS_AFFORDABLE = 100e6  # bytes
 _WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
@@ -69,11 +69,14 @@ def _are_dark(result: Result, levels: Levels) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class LineGrid:
-    """The cells that may each get a line, `step` pixels a side: (z, rows, columns) of them."""
+    """The cells that may each get a line, `step` pixels a side: (z, rows, columns) of them.
+
+    Only voxels to which `fibers` gives a colour count, so that no line lies on the background.
+    """
 
     step: int
     shape: tuple[int, int, int]
-    colour: tuple[int, int, int]
+    fibers: Painter
 
     @classmethod
     def of(cls, scene: Scene, settings: OverlaySettings) -> "LineGrid":
@@ -86,11 +89,18 @@ class LineGrid:
                 f"The overlay would have {count:,} lines, too many for the memory. Set "
                 f"vector_spacing well above {step}, or overlay to colour."
             )
-        return cls(step, shape, _BLACK if Levels.of(scene.data).is_bright_field else _WHITE)
+        return cls(step, shape, Painter(True, False, scene.data, Levels.of(scene.data)))
 
-    def sample(self, result: Result, box: Box, inside: NDArray[np.bool_] | None) -> NDArray[Any]:
-        """What the lines in `box` are drawn from."""
-        weights = result.weights if inside is None else result.weights * inside
+    def sample(
+        self,
+        result: Result,
+        box: Box,
+        inside: NDArray[np.bool_] | None,
+        colours: NDArray[np.uint32] | None,
+    ) -> NDArray[Any]:
+        """What the lines in `box` are drawn from. `colours` are its fibers', if those are at hand."""
+        is_fiber = (self.fibers.paint(result, box) if colours is None else colours) != 0
+        weights = result.weights * (is_fiber if inside is None else is_fiber & inside)
         corner = box[-2].start, box[-1].start
         return cell_sums(result._field, weights.reshape(result._field.shape[1:]), corner, self.step)
 
@@ -104,7 +114,9 @@ class LineGrid:
                 box[-1].start // self.step,
             )
             sums[slices, top : top + part.shape[1], left : left + part.shape[2]] += part
-        return vector_lines(sums, self.step, model.tissue_spacing, self.colour)
+        assert self.fibers.levels is not None
+        colour = _BLACK if self.fibers.levels.is_bright_field else _WHITE
+        return vector_lines(sums, self.step, model.tissue_spacing, colour)
 
 
 def add_views(bundle: Bundle, scene: Scene, colours: Colours, settings: OverlaySettings) -> None:

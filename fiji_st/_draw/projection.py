@@ -66,14 +66,7 @@ def orthogonal_picture(views: Projections, spacing: tuple[float, ...], unit: str
     unit = "pixels" if unit == "pixel" else unit
 
     def draw(figure: "Figure") -> None:
-        axes = figure.subplots(
-            2,
-            2,
-            sharex="col",
-            sharey="row",
-            width_ratios=[width, depth],
-            height_ratios=[height, depth],
-        )
+        axes = figure.subplots(2, 2, width_ratios=[width, depth], height_ratios=[height, depth])
         panels = (
             (axes[0, 0], views.along_z, width, height),
             (axes[0, 1], views.along_x.swapaxes(0, 1), depth, height),
@@ -81,11 +74,10 @@ def orthogonal_picture(views: Projections, spacing: tuple[float, ...], unit: str
         )
         for panel, pixels, across, down in panels:
             skip = math.ceil(max(pixels.shape) / (3 * _PICTURE_SIDE))
-            panel.imshow(pixels[::skip, ::skip], extent=(0, across, down, 0), aspect="auto")
+            panel.imshow(pixels[::skip, ::skip], extent=(0, across, down, 0))
         axes[0, 0].set(ylabel=f"y ({unit})")
         axes[1, 0].set(xlabel=f"x ({unit})", ylabel=f"z ({unit})")
-        axes[0, 1].set(xlabel=f"z ({unit})")
-        axes[0, 1].tick_params(labelbottom=True)
+        axes[0, 1].set(xlabel=f"z ({unit})", yticklabels=[])
         axes[1, 1].set_axis_off()
 
     scale = _PICTURE_SIDE / (max(width, height) + depth)
