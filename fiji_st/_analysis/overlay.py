@@ -98,7 +98,7 @@ class LineGrid:
         inside: NDArray[np.bool_] | None,
         colours: NDArray[np.uint32] | None,
     ) -> NDArray[Any]:
-        """What the lines in `box` are drawn from. `colours` are its fibers', if those are at hand."""
+        """What the lines in `box` are drawn from. `colours` are its fibers', if at hand."""
         is_fiber = (self.fibers.paint(result, box) if colours is None else colours) != 0
         weights = result.weights * (is_fiber if inside is None else is_fiber & inside)
         corner = box[-2].start, box[-1].start

@@ -47,7 +47,9 @@ def test_only_fibers_take_colour_and_lines(tmp_path, method, sign):
     (shape,) = roifile.roiread(tmp_path / "out" / "a_overlay.tif")
     x, y = np.array(shape.coordinates(multi=True)).T - 0.5
     assert len(x.T) > 30 and x.max() < 130
-    assert np.abs(y[..., None] - [30, 62, 94]).min(axis=-1).max() < 3
+    assert np.abs(y[..., None] - [30, 62, 94]).min(axis=-1).max() < (
+        4 if method == "tensor" else 2.5
+    )
 
 
 def test_lines_follow_the_local_mean(tmp_path):

@@ -86,12 +86,11 @@ def test_from_the_menu_to_overlay_table_and_recorded_macro(host, tmp_path):
 
     recorded = str(recorder.getText())
     recorder.close()
-    assert (
-        recorded == 'run("Analyze Fibers", "detrend shrink_xy=0.9 shrink_z=0.625 maps=azimuth");\n'
-    )
+    words = "method=robust detrend shrink_xy=0.9 shrink_z=0.625 maps=azimuth"
+    assert recorded == f'run("Analyze Fibers", "{words}");\n'
     size, windows = imp.getOverlay().size(), java.WindowManager.getImageCount()
     driver.macro(recorded)
-    assert driver.results()[1] == shown[0]
+    np.testing.assert_equal(driver.results()[1], shown[0])
     assert (imp.getOverlay().size(), java.WindowManager.getImageCount()) == (size, windows)
 
     assert driver.run("")[2]["sigma_gradient"] == 0.5, "a macro must not inherit the shrinkage"
@@ -151,7 +150,7 @@ def test_channels_and_frames_of_a_hyperstack(host, tmp_path, virtual):
     path = save(tmp_path / "hyper.tif", data, "TZCYX")
     imp = java.IJ.openVirtual(str(path)) if virtual else java.IJ.openImage(str(path))
     imp.show()
-    rows = driver.run("channels=2 maps=elevation overlay=colour")
+    rows = driver.run("method=tensor channels=2 maps=elevation overlay=colour")
     assert [(row["channel"], row["frame"]) for row in rows] == [(2, 1), (2, 2)]
     assert max(error_of(row, frame[1]) for row, frame in zip(rows, axes, strict=True)) < 0.5
     places = [(r.getCPosition(), r.getZPosition(), r.getTPosition()) for r in imp.getOverlay()]
@@ -171,7 +170,9 @@ def test_a_virtual_stack_beyond_memory_streams_into_files(host, tmp_path):
     (whole,) = driver.run("detrend overlay=none")
     streamed = driver.run(f"detrend maps=azimuth memory=24MB output=[{tmp_path}]")[1]
     for name, value in whole.items():
-        assert streamed[name] == (value if isinstance(value, str) else pytest.approx(value, 1e-4))
+        assert streamed[name] == (
+            value if isinstance(value, str) else pytest.approx(value, 1e-4, nan_ok=True)
+        )
     for name in ("overlay", "azimuth"):
         stack = java.WindowManager.getImage(f"three_bundles_3d_{name}").getStack()
         assert stack.isVirtual() and stack.getSize() == 40

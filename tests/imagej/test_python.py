@@ -105,9 +105,9 @@ def test_filters_as_a_first_step():
     truth = axis_of(25)
     image = thin_lines(truth, (96, 96), blur=1.5).astype("f4")
     image[np.random.default_rng(1).random(image.shape) < 0.01] = 50
-    assert fs.analyze(image).summary()["dispersion_deg"] > 30
+    assert fs.analyze(image, method="tensor").summary()["dispersion_deg"] > 30
     cleaned = fs.analyze(
-        image, filters="Median...: radius=1; Gaussian Blur...: sigma=0.5"
+        image, method="tensor", filters="Median...: radius=1; Gaussian Blur...: sigma=0.5"
     ).summary()
     assert cleaned["dispersion_deg"] < 8 and error_of(cleaned, truth) < 1
     with pytest.raises(fs.InputError, match="shape"):
