@@ -1,5 +1,6 @@
 """What ImageJ adds to the analysis, and memory over a long batch. It needs a display or Xvfb."""
 
+import shutil
 import subprocess
 import tempfile
 import time
@@ -17,13 +18,14 @@ from fiji_st._cli.main import main
 from fiji_st._java import classes as java
 from fiji_st._java.jars import imagej_jar
 from fiji_st._java.start import _has_display, _start_virtual_display
+from fiji_st.imagej._entries import bundled
 
 COMMAND = 'run("Analyze Fibers", "");'
 TIMED = f"""open(getArgument()); best = 1e9;
-for (i = 0; i < 3; i++) {{
+for (i = 0; i < 8; i++) {{
   Overlay.remove; start = getTime(); {COMMAND} best = minOf(best, getTime() - start);
 }}
-File.saveString(best, getArgument() + ".txt"); call("java.lang.System.exit", 0);"""
+File.saveString(best, getArgument() + ".txt");"""
 
 
 def save(path, image):
@@ -31,10 +33,15 @@ def save(path, image):
     tifffile.imwrite(path, image, imagej=True, resolution=(1, 1), metadata=metadata)
 
 
-def through_the_installed_script(path, folder):
-    (folder / "plugins").mkdir()
+def timed_in_process(path):
+    imagej.run_macro(TIMED + 'close("*");', str(path))
+    return float(Path(f"{path}.txt").read_text()) / 1000
+
+
+def timed_in_stock_imagej(path, folder):
+    (folder / "plugins").mkdir(exist_ok=True)
     main(["install", "--fiji", str(folder)])
-    (folder / "timed.ijm").write_text(TIMED)
+    (folder / "timed.ijm").write_text(TIMED + 'call("java.lang.System.exit", 0);')
     launch = ["java", f"-Dplugins.dir={folder}", "-cp", imagej_jar(), "ij.ImageJ", "-port0"]
     subprocess.run([*launch, "-macro", folder / "timed.ijm", path], check=True, timeout=300)
     return float(Path(f"{path}.txt").read_text()) / 1000
@@ -68,21 +75,16 @@ if __name__ == "__main__":
         folder = Path(name)
         memory = memory_after_batches(folder)
         save(folder / "stack.tif", image)
-        java.IJ.open(str(folder / "stack.tif"))
-        times = best_times(
-            {
-                "core": lambda: fs.analyze(image, 1.0).summary(),
-                "in-process": lambda: imagej.run_macro(COMMAND),
-            },
-            repeats=5,
-        )
-        times["installed script"] = through_the_installed_script(folder / "stack.tif", folder)
+        times = best_times({"core": lambda: fs.analyze(image, 1.0).summary()}, repeats=5)
+        sample = Path(shutil.copy(bundled("sample_data") / "three_bundles_3d.tif", folder))
+        for prefix, path in (("", folder / "stack.tif"), ("sample ", sample)):
+            times[f"{prefix}in-process"] = timed_in_process(path)
+            times[f"{prefix}stock"] = timed_in_stock_imagej(path, folder)
     print(", ".join(f"{name} {seconds:.2f} s" for name, seconds in times.items()))
     print("resident and Java heap (MB):", [tuple(map(round, pair)) for pair in memory])
     targets.at_most("in-process over the core", times["in-process"] / times["core"], 2)
-    targets.at_most(
-        "installed script, seconds more", times["installed script"] - times["in-process"], 4
-    )
+    targets.at_most("stock over in-process", times["stock"] / times["in-process"], 2)
+    targets.at_most("the same on the sample", times["sample stock"] / times["sample in-process"], 2)
     targets.at_most("resident memory after 200 more images", memory[-1][0] / memory[0][0], 1.1)
     targets.at_most("Java's heap after them, MB more", memory[-1][1] - memory[0][1], 5)
     targets.finish()

@@ -1,0 +1,1 @@
+"""Builds the one file that sets fiji-st up from inside Fiji."""
