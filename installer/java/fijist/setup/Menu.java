@@ -38,7 +38,7 @@ final class Menu {
     static void requireRoom() throws IOException {
         if (isInstalled()) return;
         try {
-            Files.delete(Files.createTempDirectory(folder().getParent(), "fiji-st"));
+            Files.delete(Files.createDirectories(folder().resolveSibling(".fiji-st-trial")));
         } catch (IOException error) {
             throw new IOException("The menu cannot be written into " + folder().getParent()
                     + ".\nMove Fiji to a folder of your own, such as your home folder, and try again.");

@@ -45,10 +45,12 @@ final class PrivatePython {
             Files.copy(javas, ours);
     }
 
-    /** The wheels have been checked, and are all that is needed. One of them is pip's. */
-    void install(List<Path> wheels) throws IOException {
-        Path pip = wheels.stream()
+    /** The wheels have been checked, and are all that is needed. That of pip only runs. */
+    void install(List<Path> all) throws IOException {
+        Path pip = all.stream()
                 .filter(wheel -> wheel.getFileName().toString().startsWith("pip-")).findFirst().get();
+        List<Path> wheels = new ArrayList<>(all);
+        wheels.remove(pip);
         long total = wheels.stream().mapToLong(wheel -> wheel.toFile().length()).sum();
         long done = 0;
         long batchSize = 0;
@@ -58,8 +60,8 @@ final class PrivatePython {
             batchSize += Files.size(wheel);
             if (batchSize < total / BATCHES && done + batchSize < total) continue;
             batch.addAll(0, Arrays.asList(pip.resolve("pip").toString(), "--isolated", "install",
-                    "--no-index", "--no-deps", "--no-compile", "--no-cache-dir", "--ignore-installed",
-                    "--no-warn-script-location", "--disable-pip-version-check"));
+                    "--no-index", "--no-deps", "--no-compile", "--no-cache-dir",
+                    "--quiet", "--no-warn-script-location", "--disable-pip-version-check"));
             run(pip.getParent(), batch);
             done += batchSize;
             progress.show("Installing the packages", (double) done / total);
