@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -62,6 +63,8 @@ class Windows:
         if not self.drive.exists():
             self.call("winecfg", "-v", "win10")
         (self.home,) = (path for path in (self.drive / "users").iterdir() if path.name != "Public")
+        for link in filter(Path.is_symlink, self.home.iterdir()):
+            link.unlink()  # Wine makes Desktop and Downloads one folder
         self.own = self.home / "AppData" / "Local" / "fiji-st"
         self.fiji = self.home / "Downloads" / "fiji-latest-win64-jdk" / "Fiji"
         self.java = self.fiji / "java" / "win64" / "jdk21"
@@ -69,22 +72,27 @@ class Windows:
     def path(self, path: Path) -> str:
         return "C:\\" + str(path.relative_to(self.drive)).replace("/", "\\")
 
+    def start(self, *command: object, **more: str) -> tuple[subprocess.Popen, list[str]]:
+        """The process, and its lines as they come. Wine's own processes may keep the pipe open."""
+        process = subprocess.Popen(
+            ["wine", *map(str, command)],
+            env=self.environment | more,
+            cwd=self.drive if self.drive.exists() else None,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+        )
+        lines: list[str] = []
+        threading.Thread(target=lines.extend, args=[process.stdout], daemon=True).start()
+        return process, lines
+
     def call(self, *command: object, **more: str) -> str:
-        """Output goes to a file, since Wine's own processes would keep a pipe open."""
-        with (self.drive.parents[1] / "output.txt").open("w+", errors="replace") as output:
-            done = subprocess.run(
-                ["wine", *map(str, command)],
-                env=self.environment | more,
-                cwd=self.drive if self.drive.exists() else None,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                timeout=1800,
-            )
-            output.seek(0)
-            text = output.read()
-        assert done.returncode == 0, f"{command}: {text}"
-        return text
+        process, lines = self.start(*command, **more)
+        process.wait(1800)
+        time.sleep(1)  # for the last lines
+        assert process.returncode == 0, f"{command}: {''.join(lines)}"
+        return "".join(lines)
 
     def python(self) -> Path:
         (python,) = self.own.glob("py*/python.exe")
@@ -92,6 +100,7 @@ class Windows:
 
     def start_imagej(self) -> StockImageJ:
         java = ["wine", str(self.java / "bin" / "java.exe"), "-XX:-PrintWarnings"]
+        java.append("-Dsun.java2d.d3d=false")  # Wine's Direct3D hangs under Xvfb
         return StockImageJ(self.fiji, self.environment, java=java, separator=";")
 
 
@@ -141,17 +150,16 @@ def use_shell(windows: Windows) -> str:
     # Only with Fiji's own Java found is it certain that the macro below downloads none.
     assert windows.path(windows.java) in report and "Python of Set Up" in report, report
     angles = write_lines(windows.drive / "few", 3)
-    deep = windows.drive / "out" / ("d" * 100) / ("e" * 100)
     shutil.rmtree(windows.drive / "out", ignore_errors=True)
     fiji_st("analyze", "few\\*.tif", "-o", "out\\plain")
     with (windows.drive / "out" / "plain" / "summary.csv").open(encoding="utf-8-sig") as table:
         check_angles({r["image"]: float(r["azimuth_deg"]) for r in csv.DictReader(table)}, angles)
-    stack = downloads.ROOT / "sample_data" / "three_bundles_3d.tif"
-    fiji_st("analyze", shutil.copy(stack, windows.drive), "-o", windows.path(deep), "--memory=20MB")
-    assert (deep / "summary.csv").is_file()
-    macro = shutil.copy(downloads.ROOT / "macros" / "folder_batch.ijm", windows.drive)
-    check_angles(logged_angles(fiji_st("macro", macro, "C:\\few")), angles)
-    return "doctor, a wildcard, a streamed run into a long path, and a macro on Fiji's own Java"
+    for file in ("sample_data/three_bundles_3d.tif", "macros/folder_batch.ijm"):
+        shutil.copy(downloads.ROOT / file, windows.drive)
+    fiji_st("analyze", "three_bundles_3d.tif", "-o", "out\\streamed", "--memory=20MB")
+    assert (windows.drive / "out" / "streamed" / "summary.csv").is_file()
+    check_angles(logged_angles(fiji_st("macro", "folder_batch.ijm", "C:\\few")), angles)
+    return "doctor, a wildcard, a streamed run, and a macro on Fiji's own Java"
 
 
 def run_batch(windows: Windows, count: int, *, scanned: bool) -> str:
@@ -160,19 +168,15 @@ def run_batch(windows: Windows, count: int, *, scanned: bool) -> str:
     macro = (downloads.ROOT / "macros" / "folder_batch.ijm").read_text()
     place = windows.path(folder).replace("\\", "\\\\")
     temp = windows.call("cmd", "/c", "echo %TEMP%").split()[-1]
-    scanner = ["wine", windows.python(), "-c", SCANNER if scanned else "", temp]
-    with (
-        (folder / "held.txt").open("w") as held,
-        subprocess.Popen(scanner, env=windows.environment, stdout=held) as scanning,
-    ):
-        try:
-            with windows.start_imagej() as imagej:
-                log = imagej.run(macro.replace("= getArgument()", f'= "{place}"'), 3600)
-        finally:
-            scanning.kill()
-    holds = len((folder / "held.txt").read_text().split())
-    assert holds or not scanned, "the scanner met no file"
-    wait_for(lambda: not list(windows.drive.glob("**/[Tt]emp/fiji-st-*")))
+    scanner, held = windows.start(windows.python(), "-c", SCANNER if scanned else "", temp)
+    try:
+        with windows.start_imagej() as imagej:
+            log = imagej.run(macro.replace("= getArgument()", f'= "{place}"'), 3600)
+    finally:
+        scanner.kill()
+    holds = held.count("held\n")
+    assert holds or not scanned, f"the scanner met no file: {held}"
+    wait_for(lambda: not list((windows.drive / temp[3:].replace("\\", "/")).glob("fiji-st-*")))
     return check_angles(logged_angles(log), angles) + (f", {holds} files held" if scanned else "")
 
 

@@ -57,6 +57,13 @@ public class Remote {
             case "busy":
                 return Thread.getAllStackTraces().keySet().stream()
                         .anyMatch(thread -> thread.getName().endsWith("Macro$"));
+            case "threads":
+                StringBuilder stacks = new StringBuilder();
+                Thread.getAllStackTraces().forEach((thread, frames) -> {
+                    if (thread.getName().matches("AWT-.*|.*Macro\\$|Set Up"))
+                        stacks.append(thread.getName() + " " + thread.getState() + " " + java.util.Arrays.toString(java.util.Arrays.copyOf(frames, 12)) + "\n");
+                });
+                return stacks;
             case "evaluate":
                 return IJ.runMacro(words[1]);
             case "log":

@@ -100,7 +100,9 @@ class StockImageJ:
         return dict(line.split("\t") for line in self.ask("dialogs").splitlines())
 
     def wait_for(self, condition, seconds=90):
-        return wait_for(condition, seconds, lambda: f"{self.dialogs()} {self.ask('log')}")
+        return wait_for(
+            condition, seconds, lambda: [self.ask(n) for n in ("dialogs", "log", "threads")]
+        )
 
     def read(self, title, seconds=90):
         """The text of that dialog, once it shows."""
@@ -152,5 +154,5 @@ class StockImageJ:
         self.finish(240)
         assert int(self.ask("evaluate", 'return "" + Overlay.size;')) >= 1
         azimuth = float(self.ask("evaluate", 'return "" + getResult("azimuth_deg", 0);'))
-        assert abs(azimuth - 30) <= 2
+        assert abs(azimuth - 30) <= 2 and self.ask("bar") == ""
         return f"an overlay, and {azimuth:.1f}° for 30°"
