@@ -13,6 +13,8 @@ import pytest
 
 from fiji_st._java.jars import imagej_jar
 
+#: As Fiji's launcher has them. Plain ImageJ loads its plugins itself.
+LAUNCHER_CLASSES = ["remote", "jars/*", "plugins/*", "plugins/Fiber Orientation/*"]
 SET_UP = "Set Up Fiber Orientation"
 SETTING_UP = "Setting up Fiber Orientation"
 
@@ -67,7 +69,7 @@ class StockImageJ:
             "-Dplugins.dir=.",
             *options,
         )
-        classes = separator.join(["remote", "ij.jar", "jars/*"])
+        classes = separator.join(["remote", "ij.jar"] if main == "ij.ImageJ" else LAUNCHER_CLASSES)
         self.process = subprocess.Popen(
             [*(java or [shutil.which("java")]), *options, "-cp", classes, "Remote", main],
             cwd=fiji,
@@ -100,9 +102,8 @@ class StockImageJ:
         return dict(line.split("\t") for line in self.ask("dialogs").splitlines())
 
     def wait_for(self, condition, seconds=90):
-        return wait_for(
-            condition, seconds, lambda: [self.ask(n) for n in ("dialogs", "log", "threads")]
-        )
+        state = ("dialogs", "log", "threads")
+        return wait_for(condition, seconds, lambda: [self.ask(part) for part in state])
 
     def read(self, title, seconds=90):
         """The text of that dialog, once it shows."""
@@ -132,7 +133,8 @@ class StockImageJ:
     def set_up(self):
         self.ask("choose", "Set Up")
         self.answer(SET_UP)
-        outcome = self.answer(SET_UP, seconds=3600)
+        self.wait_for(lambda: self.dialogs().keys() - {SETTING_UP}, 3600)
+        outcome = self.answer(SET_UP, seconds=1)
         assert "has passed its test" in outcome, outcome
         return f"{outcome} {self.ask('log')}"
 

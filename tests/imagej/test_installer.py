@@ -104,14 +104,15 @@ def test_from_the_one_file_through_a_proxy_to_an_overlay_and_a_table(user):
     (user.own / "downloads" / PYTHON_ARCHIVE).write_bytes(b"cut short")
     user.server.requests.clear()
     with user.start_imagej(http_proxy=user.server.address) as imagej:
-        assert "Restart" not in imagej.set_up()
+        needs_restart = "Restart" in imagej.set_up()
         # A request to a proxy names the whole address. The wheels were kept from the last try.
         assert user.server.requests == [user.server.download(PYTHON_ARCHIVE).file]
         assert user.pythons() == ["py1"]
         assert list(user.own.glob("py1/**/fiji_st/_kernels/**/*.nbc")), "no kernel was compiled"
 
-        imagej.check_menu()
-        assert user.processes()
+        assert needs_restart == (user.fiji / "jars").exists()
+        if not needs_restart:
+            imagej.check_menu()
     wait_for(lambda: not user.processes())
     for path in user.menu.rglob("*.*"):
         assert b"Nym" not in path.read_bytes(), "Fiji's updater would pass this path on"
@@ -143,7 +144,7 @@ def test_an_upgrade_is_cancelled_then_made_offline_and_then_removed(user, tmp_pa
         wait_for_stage(imagej, "Compiling")
         imagej.answer(SETTING_UP, button="Cancel")
         imagej.check_menu()
-        assert user.pythons() == ["py1"]
+        assert user.pythons() == ["py1"] and user.processes()
 
         begin(imagej, "Save the files for an offline computer")
         imagej.answer("Save the files for an offline computer", tmp_path)

@@ -97,8 +97,10 @@ public final class SetUp implements PlugIn {
             installation.setUp(release, source, progress);
         }
         String done = "fiji-st " + release.version + " is set up, and has passed its test.\n";
-        if (!hadMenu && IJ.getInstance() != null) Menus.updateImageJMenus();
-        if (hadMenu || !Menus.getCommands().containsKey("Analyze Fibers")) done += "Restart Fiji. ";
+        // Fiji reads its jars only as it starts, and so does plain ImageJ one that it has open.
+        boolean isFiji = Files.isDirectory(Menu.fijiFolder().resolve("jars"));
+        if (hadMenu || isFiji || IJ.getInstance() == null) done += "Restart Fiji now. ";
+        else Menus.updateImageJMenus();
         tell(done + "To try it, choose Open Sample and then Analyze Fibers from this menu.");
     }
 
