@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import threading
 import time
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,25 @@ def run_batch(windows: Windows, count: int, *, scanned: bool) -> str:
     return check_angles(logged_angles(log), angles) + (f", {holds} files held" if scanned else "")
 
 
+def upgrade_and_remove(windows: Windows) -> None:
+    """Both meet a worker that is running, and a jar that ImageJ has open."""
+    menu_jar = windows.fiji / "plugins" / "Fiber Orientation" / "fiji_st_menu.jar"
+    current = menu_jar.read_bytes()
+    with zipfile.ZipFile(menu_jar, "a") as jar:
+        jar.writestr("older", "")
+    with windows.start_imagej() as imagej:
+        report("Menu", imagej.check_menu)
+        report("Set Up again", imagej.set_up)
+        assert menu_jar.read_bytes() == current and windows.python().parent.name == "py2"
+    with windows.start_imagej() as imagej:
+        report("Menu", imagej.check_menu)
+        report("Remove", imagej.remove)
+    assert not windows.own.exists()
+    with windows.start_imagej() as imagej:
+        listed = imagej.ask("evaluate", 'List.setCommands; return List.get("Analyze Fibers");')
+        assert listed == "" and not imagej.dialogs()
+
+
 def report(name: str, step, *arguments, **more) -> None:
     start = time.monotonic()
     print(f"{name}: {step(*arguments, **more)} ({time.monotonic() - start:.0f} s)", flush=True)
@@ -196,6 +216,9 @@ def main() -> None:
     with virtual_display() as display, Server(work / "parts" / "files") as server:
         windows = Windows(work, display)
         try:
+            windows.start(
+                "notepad"
+            )  # or the first Java starts Wine's desktop, which holds its pipe
             prepare(windows, work / "parts", server)
             with windows.start_imagej() as imagej:
                 report("Set Up", imagej.set_up)
@@ -203,12 +226,7 @@ def main() -> None:
             report("Shell", use_shell, windows)
             for run in range(1, arguments.runs + 1):
                 report(f"Macro {run}", run_batch, windows, arguments.images, scanned=run % 2 == 1)
-            with windows.start_imagej() as imagej:
-                report("Menu", imagej.check_menu)
-                report("Set Up again", imagej.set_up)
-                report("Menu", imagej.check_menu)
-                report("Remove", imagej.remove)
-            assert not windows.own.exists()
+            upgrade_and_remove(windows)
         finally:
             subprocess.run(["wineserver", "--kill"], env=windows.environment)
     print("All passed.")
