@@ -11,7 +11,7 @@ import jpype
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.errors import InputError, collect_warnings
+from fiji_st._core.errors import Cancelled, InputError, collect_warnings
 from fiji_st._io.arrays import as_image
 from fiji_st._io.layout import override
 from fiji_st._java import classes as java
@@ -148,6 +148,7 @@ def _run(imp: Any, command: str, options: str) -> Any:
     was_running, outer_macro = running.getBoolean(None), caller.get(None)
     java.WindowManager.setTempCurrentImage(imp)
     java.IJ.getErrorMessage()
+    java.IJ.resetEscape()  # After Esc a filter stops short, and says nothing.
     java.IJ.redirectErrorMessages(True)
     java.IJ.setExceptionHandler(jpype.JProxy("ij.IJ$ExceptionHandler", {"handle": failures.append}))
     thread.setName("Run$_fiji-st")
@@ -167,6 +168,8 @@ def _run(imp: Any, command: str, options: str) -> Any:
         thread.setName(name)
         java.IJ.setExceptionHandler(None)
         java.IJ.redirectErrorMessages(False)
+    if java.IJ.escapePressed():
+        raise Cancelled
     if problem := reported or next(iter(failures), None):
         raise InputError(f"ImageJ's {command} failed: {' '.join(str(problem).split())}")
     return java.WindowManager.getCurrentImage() or imp

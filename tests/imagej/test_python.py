@@ -96,6 +96,11 @@ def test_failures_are_raised(noise):
         imagej.run_filter(noise, "Skeletonize")
 
 
+def test_an_earlier_escape_does_not_stop_a_filter(noise):
+    java.IJ.setKeyDown(jimport("java.awt.event.KeyEvent").VK_ESCAPE)
+    assert imagej.run_filter(noise, "Median...", radius=2).std() < noise.std() / 2
+
+
 def test_run_macro_returns_text():
     assert imagej.run_macro("return toUpperCase(getArgument());", 'a "b" é') == 'A "B" É'
     assert imagej.run_macro("exit;") is None
