@@ -1,5 +1,6 @@
 """The public entry to the structure tensor."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from fiji_st._analysis.measurer import measure
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.lazy import LazyArray
 from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.image import Region
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.settings import takes_options
 
@@ -73,6 +75,7 @@ def analyze(
             result = measure_lazily(scene, settings)
         else:
             result = measure(scene, settings)
+    result._scene = dataclasses.replace(scene, regions=(Region.whole(scene.shape),))
     result.warnings = tuple(warnings)
     for message in warnings:
         warn(message)

@@ -39,7 +39,7 @@ class DaskResult(Result):
 
     def __init__(self, graph: Any, fitted: Any, outline: Result) -> None:
         vars(self).update(vars(outline))
-        del self._values, self._typical_energy
+        del self._values, self._typical_energy, self._of_method
         self._graph, self._fitted, self._outline = graph, fitted, _Sealed(outline)
         self.shape = graph.shape[-len(self.spacing) :]
 
@@ -51,6 +51,10 @@ class DaskResult(Result):
     @cached_property
     def _typical_energy(self) -> float:  # type: ignore[override]
         return self._compute(self._fitted[0])._typical_energy
+
+    @cached_property
+    def _of_method(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._compute(self._fitted[0])._of_method
 
     def _components(self, which: slice) -> Any:
         return da.moveaxis(self._graph[which, *self._own_axes], 0, -1)

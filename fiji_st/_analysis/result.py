@@ -1,8 +1,9 @@
 """The result of `analyze`."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from fiji_st._analysis.inputs import as_mask
 from fiji_st._analysis.orientationj import as_cropped
 from fiji_st._arrays.boxes import Box, as_3d, bounding_box, whole
+from fiji_st._core.bundle import Row
 from fiji_st._core.errors import warn
-from fiji_st._core.image import Region
+from fiji_st._core.image import Region, Scene
 from fiji_st._kernels.measures import scalar_map
 from fiji_st._kernels.simd import aligned_copy
 from fiji_st._options.analysis import AnalysisSettings
@@ -23,9 +25,10 @@ from fiji_st._stats.warnings import mean_warning
 class Result:
     """Fiber directions on the image's own grid. `fiji_st.analyze` makes it.
 
-    Every map is float32, and NaN where a voxel has no orientation. The scalar maps are computed
-    when first asked for. If the image was a Dask array, so are the maps, and `summary` and
-    `histogram` compute when they are called.
+    Every map is float32. The direction is NaN where a voxel has no orientation. `anisotropy`,
+    `energy` and `eigenvalues` are the structure tensor's under every method, and NaN where that is
+    too weak. The scalar maps are computed when first asked for. If the image was a Dask array, so
+    are the maps, and the methods compute when they are called.
 
     Attributes
     ----------
@@ -39,6 +42,15 @@ class Result:
         If `block_size` was given, a Result with one voxel for each block; else None.
     warnings
         What may make this result misleading.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st import analyze
+    >>> y, x = np.mgrid[:64, :64]
+    >>> result = analyze(np.cos((x + y) / 2))
+    >>> round(float(result.azimuth[32, 32])), result.vectors.shape
+    (45, (64, 64, 2))
     """
 
     def __init__(
@@ -60,11 +72,17 @@ class Result:
         self.spacing = spacing
         self.tissue_spacing = tissue_spacing
         self.unit = unit
+        self._scene: Scene | None = None  # what was measured, to draw on
         self.blocks: Result | None = None
         self.warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<fiji_st.Result: {self.ndim}D directions on {' × '.join(map(str, self.shape))}>"
+
+    def _repr_html_(self) -> str:
+        from fiji_st._analysis.keeping import notebook_html
+
+        return notebook_html(self)
 
     @property
     def ndim(self) -> int:
@@ -108,11 +126,34 @@ class Result:
 
     @cached_property
     def weights(self) -> NDArray[np.float32]:
-        """Each voxel's vote in summaries and histograms. 0 where there is no orientation."""
+        """Each voxel's vote in summaries and histograms; 0 where there is no orientation.
+
+        By default it is proportional to the length of fiber whose crest runs through the voxel.
+        """
         return self._map("weights")
 
     def summary(self, region: ArrayLike | None = None) -> dict[str, float]:
-        """Axial statistics of the image, or of a boolean `region`, named as in summary.csv."""
+        """The numbers of summary.csv. It warns if they are likely to mislead.
+
+        Parameters
+        ----------
+        region
+            A boolean array of the image's shape, or of one slice's. None is the whole image.
+
+        Returns
+        -------
+        dict
+            By column: "azimuth_deg", "order_parameter", their standard errors, and more.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fiji_st import analyze
+        >>> y, x = np.mgrid[:64, :64]
+        >>> result = analyze(np.cos((x + y) / 2))
+        >>> round(result.summary(x < 32)["order_parameter"], 2)
+        1.0
+        """
         counted = self._tally(self._region(region))
         summary, warning = self._summarise(counted)
         if warning:
@@ -120,8 +161,119 @@ class Result:
         return summary
 
     def histogram(self, region: ArrayLike | None = None) -> dict[str, NDArray[np.float64]]:
-        """The share of the votes in bins of 1°: "angle_deg", "azimuth" and, in 3D, "elevation"."""
+        """The share of the votes in bins of 1°.
+
+        Parameters
+        ----------
+        region
+            A boolean array of the image's shape, or of one slice's. None is the whole image.
+
+        Returns
+        -------
+        dict
+            The bins' centres as "angle_deg", the shares as "azimuth" and, in 3D, "elevation".
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fiji_st import analyze
+        >>> y, x = np.mgrid[:64, :64]
+        >>> result = analyze(np.cos((x + y) / 2))
+        >>> shares = result.histogram()
+        >>> float(shares["angle_deg"][shares["azimuth"].argmax()])
+        45.0
+        """
         return shares_of(self._tally(self._region(region)))
+
+    def rows(self, regions: Mapping[str, ArrayLike] | None = None) -> list[Row]:
+        """The rows of summary.csv, as ``pandas.DataFrame`` takes them.
+
+        Parameters
+        ----------
+        regions
+            A boolean array for each row, by its name. None gives one row for the whole image.
+
+        Returns
+        -------
+        list of dict
+            `summary`, with the region's name, the method, what that took, and the warnings.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fiji_st import analyze
+        >>> y, x = np.mgrid[:64, :64]
+        >>> result = analyze(np.cos((x + y) / 2))
+        >>> [(row["region"], row["method"]) for row in result.rows({"left": x < 32})]
+        [('left', 'robust')]
+        """
+        named: Mapping[str, ArrayLike | None] = {"all": None} if regions is None else regions
+        rows = [self._row(name, self._tally(self._region(at))) for name, at in named.items()]
+        for row in rows:
+            row["warnings"] = " ".join(filter(None, (*self.warnings, str(row["warnings"]))))
+        return rows
+
+    def colour_image(
+        self, brightness: Literal["image", "anisotropy"] = "image"
+    ) -> NDArray[np.uint8]:
+        """The fibers coloured by their direction, on black.
+
+        Parameters
+        ----------
+        brightness
+            What sets the brightness. Blocks have no image, and take the anisotropy.
+
+        Returns
+        -------
+        ndarray
+            RGB, with the maps' shape and a last axis of 3.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fiji_st import analyze
+        >>> y, x = np.mgrid[:64, :64]
+        >>> result = analyze(np.cos((x + y) / 2))
+        >>> result.colour_image().shape
+        (64, 64, 3)
+        """
+        from fiji_st._analysis.keeping import colour_image
+
+        return colour_image(self, brightness)
+
+    def save(
+        self, folder: str | os.PathLike[str], name: str = "image", *, overwrite: bool = False
+    ) -> list[str]:
+        """Write the tables, maps and overlay that ``fiji-st analyze`` does, and the settings.
+
+        Parameters
+        ----------
+        folder
+            It is made if it is not there.
+        name
+            The image's name in the tables. It starts the names of the other files.
+        overwrite
+            Whether to replace files of the same names.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fiji_st import analyze
+        >>> y, x = np.mgrid[:64, :64]
+        >>> result = analyze(np.cos((x + y) / 2))
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     "summary.csv" in result.save(folder)
+        True
+        """
+        from fiji_st._analysis.keeping import save
+
+        return save(self, folder, name, overwrite=overwrite)
 
     @property
     def _field(self) -> NDArray[np.float32]:
@@ -205,6 +357,10 @@ class Result:
         """The numbers of a row, and its warning."""
         summary = summarise(counted, of_gradients=self._weighting == "gradient")
         return summary, mean_warning(counted, self._settings.method)
+
+    def _row(self, region: str, counted: Tally) -> Row:
+        summary, warning = self._summarise(counted)
+        return {"region": region, **summary, **self._used, "unit": self.unit, "warnings": warning}
 
 
 def values_per_voxel(method: str, ndim: int) -> int:

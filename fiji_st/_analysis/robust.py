@@ -25,6 +25,10 @@ _WINDOW = {2: (1.5, 0.9), 3: (1.25, 1.55)}
 _CROWDING = (0.15, 0.45)
 _NARROWEST_WINDOW = {2: 0.0, 3: 2.2}  # pixels; it takes that many slices to steady an elevation
 _ENERGY_OF_STRONG = 4.0  # over the mean energy of tissue, roughly, to which min_energy refers
+_LEAN = 1.3  # towards dark fibers on a bright field, and otherwise towards bright ones
+# The windowed vote under which a voxel has no orientation, as a share of a lone fiber's. Between
+# crowded fibers lies tissue, and between lone ones background.
+_FAR = (0.03, 0.002)
 _BINARY_WINDOW = 2.0  # it must span the steps of a line that runs near an axis
 _WIDTH_PER_SIGMA = 2.355  # at half maximum
 
@@ -43,7 +47,8 @@ class Robust:
     ) -> "Robust":
         spacing = corrections.spacing[-2:] if settings.per_slice else corrections.spacing
         blur, source = _blur(scene, settings, corrections, patches, spacing)
-        search = ScaleSearch(patches, spacing, *((0.0, blur) if source == "psf" else (blur, 0.0)))
+        blurs = (0.0, blur) if source == "psf" else (blur, 0.0)
+        search = ScaleSearch(patches, spacing, *blurs, lean=_lean(scene, patches))
         crests = search.best(_given_scale(scene, settings, spacing))
         sigmas, ndim = search.sigmas(crests.scale), len(spacing)
         window = float(np.interp(crests.crowding, _CROWDING, _WINDOW[ndim]))
@@ -66,7 +71,8 @@ class Robust:
             "z_blur_from": source,
             "signal_to_noise": _rounded(crests.strong / crests.noise),
         }
-        return cls(finder, finder.limits(crests.polarity, *ramp_about(threshold)), used)
+        far = float(np.interp(crests.crowding, _CROWDING, _FAR))
+        return cls(finder, finder.limits(crests.polarity, *ramp_about(threshold), far), used)
 
     @property
     def rim(self) -> tuple[int, ...]:
@@ -101,6 +107,13 @@ def _blur(
         return measured, "image"
     # People choose a z step of about the PSF's sigma.
     return math.sqrt(max(spacing[0] ** 2 - spacing[-1] ** 2, 0)), "z step"
+
+
+def _lean(scene: Scene, patches: Patches) -> float:
+    """For a texture whose crests look the same either way."""
+    if scene.shows_bright_fibers:
+        return math.inf
+    return 1 / _LEAN if patches.is_bright_field else _LEAN
 
 
 def _given_scale(

@@ -44,12 +44,9 @@ class Statistics:
                 self._slices[name][z] += Tally(*own)
 
     def add_to(self, bundle: Bundle) -> None:
-        model, rows = self._model, list[Row]()
+        model = self._model
         bundle.used = model._used
-        for name, counted in self._tallies.items():
-            summary, warning = model._summarise(counted)
-            rows.append({"region": name, **summary, **bundle.used, "unit": model.unit})
-            rows[-1]["warnings"] = warning
+        rows = [model._row(name, counted) for name, counted in self._tallies.items()]
         bundle.tables["summary"] = rows
         _tell_warnings(rows)
         if model.ndim < len(model.shape):

@@ -102,6 +102,7 @@ class Scene:
     array, so it is never written to. `regions` is never empty; each gets its rows in the tables.
     `mask` is True where the scene is to be measured, or None for everywhere. `rois` are the chosen
     ROIs in ImageJ's encoding, lines and points included. `stem` starts the names of its outputs.
+    It `shows_bright_fibers` for certain if the user had it inverted or a stain taken from it.
     """
 
     data: NDArray[Any]
@@ -114,6 +115,7 @@ class Scene:
     channel: int = 1
     frame: int = 1
     stem: str = "image"
+    shows_bright_fibers: bool = False
     optics: Optics | None = None
 
     @property

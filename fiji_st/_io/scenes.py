@@ -32,6 +32,7 @@ def scenes(
         if not (getattr(settings, "per_slice", False) and NO_Z_SPACING in message):
             warn(message)
     is_rgb = keep_rgb and "S" in image.axes
+    is_stained = "S" in image.axes and is_stain(settings.grey_from, settings.stain_vectors)
     selection = Selection(image, settings, rois)
     for frame in range(image.size("T")):
         regions = selection.regions(frame)
@@ -50,6 +51,7 @@ def scenes(
                 rois=selection.rois,
                 channel=channel,
                 frame=frame + 1,
+                shows_bright_fibers=settings.dark_fibers or is_stained,
                 optics=optics_of(image, channel),
             )
 

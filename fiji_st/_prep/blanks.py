@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 _SAMPLED_SLICES = 6
 _SAMPLED_SIDE = 256
 _SMALLEST_STRIDE = 4
+_SQUARES = 12
 _SAMPLED_LINES = 24
 _FAULT = 6.0  # times the changes beside it, for a camera's hot or dead line
 _PATCH = 32  # pixels that are looked at in every slice
@@ -64,18 +65,19 @@ class Blanks:
 def find_blanks(data: Any) -> Blanks:
     """From a sparse sample of a (y, x) or (z, y, x) image."""
     stride = max(_SMALLEST_STRIDE, max(data.shape[-2:]) // _SAMPLED_SIDE)
-    grid = (slice(stride // 2, None, stride),) * 2
     step = -(-len(data) // _SAMPLED_SLICES)
-    sample = np.asarray(data[grid][None] if data.ndim == 2 else data[step // 2 :: step, *grid])
+    grid = (slice(step // 2, None, step), *(slice(stride // 2, None, stride),) * 2)[-data.ndim :]
+    sample = np.asarray(data[grid])[(None,) * (3 - data.ndim)]
     finite = sample[np.isfinite(sample)]
     if not finite.size:
         return Blanks()
     candidates = {0, finite.min().item(), finite.max().item()}
-    values = tuple(sorted(v for v in candidates if _is_fill(sample, finite, v, stride)))
+    fills = (v for v in sorted(candidates) if _is_fill(sample, finite, v, stride))
+    values = tuple(v for v in fills if v == 0 or _is_area(data, grid, sample == v, v))
     middle = (len(data) // 2,) * (data.ndim - 2)
     y, x = (slice(None, None, -(-length // _SAMPLED_LINES)) for length in data.shape[-2:])
     rows, columns = _faulty_lines(data[*middle, :, x].T), _faulty_lines(data[*middle, y, :])
-    lines = (_blank_slices(data, grid) if data.ndim == 3 else (), rows, columns)
+    lines = (_blank_slices(data, grid[1:]) if data.ndim == 3 else (), rows, columns)
     sides = (1, *data.shape)[-3:]
     share = np.isin(finite, values).mean() + sum(np.divide(list(map(len, lines)), sides))
     return Blanks(values, lines, min(float(share), 1.0))
@@ -121,6 +123,19 @@ def _is_fill(sample: NDArray[Any], finite: NDArray[Any], value: float, stride: i
     kept, apart = sample != value, max(1, 8 // stride)
     solid = kept[:, :-apart, :-apart] & kept[:, apart:, :-apart] & kept[:, :-apart, apart:]
     return bool(solid.sum() >= _LEAST_SOLID * kept[:, :-apart, :-apart].sum())
+
+
+def _is_area(data: Any, grid: tuple[slice, ...], found: NDArray[np.bool_], value: float) -> bool:
+    """Whether the `value` fills squares of 3 pixels, where it was `found` on the `grid`.
+
+    A drawn line repeats its values too.
+    """
+    places = np.argwhere(found)[:, -data.ndim :] * [s.step for s in grid] + [s.start for s in grid]
+    squares = [
+        np.asarray(data[*z, max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2])
+        for *z, y, x in places[:: -(-len(places) // _SQUARES)].tolist()
+    ]
+    return 4 * sum(bool(np.all(square == value)) for square in squares) >= len(squares)
 
 
 def _blank_slices(stack: Any, grid: tuple[slice, ...]) -> tuple[int, ...]:

@@ -14,9 +14,10 @@ _ALONG, _ACROSS = 48.0, 8.0
 _SIGMAS = {"rows": (0.0, _ALONG), "columns": (_ALONG, 0.0)}
 
 # Detection compares the gradient energy exactly along an axis with that of the directions beside
-# it. In real and simulated tissue without stripes the first was at most twice the second.
-_LEAST_RATIO = 3.5
-_LEAST_SHARE = 0.03  # of all gradient energy; less turns the mean by under a degree
+# it. Simulated fibers within 2° of an axis gave up to 15 times as much, and stripes 18 or more.
+# Fainter stripes are told by their sharpness: fibers gave at most 3.5 times the nearest direction.
+_LEAST_RATIO, _LEAST_SHARP_RATIO = 20.0, 5.0
+_LEAST_SHARE = 0.02  # of all gradient energy; less turns the mean by under a degree
 _BESIDE = slice(2, 6)  # cycles over the image's length
 _SMALLEST_SIDE = 64
 
@@ -56,6 +57,9 @@ def find_stripes(planes: NDArray[np.float32]) -> list[str]:
         cosines, sines = (across @ wave(phases).astype("f4") / length for wave in (np.cos, np.sin))
         power = (cosines**2 + sines**2).mean(axis=(0, 1))
         beside = power[_BESIDE].mean()
-        if power[0] > _LEAST_RATIO * beside and power[0] - beside > _LEAST_SHARE * total:
+        stands_out = power[0] > min(
+            _LEAST_RATIO * beside, _LEAST_SHARP_RATIO * max(beside, power[1])
+        )
+        if stands_out and power[0] - beside > _LEAST_SHARE * total:
             found.append(name)
     return found

@@ -21,11 +21,16 @@ _RINGS, _CONES = 8, 6
 # A real PSF is no Gaussian, and the part that matters is the top three decades of the power.
 _FAINTEST = 1e-3
 _AMPLE_COUNT = 100  # in a cell; beyond it the tissue's own scatter is the larger
-_FEWEST_CELLS = 12
+_FEWEST_CELLS = 15
 _SHORTEST_DEPTH = 20  # pixels; the taper of a thinner stack blurs its spectrum too much
 _WIDEST = 12.0  # pixels
 # Fibers along z in a stack with a round PSF give up to this excess, in square pixels.
 _UNCERTAINTY = 2.5
+# A regular lattice has a spectrum of a few spikes, which fits nothing. It is told by the scatter of
+# the logarithms about the fit, which was at most 0.3 in tissue; or by the mean square of the power
+# over its squared mean in a ring, which was at most 8.
+_MISFIT = (0.35, 0.5)
+_SPIKIEST = 100.0
 _TAPERED = 0.3  # of each axis, at either end
 _USUAL_WAVELENGTH = 0.52  # µm
 
@@ -39,6 +44,11 @@ def blur_from_image(patches: Patches, spacing: tuple[float, ...]) -> float | Non
     power = sum(_power(pixels, sizes) for pixels in patches.pixels) / len(patches.pixels)
     along = (fft.fftfreq, fft.fftfreq, fft.rfftfreq)
     kz, ky, kx = (2 * np.pi * f(n, side) for f, n, side in zip(along, sizes, sides, strict=True))
+    ring = np.asarray(power)[
+        np.abs(np.sqrt(kz[:, None, None] ** 2 + ky[:, None] ** 2 + kx**2) - 0.65) < 0.2
+    ]
+    if np.square(ring, dtype=np.float64).mean() > _SPIKIEST * float(ring.mean()) ** 2:
+        return 0.0
     # Average about the z axis first, which leaves a small table.
     step = 2 * np.pi / (sizes[2] * sides[2])
     circle = np.rint(np.hypot(ky[:, None], kx) / step).astype(int).ravel()
@@ -48,15 +58,16 @@ def blur_from_image(patches: Patches, spacing: tuple[float, ...]) -> float | Non
     unaliased = np.abs(kz) < 0.8 * np.pi / sides[0]
     spectrum = kz[unaliased], across[unaliased], table[unaliased], counts[unaliased]
 
-    excess = _fit(*spectrum, patches.noise_power, _BAND[0])
-    if excess is not None and excess > (0.6 / _BAND[0]) ** 2:
+    fit = _fit(*spectrum, patches.noise_power, _BAND[0])
+    if fit is not None and fit[0] > (0.6 / _BAND[0]) ** 2:
         # A wide blur is over before the band begins.
-        excess = _fit(*spectrum, patches.noise_power, 0.6 / math.sqrt(excess)) or excess
-    if excess is None:
+        fit = _fit(*spectrum, patches.noise_power, 0.6 / math.sqrt(fit[0])) or fit
+    if fit is None:
         return None
-    excess = max(excess, 0.0)
-    excess *= excess**2 / (excess**2 + _UNCERTAINTY**2)
-    return math.sqrt(excess) * spacing[-1]
+    # Too little blur does less harm than too much, so what is uncertain is left out.
+    excess, misfit = fit
+    excess = max(excess, 0.0) ** 3 / (excess**2 + _UNCERTAINTY**2)
+    return math.sqrt(excess * float(np.interp(misfit, _MISFIT, (1, 0)))) * spacing[-1]
 
 
 def blur_from_optics(optics: Optics, shrinkage: tuple[float, ...]) -> float:
@@ -105,8 +116,8 @@ def _fit(
     counts: NDArray[np.int64],
     noise_power: float,
     lowest: float,
-) -> float | None:
-    """`powers` are sums over `counts` waves."""
+) -> tuple[float, float] | None:
+    """The excess, and the scatter about the fit. `powers` are sums over `counts` waves."""
     wavenumber = np.hypot(kz, across)
     used = (wavenumber > lowest) & (wavenumber < _BAND[1])
     kz, wavenumber, powers, counts = kz[used], wavenumber[used], powers[used], counts[used]
@@ -132,6 +143,6 @@ def _fit(
         mean_kz_squared = sums(passed * kz**2)[kept] / sums(passed)[kept]
         design = np.column_stack([free, -mean_kz_squared]) * weights[:, None]
         residual = np.log(signal * count / sums(passed)[kept]) * weights
-        excess += np.linalg.lstsq(design, residual, rcond=None)[0][-1]
-        excess = float(np.clip(excess, -1, _WIDEST**2))
-    return excess
+        solution = np.linalg.lstsq(design, residual, rcond=None)[0]
+        excess = float(np.clip(excess + solution[-1], -1, _WIDEST**2))
+    return excess, float(np.linalg.norm(residual - design @ solution) / np.linalg.norm(weights))

@@ -40,6 +40,7 @@ class Patches:
     noise: float
     noise_power: float
     is_binary: bool
+    is_bright_field: bool
 
 
 def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 0) -> Patches:
@@ -76,8 +77,10 @@ def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 
     )
     # An upper quartile, since photon noise is least in the dark, where it matters least.
     noise = max(math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
+    darkest, brightest = np.percentile(sample, (0.5, 99.5))
+    kinds = is_binary, bool(offset - darkest > brightest - offset)
     inside = [_inside(scene, box) for box in candidates]
-    return Patches(pixels, inside, offset, contrast, noise, float(powers.mean()), is_binary)
+    return Patches(pixels, inside, offset, contrast, noise, float(powers.mean()), *kinds)
 
 
 def selection_box(scene: Scene) -> Box:

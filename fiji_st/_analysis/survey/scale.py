@@ -25,12 +25,12 @@ _PAST_THE_PEAK = 0.75  # of the best score
 _SHORT = 1.25  # steps of √2 below the peak, so that wide neighbours stay apart
 _BINARY_SCALE = 2.0  # finer filters follow the steps of the pixel grid
 _CLEAR = 7.0  # sigmas of the noise; beyond a fainter peak, wide fibers may yet come out of it
-_DARK_ADVANTAGE = 1.2  # a texture that looks the same either way counts as bright
 
 # The threshold of curvature, in sigmas of the noise, is the lowest at which noise makes up no more
 # than this share of what passes (Benjamini and Hochberg 1995).
 _FALSE_SHARE = 0.08
 _THRESHOLDS = np.arange(1.8, 6.01, 0.2)
+_RIPPLE = 0.02  # of the typical crest
 _STRONG = 0.8  # the quantile of the crests, by length, that a few artefacts cannot move
 
 
@@ -66,12 +66,16 @@ def ramp_about(threshold: float) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class ScaleSearch:
-    """`spacing` is (y, x) in 2D. Slices are to be blurred by `blur`, and have been by `blurred`."""
+    """`spacing` is (y, x) in 2D. Slices are to be blurred by `blur`, and have been by `blurred`.
+
+    Dark crests must outweigh bright ones `lean` times, for the fibers to count as dark.
+    """
 
     patches: Patches
     spacing: tuple[float, ...]
     blur: float = 0.0
     blurred: float = 0.0
+    lean: float = 1.0
 
     def sigmas(self, scale: float) -> tuple[float, float]:
         """Along z and in the plane."""
@@ -80,13 +84,13 @@ class ScaleSearch:
     @property
     def finest(self) -> float:
         """No filter is narrower than a pixel, or than half the step between slices."""
-        return max(_FINEST * max(self.spacing[-2:]), 0.5 * max(self.spacing))
+        return max(_FINEST * min(self.spacing[-2:]), 0.5 * max(self.spacing))
 
     def best(self, scale: float | None = None) -> Crests:
         """At the given scale, or at the one that suits the image."""
         if scale is not None:
             return self.crests(max(scale, self.finest)).likelier
-        ndim, pixel = len(self.spacing), max(self.spacing[-2:])
+        ndim, pixel = len(self.spacing), min(self.spacing[-2:])
         room = min(self.patches.pixels[0].shape[1:]) / 12
         rungs = [self.crests(max(self.finest, _BINARY_SCALE * pixel * self.patches.is_binary))]
         while True:
@@ -104,7 +108,7 @@ class ScaleSearch:
         """A position on the ladder that moves smoothly with the image."""
         scores = np.array([each.score for each in ladder])
         top = int(scores.argmax())
-        preferred = _PREFERRED[len(self.spacing)] * max(self.spacing[-2:])
+        preferred = _PREFERRED[len(self.spacing)] * min(self.spacing[-2:])
         step = max(2 * math.log2(preferred / ladder[0].scale), 0)
         if not scores[top]:
             return min(step, len(ladder) - 1)
@@ -132,6 +136,9 @@ class ScaleSearch:
             for (_, vote), inside in zip(votes, patches.inside, strict=True)
         ]
         curvatures, lengths = np.hstack([v[:, s] for v, s in zip(votes, selected, strict=True)])
+        # With no noise, the faintest ripple is a crest, and such would outnumber the fibers.
+        magnitudes = np.abs(curvatures)
+        ripple = _RIPPLE * _quantile(magnitudes, lengths * magnitudes, 0.5)
         everywhere = np.concatenate([curvature[:, ::2, ::2].ravel() for curvature, _ in votes])
         quiet = self._quiet_level(votes, finder)
         # The finder takes derivatives per sigma.
@@ -141,7 +148,7 @@ class ScaleSearch:
             own = polarity * curvatures > 0
             strengths, weights = np.abs(curvatures[own]), lengths[own]
             background = _background(quiet, strengths, weights)
-            threshold = max(_threshold(polarity * everywhere, white), background)
+            threshold = max(_threshold(polarity * everywhere, white), background, ripple)
             weights = weights * np.interp(strengths, ramp_about(threshold), (0, 1))
             strong = _quantile(strengths, weights, _STRONG)
             score = float(weights @ np.minimum(strengths, strong)) * factor
@@ -153,7 +160,7 @@ class ScaleSearch:
         # The gaps between fibers are crests too, and may be as long, but they curve less.
         cap = 2 * max(bright.strong, dark.strong)
         cubes = lengths * np.clip(curvatures, -cap, cap).astype(np.float64) ** 3
-        is_dark = -cubes[cubes < 0].sum() > _DARK_ADVANTAGE * cubes[cubes > 0].sum()
+        is_dark = -cubes[cubes < 0].sum() / self.lean > cubes[cubes > 0].sum()
         return Rung(bright, dark, dark if is_dark else bright)
 
     def _quiet_level(self, votes: list[NDArray[np.float32]], finder: CrestFinder) -> float:

@@ -2,17 +2,17 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._kernels.filters import matched_pair
 
 _TRUNCATE = 3.5  # sigmas; a second derivative keeps 0.4% of its weight beyond
 _WINDOW_TRUNCATE = 3.0
 # Nearer than this to a border, in sigmas, the repeated edge turns a direction by over a degree.
-_MARGIN = 2.2
+_MARGIN = 2.5
+_ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,8 @@ class CrestAxis:
     """Each filter is given by its half, from the centre out.
 
     The rows of `taps` smooth, and take the first and the second derivative. Samples within
-    `margin` of an end cast no vote.
+    `margin` of an end cast no vote. `near_ends` has shorter taps for 0, 1, 2 ... samples from an
+    end, if the axis has such.
     """
 
     length: int
@@ -28,6 +29,7 @@ class CrestAxis:
     taps: NDArray[np.float32]
     window: NDArray[np.float32]
     gap_blur: NDArray[np.float32]
+    near_ends: tuple[NDArray[np.float32], ...] = ()
 
     @property
     def radius(self) -> int:
@@ -49,6 +51,12 @@ class CrestAxis:
         position = np.arange(start, stop)
         return np.asarray((position >= self.margin) & (position < self.length - self.margin), "f4")
 
+    def taps_at(self, start: int, stop: int) -> NDArray[np.float32]:
+        """For each of these positions."""
+        position, choices = np.arange(start, stop), np.array([*self.near_ends, self.taps])
+        room = np.minimum(position, self.length - 1 - position)
+        return choices[np.clip(room, 0, len(choices) - 1)]
+
     def coverage(self, start: int, stop: int) -> NDArray[np.float64]:
         """The share of each position's window that falls on samples that may vote."""
         voters = self.may_vote(start - self.window_radius, stop + self.window_radius)
@@ -60,11 +68,31 @@ def crest_axis(length: int, sigma: float, window: float, unit: float) -> CrestAx
     if sigma == 0:
         one = np.ones(1, np.float32)
         return CrestAxis(length, 0, np.array([[1], [0], [0]], np.float32), one, one)
-    taps = _matched_triple(round(sigma, 4)) * unit ** np.arange(3)[:, None]
-    margin = min(math.ceil(_MARGIN * sigma - 0.5), (length - 1) // 3)
+    radius = max(4, math.ceil(_TRUNCATE * sigma))
+    taps = _matched_triple(round(sigma, 4), radius) * unit ** np.arange(3)[:, None]
+    margin = min(max(2, math.ceil(_MARGIN * sigma - 0.5)), (length - 1) // 3)
     window_half = _gaussian_half(window, math.ceil(_WINDOW_TRUNCATE * window))
     gap_half = _gaussian_half(max(sigma, 0.6), math.ceil(2 * sigma))
     return CrestAxis(length, max(margin, 1), taps.astype(np.float32), window_half, gap_half)
+
+
+def reaching_the_ends(axis: CrestAxis, sigma: float, unit: float) -> CrestAxis:
+    """With filters that shorten towards the ends. Cells on a coverslip fill the first slices."""
+
+    def noise(taps: NDArray[np.floating]) -> float:
+        """Of the curvature, were the other axes filtered by Gaussians."""
+        smooth, second = full_filter(taps[0]), full_filter(taps[2])
+        return math.sqrt(second @ second - 2 * second @ smooth + 2 * smooth @ smooth)
+
+    near_ends = [axis.taps]
+    for room in range(1, axis.radius):
+        taps = np.zeros_like(axis.taps)
+        own = _matched_triple(round(min(sigma, room / _ROOM_PER_SIGMA), 4), room)
+        taps[:, : room + 1] = own * unit ** np.arange(3)[:, None]
+        near_ends.append(taps * np.float32(min(1, noise(axis.taps) / noise(taps))))
+    # Few taps bend the angles of slices that are as sharp as their step allows.
+    margin = min(1 if sigma > 0.9 else 2 if sigma > 0.6 else 3, max(1, axis.length // 4))
+    return replace(axis, margin=margin, near_ends=tuple(near_ends))
 
 
 def full_filter(half: NDArray[np.floating]) -> NDArray[np.float64]:
@@ -78,14 +106,29 @@ def _gaussian_half(sigma: float, radius: int) -> NDArray[np.float32]:
 
 
 @functools.lru_cache(maxsize=256)
-def _matched_triple(sigma: float) -> NDArray[np.float64]:
-    """`matched_pair`, and the second derivative that fits its smoothing filter best."""
-    k = np.arange(max(3, math.ceil(_TRUNCATE * sigma)) + 1)
-    smooth, first = matched_pair(sigma, len(k) - 1)
+def _matched_triple(sigma: float, radius: int) -> NDArray[np.float64]:
+    """Halves of a smoothing filter P and its derivatives, which must be ωP and -ω²P.
+
+    Sampled Gaussians are such a set only when they are wide, so all three are fitted together, as
+    in `matched_pair`.
+    """
+    k = np.arange(radius + 1)
     copies = np.where(k == 0, 1.0, 2.0)
     omega = np.linspace(0, math.pi, 4 * len(k) + 60)[:, None]
-    cosines, spectrum = copies * np.cos(omega * k), np.exp(-0.5 * (0.6 * omega) ** 2)
-    wanted = -(spectrum * omega**2)[:, 0] * (cosines @ smooth)
-    second = np.linalg.lstsq(spectrum * cosines, wanted, rcond=None)[0]
-    second[0] -= copies @ second  # a flat image has no curvature
-    return np.stack([smooth, first, second])
+    cosines, sines = copies * np.cos(omega * k), 2 * np.sin(omega * k)
+    spectrum = np.exp(-0.5 * (0.6 * omega) ** 2)
+    likeness = 0.03 * (spectrum**4 + np.clip(sigma - 0.7, 0, 1))
+    none = np.zeros_like(cosines)
+    system = np.block(
+        [
+            [likeness * cosines, none, none],
+            [-spectrum * omega * cosines, spectrum * sines, none],
+            [spectrum * omega**2 * cosines, none, spectrum * cosines],
+        ]
+    )
+    wanted = np.zeros(len(system))
+    wanted[: len(omega)] = (likeness * np.exp(-0.5 * (sigma * omega) ** 2))[:, 0]
+    taps = np.linalg.lstsq(system, wanted, rcond=1e-9)[0].reshape(3, -1)
+    taps /= copies @ taps[0]
+    taps[2, 0] -= copies @ taps[2]  # a flat image has no curvature
+    return taps

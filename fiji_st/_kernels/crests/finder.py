@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.boxes import Box, even_grid, shape_of, whole, within
 from fiji_st._core.threads import map_threads, thread_count
-from fiji_st._kernels.crests.filters import CrestAxis, crest_axis, full_filter
+from fiji_st._kernels.crests.filters import CrestAxis, crest_axis, full_filter, reaching_the_ends
 from fiji_st._kernels.crests.sweep import (
     Buffers,
     Limits,
@@ -27,11 +27,10 @@ _TUBE_SIGMAS, _TUBE_VOXELS = 0.8, 0.65
 # The windowed vote, as a share of what a lone, whole fiber has on its crest. Noise leaves crests
 # that are too short to reach the second.
 _LONE, _JOINED = 0.05, 0.16
-_FAR = 0.03
 # Votes fade between these shares of missing pixels under the filter: 1.6 and 1 sigma from a gap.
 _FEW_MISSING, _MANY_MISSING = 0.04, 0.14
 _TILES = {2: (1, 128, 1024), 3: (128, 96, 256)}
-_NO_TRUST = np.zeros((0, 0, 0), np.float32)
+_NOTHING = np.zeros((0, 0, 0), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +64,8 @@ class CrestFinder:
         own = zip(shape[len(axes) :], spacing, (along_z, sigma, sigma)[len(axes) :], strict=True)
         for length, side, blur in own:
             axes.append(crest_axis(length, blur / side, window * sigma / side, sigma / side))
+        if len(spacing) == 3:
+            axes[0] = reaching_the_ends(axes[0], along_z / spacing[0], sigma / spacing[0])
         return cls(tuple(axes), spacing, sigma, window, **values)
 
     @property
@@ -85,12 +86,13 @@ class CrestFinder:
         )
         return math.sqrt(variance) / self.contrast
 
-    def limits(self, polarity: float, faint: float, clear: float) -> Limits:
+    def limits(self, polarity: float, faint: float, clear: float, far: float = 0.0) -> Limits:
+        """`far` is a share of the windowed vote on a lone fiber."""
         radius = max(_TUBE_SIGMAS, _TUBE_VOXELS * max(self.spacing) / self.sigma)
         section = 4 / 3 * radius if self.ndim == 2 else math.pi / 2 * radius**2
         on_crest = section / (math.sqrt(2 * math.pi) * (self.window or 1)) ** (self.ndim - 1)
         length = math.prod(self.spacing) / (section * self.sigma ** (self.ndim - 1))
-        supports = (share * on_crest for share in (_LONE, _JOINED, _FAR))
+        supports = (share * on_crest for share in (_LONE, _JOINED, far))
         return Limits(*map(np.float32, (polarity, radius, faint, clear, *supports, length)))  # type: ignore[arg-type]
 
     def measure(
@@ -134,7 +136,8 @@ class CrestFinder:
             may_vote, boost = np.zeros(count + 2 * rim + LANES, "f4"), np.zeros(count + LANES, "f4")
             may_vote[:-LANES] = axis.may_vote(part.start - rim, part.stop + rim)
             boost[:count] = 1 / np.maximum(axis.coverage(part.start, part.stop), 1e-3)
-            spans.append(Span(axis.taps, axis.window, may_vote, boost, count))
+            own = axis.taps_at(part.start - rim, part.stop + rim) if axis.near_ends else _NOTHING
+            spans.append(Span(axis.taps, own, axis.window, may_vote, boost, count))
         return tuple(spans)
 
     def _buffers(self, pixels: NDArray[Any], spans: tuple[Span, ...], scratch: Scratch) -> Buffers:
@@ -157,7 +160,7 @@ class CrestFinder:
         rim = [axis.radius + axis.window_radius for axis in self.axes]
         values = self._with_rim(pixels, held, tile, rim, scratch)
         if pixels.dtype.kind != "f" or math.isfinite(values.max() + values.min()):
-            return values, _NO_TRUST
+            return values, _NOTHING
         values = self._with_rim(pixels, held, tile, list(self.rim), scratch)
         is_known = np.isfinite(values)
         values[~is_known] = 0

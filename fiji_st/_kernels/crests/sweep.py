@@ -39,6 +39,7 @@ class Span(NamedTuple):
     """
 
     taps: NDArray[np.float32]
+    own_taps: NDArray[np.float32]  # along z, for each plane of votes
     window: NDArray[np.float32]
     may_vote: NDArray[np.float32]
     boost: NDArray[np.float32]
@@ -114,7 +115,7 @@ def _filter_z(pixels: NDArray[np.float32], plane: int, z: Span, planes: NDArray)
     area = pixels.shape[1] * pixels.shape[2]
     middle, part = at(pixels, (plane + z.taps.shape[1] - 1) * area), planes[0].size
     for index in range(0, area, LANES):
-        values = _triple(at(middle, index), area, z.taps)
+        values = _triple(at(middle, index), area, z.own_taps[plane])
         for k in range(3):
             store(at(planes, k * part), index, values[k])
 
