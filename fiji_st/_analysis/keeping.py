@@ -6,6 +6,7 @@ import io
 import os
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import PIL.Image
@@ -19,12 +20,13 @@ from fiji_st._core.errors import collect_warnings
 from fiji_st._core.image import Image, Region, Scene, Unit
 from fiji_st._draw.colours import unpack
 from fiji_st._draw.overview import Overview
+from fiji_st._io.results import stem_of
 from fiji_st._options.commands import all_commands
 from fiji_st._options.commands.analyze import AnalyzeSettings
 from fiji_st._options.files import settings_text
 from fiji_st._options.overlay import OverlaySettings
 from fiji_st._output.folder import OutputFolder
-from fiji_st._output.outcome import Outcome, Part, stem_of
+from fiji_st._output.outcome import Outcome, Part
 from fiji_st._output.tables import write_table
 from fiji_st._output.writers import writers_for
 
@@ -41,10 +43,10 @@ def outcome_of(result: Result, scene: Scene, settings: AnalyzeSettings, name: st
     for row in bundle.tables["summary"]:
         row["warnings"] = " ".join(filter(None, (*result.warnings, str(row["warnings"]))))
     place = {"image": name, "channel": scene.channel, "frame": scene.frame}
-    tables = {key: [place | row for row in rows] for key, rows in bundle.tables.items()}
+    tables: Any = {key: [place | row for row in rows] for key, rows in bundle.tables.items()}
     image = Image(scene.data, "ZYX"[-len(scene.shape) :], scene.spacing, scene.unit, name=name)
     part = Part(scene.channel, scene.frame, bundle, scene.data)
-    return Outcome(stem_of(name), image, [part], dict(tables), [])
+    return Outcome(stem_of(name), image, [part], tables, [])
 
 
 def save(

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-
 _TRUNCATE = 3.5  # sigmas; a second derivative keeps 0.4% of its weight beyond
 _WINDOW_TRUNCATE = 3.0
 # Nearer than this to a border, in sigmas, the repeated edge turns a direction by over a degree.
