@@ -70,6 +70,8 @@ def _sentences(runs: Sequence[RunRecord]) -> Iterable[str]:
     yield from (_METHODS[method][0] for method in _methods_used(first))
     if "tensor" in _methods_used(first):
         yield from _lengths(entries, _SIGMAS)
+    if "robust" in _methods_used(first):
+        yield from _lengths(entries, {"fiber_width": "fiber width sought"})
     if first.command in _COMMANDS:
         yield _COMMANDS[first.command]
         yield from _lengths(entries, {"radius": "radius", "shell_width": "width of a shell"})

@@ -14,14 +14,20 @@ from fiji_st.groups._statistics import compare_numbers
 Groups = Mapping[str, Sequence[Member]]
 
 # Each image has its own of these; the voxel size is compared by itself.
-_PER_IMAGE = {"spacing", "axes", "series", "channels", "centre", "line", "axis", "angle"}
+_PER_IMAGE = {"spacing", "axes", "series", "channels", "centre", "angle", "angle_elevation"}
 _SAME_SIZE = 1.02  # calibrations of one objective differ by less
 # A difference in signal is told if it is both this large and unlikely to be chance.
 _NOTABLE_RATIO, _UNLIKELY = 1.3, 0.01
+# Columns, the words for them, and the power that makes them so: energy is contrast squared.
+_SIGNALS = {
+    "energy_mean": ("contrast", 0.5),
+    "signal_to_noise": ("signal-to-noise ratio", 1.0),
+    "fiber_width": ("fiber width", 1.0),
+}
 
 
 def confounds_of(groups: Groups) -> list[str]:
-    return [*_settings(groups), *_voxel_sizes(groups), *_signals(groups)]
+    return [*_settings(groups), *_voxel_sizes(groups), *_signals(groups), *_polarities(groups)]
 
 
 def _settings(groups: Groups) -> Iterator[str]:
@@ -72,18 +78,31 @@ def _voxel_sizes(groups: Groups) -> Iterator[str]:
 
 
 def _signals(groups: Groups) -> Iterator[str]:
-    energies = {group: _log_means(members, "energy_mean") for group, members in groups.items()}
     for first, second in itertools.combinations(groups, 2):
-        if not (len(energies[first]) and len(energies[second])):
-            continue
-        # Energy goes with the square of the contrast.
-        contrast = compare_numbers(energies[second] / 2, energies[first] / 2, paired=False)
-        ratio = math.exp(contrast.difference.value)
-        if max(ratio, 1 / ratio) > _NOTABLE_RATIO and not contrast.p_value > _UNLIKELY:
+        differences = []
+        for column, (words, power) in _SIGNALS.items():
+            base, values = (_log_means(groups[name], column) * power for name in (first, second))
+            if len(base) and len(values):
+                contrast = compare_numbers(values, base, paired=False)
+                ratio = math.exp(contrast.difference.value)
+                if max(ratio, 1 / ratio) > _NOTABLE_RATIO and not contrast.p_value > _UNLIKELY:
+                    differences.append(f"{ratio:.2g} times the {words}")
+        if differences:
             yield (
-                f"The signal differs: {second} has {ratio:.2g} times the contrast of {first}, by "
-                "brightness, density or noise. Were they stained and imaged alike?"
+                f"The signal differs: {second} has {' and '.join(differences)} of {first}. Were "
+                "they stained and imaged alike?"
             )
+
+
+def _polarities(groups: Groups) -> Iterator[str]:
+    """Of a channel, since one may well be bright and another dark."""
+    found = _each_group(groups, lambda row: (row.scene[0], row.cells.get("fibers")))
+    kinds = {pair for own in found.values() for pair in own if pair[1]}
+    if len(kinds) > len({channel for channel, _ in kinds}):
+        yield (
+            "The fibers were taken to be bright in some images and dark in others. Look at the "
+            "column fibers and at the overlays."
+        )
 
 
 def _log_means(members: Sequence[Member], column: str) -> np.ndarray:

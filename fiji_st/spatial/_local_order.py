@@ -26,6 +26,7 @@ from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.spatial import LocalOrderSettings
 from fiji_st.spatial._decay import Lags, components, matrices
 from fiji_st.spatial._order_tables import OrderTables
+from fiji_st.spatial._vote_check import VoteCheck, count_votes
 
 # In the finest sides of a voxel.
 _USUAL_RADIUS, _LEAST_RADIUS, _LARGEST_TILE = 20, 2, 4
@@ -110,14 +111,16 @@ def measure_order(
     with driving(scene, bytes_at_once) as scene:
         space = workspace()
         measurer = Measurer.fit(scene, AnalysisSettings.part_of(settings), _BYTES_PER_VOXEL)
-        tiling = _Tiling.of(measurer, settings)
+        tiling, check = _Tiling.of(measurer, settings), VoteCheck(measurer.model)
         sums = space.fill(
             partial(_sum_votes, measurer, scene.regions, tiling),
             tiling.grid,
             _per_tile(measurer.cost(_BYTES_PER_VOXEL), tiling.tile),
             "Directions",
             {"sums": (np.float32, (len(components(tiling.ndim)),))},
+            lambda box, votes: check.add(votes),
         )["sums"]
+        check.warn()
         tables = OrderTables([region.name for region in scene.regions], tiling.lags, tiling.ndim)
         order = space.fill(
             partial(_order_of_tiles, sums, tuple(map(tiling.on_tiles, scene.regions)), tiling),
@@ -148,7 +151,7 @@ def _per_tile(cost: Cost, tile: tuple[int, ...]) -> Cost:
 
 def _sum_votes(
     measurer: Measurer, regions: tuple[Region, ...], tiling: _Tiling, tiles: Box
-) -> tuple[dict[str, NDArray[np.float32]], None]:
+) -> tuple[dict[str, NDArray[np.float32]], Any]:
     """Σ w v·vᵀ in each tile."""
     box = tiling.voxels_of(tiles)
     result = measurer.result(box)
@@ -160,7 +163,7 @@ def _sum_votes(
         for axis, side in enumerate(tiling.tile):
             votes = np.add.reduceat(votes, np.arange(0, votes.shape[axis], side), axis)
         sums.append(votes)
-    return {"sums": np.stack(sums, axis=-1)}, None
+    return {"sums": np.stack(sums, axis=-1)}, count_votes(result, inside)
 
 
 def _order_of_tiles(

@@ -22,6 +22,7 @@ from fiji_st._options.spatial import RelativeSettings
 from fiji_st.spatial._choose_reference import reference_of, shapes_of
 from fiji_st.spatial._profile import Profile, count_shells
 from fiji_st.spatial._references import Helix, Maps, Reference
+from fiji_st.spatial._vote_check import VoteCheck, count_votes
 
 _BYTES_PER_VOXEL = 110  # offsets, normals, the maps, and the counting of shells
 _USUAL_SHELLS, _MOST_SHELLS = 16, 100_000  # along the image
@@ -49,14 +50,21 @@ def measure_relative(
         measurer = Measurer.fit(scene, analysis, _BYTES_PER_VOXEL)
         task = _Task(measurer, reference, scene.regions, width, settings.reach)
         profile = Profile([region.name for region in scene.regions], width, settings.reach)
+        check = VoteCheck(measurer.model)
+
+        def collect(box: Box, found: dict[str, Any]) -> None:
+            profile.add(found["shells"])
+            check.add(found["votes"])
+
         arrays = workspace().fill(
             task,
             scene.shape,
             measurer.cost(_BYTES_PER_VOXEL),
             "Relative angles",
             dict.fromkeys(task.map_names, np.float32) | {"colours": np.uint32},
-            lambda box, counts: profile.add(counts),
+            collect,
         )
+    check.warn()
     bundle = Bundle(colours=Colours(arrays["colours"], _OPACITY), key=task.scale.key())
     bundle.maps = {name: Map(arrays[name], limits=_LIMITS[name]) for name in task.map_names}
     bundle.used = dict(measurer.model._used)
@@ -105,8 +113,9 @@ class _Task:
         for name in set(maps) - {"distance"}:
             maps[name][left_out] = math.nan
         counts = {r.name: count_shells(maps, result.weights, r, self.shell_width) for r in regions}
-        arrays = {name: np.ascontiguousarray(maps[name]) for name in self.map_names}
-        return {**arrays, "colours": self._colours(maps, result.tissue_spacing)}, counts
+        arrays: dict[str, Any] = {name: np.ascontiguousarray(maps[name]) for name in self.map_names}
+        arrays["colours"] = self._colours(maps, result.tissue_spacing)
+        return arrays, {"shells": counts, "votes": count_votes(result, ~left_out)}
 
     def _colours(self, maps: Maps, spacing: tuple[float, ...]) -> NDArray[np.uint32]:
         """The first map in colour, and the reference as a white line."""

@@ -178,13 +178,15 @@ def test_only_axes_wrap_around(tmp_path, name, mean):
         ({"spacing": (0.25, 0.25)}, "0.5 × 0.5 µm in wt; 0.25 × 0.25 µm in ko"),
         ({"spacing": (0.501, 0.501)}, None),
         ({"energy_mean": [40, 44, 48, 52]}, "ko has 2 times the contrast of wt"),
+        ({"signal_to_noise": [5, 5.5, 6, 6.5]}, "0.5 times the signal-to-noise ratio"),
+        ({"fibers": ["bright", "dark"] * 2}, "dark in others"),
         ({"energy_mean": [2, 400, 9, 100]}, None),
         ({"elevation_deg": [0] * 4}, "2D in wt; 3D in ko"),
     ],
 )
 def test_other_differences_are_told(tmp_path, change, told):
     usual = {"settings": {"sigma_window": 2}, "spacing": (0.5, 0.5)}
-    usual["energy_mean"] = [10, 11, 12, 13]
+    usual["energy_mean"] = usual["signal_to_noise"] = [10, 11, 12, 13]
     for group, orders, values in (("wt", WT, dict(usual)), ("ko", KO, usual | change)):
         settings, spacing = values.pop("settings"), values.pop("spacing")
         run_of(tmp_path / group, rows_of(group + "/{}.tif", orders, **values), settings, spacing)

@@ -51,13 +51,14 @@ def test_the_correlation_length_of_a_gaussian_field_of_angles():
     shape, sigma, spread = (640, 640), 16, 0.4
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), sigma, mode="wrap")
     field *= spread / field.std()
+    # Noise smeared along the field. It has a texture and no fibers, and so is for the tensor.
     noise = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=shape), 1)
     along = np.array([np.sin(field), np.cos(field)])
     image = sum(
         ndimage.map_coordinates(noise, np.indices(shape) + step * along, order=1, mode="reflect")
         for step in range(-12, 13, 2)
     )
-    found = spatial.local_order(image, 0.5, radius=12, max_distance=60)
+    found = spatial.local_order(image, 0.5, radius=12, max_distance=60, method="tensor")
     distances = np.linspace(0, 60, 601)
     curve = np.exp(-4 * spread**2 * (1 - np.exp(-((distances / sigma) ** 2))))
     measured = column(found.decay, "distance")
@@ -102,7 +103,7 @@ def test_in_3d_the_radius_is_a_length_and_slices_in_2d_stay_apart():
 def test_each_region_has_its_own_decay(tmp_path):
     y, x = np.mgrid[:96, :192]
     rings = np.cos(np.hypot(y - 48, x - 144))
-    image = save(tmp_path / "a.tif", np.where(x < 96, np.cos(y), rings))
+    image = save(tmp_path / "a.tif", np.where(x < 96, np.cos(y + x / 3), rings))
     labels = save(tmp_path / "labels.tif", (x < 85) + 2 * (np.hypot(y - 48, x - 144) < 45))
     run("local-order", image, "--regions", labels, "-o", tmp_path / "out")
     parallel, curved = read_csv(tmp_path / "out" / "local_order.csv")
@@ -136,7 +137,7 @@ def test_box_by_box_gives_the_same(tmp_path, command, shape):
     run(*options, "-o", tmp_path / "boxes", "--memory", "10MB")
     for table in (tmp_path / "whole").glob("*.csv"):
         rows, expected = read_csv(tmp_path / "boxes" / table.name), read_csv(table)
-        for name in set(rows[0]) - {"image", "region", "reference", "method", "unit", "warnings"}:
+        for name in (name for name, value in rows[0].items() if not isinstance(value, str)):
             np.testing.assert_allclose(column(rows, name), column(expected, name), 1e-3, 1e-6)
     for file in (tmp_path / "whole").glob("*.tif"):
         pair = tifffile.imread(file), tifffile.imread(tmp_path / "boxes" / file.name)

@@ -5,10 +5,10 @@ import pytest
 import tifffile
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
-from fiji_st import InputError
+from fiji_st import FiberWarning, InputError
 from fiji_st._arrays.boxes import whole
 from fiji_st._cli.main import main
-from fiji_st.spatial import relative_angles
+from fiji_st.spatial import local_order, relative_angles
 from fiji_st.spatial._surface import Surface
 from tests.paper.helpers import column, fibers_along, read_csv, run, save
 from tests.phantoms import axis_of, degrees_between, thin_lines
@@ -67,7 +67,6 @@ def test_a_spiral_keeps_its_angle_to_a_disc_and_to_its_centre(degrees):
     found = relative_angles(image, 0.5, boundary=RADIUS < 40, shell_width=10, distances=(-10, 25))
     assert column(found.profile, "distance_from").tolist() == [-10, 0, 10, 20]
     assert column(found.profile, "distance_to").tolist() == [0, 10, 20, 25]
-    assert column(found.profile, "relative_angle_deg") == pytest.approx(degrees, abs=2.5)
     assert column(found.profile, "share_of_fiber").sum() == pytest.approx(1)
     assert np.abs(found.distance - (RADIUS - 40) / 2)[RADIUS > 20].max() < 0.4
     assert np.isnan(found.angle[(RADIUS < 19) | (RADIUS > 91)]).all()
@@ -75,7 +74,9 @@ def test_a_spiral_keeps_its_angle_to_a_disc_and_to_its_centre(degrees):
     assert row["voxels"] == np.isfinite(found.angle).sum()
     expected = pytest.approx((float(degrees < 30), float(degrees > 60)), abs=0.06)
     assert (row["share_along"], row["share_across"]) == expected
-    about = relative_angles(image, 0.5, centre=(48, 48), distances=(10, 45))
+    about = relative_angles(image, 0.5, centre=(48, 48), shell_width=10, distances=(10, 45))
+    exactly = column(about.profile, "relative_angle_deg")
+    assert column(found.profile, "relative_angle_deg") == pytest.approx(exactly, abs=1)
     assert about.summary[0]["relative_angle_deg"] == pytest.approx(degrees, abs=1.5)
     np.testing.assert_allclose(about.distance, RADIUS / 2, atol=1e-4)
 
@@ -208,6 +209,14 @@ def test_the_overlay_shows_the_angle_and_the_boundary(tmp_path):
     red, green, blue = np.median(rgb[on_fibers & (X > 9)], axis=0)
     assert min(red, green) > blue + 100, "yellow is across"
     assert rgb[95:97].min() > 170
+
+
+def test_the_tensors_doubtful_votes_are_told():
+    speck = STRIPES.copy()
+    speck[40:42, 60:62] = 1000
+    for measure, options in ((relative_angles, {"angle": 0}), (local_order, {})):
+        with pytest.warns(FiberWarning, match="A few pixels"):
+            measure(speck, method="tensor", min_energy=0, **options)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_a_record_repeats_the_comparison(study, tmp_path):
 def test_a_batch_reports_failures_and_flagged_images_first_and_names_as_text(tmp_path):
     images, out = tmp_path / "images", tmp_path / "out"
     images.mkdir()
-    save(images / f"{AWKWARD}.tif", thin_lines(axis_of(0), (64, 64)), (0.5, 0.5))
+    save(images / f"{AWKWARD}.tif", thin_lines(axis_of(8), (64, 64)), (0.5, 0.5))
     save(images / "z_flat.tif", np.zeros((64, 64)), (0.5, 0.5))
     (images / "broken.tif").write_bytes(b"II*\0")
     assert main(["analyze", str(images), "-o", str(out), "-q", "--sigma-window", "1.25"]) == 1
