@@ -55,7 +55,7 @@ class Columns:
                 np.array(part, np.float32, order="C").reshape(len(part), -1)
                 for part in votes_in(piece)
             )
-            peaks = _histogram_peaks(azimuths, votes, self.bins)
+            peaks = _fullest_bins(azimuths, votes, self.bins)
             found[blocks_touched(piece, block)] = peaks.reshape(shape_of(piece)[1:])
 
         rows = max(1, _PIECE // (self.depth * shape[2]))
@@ -130,7 +130,7 @@ def footprint(region: Region, slab: slice) -> NDArray[np.bool_]:
 
 
 @kernel
-def _histogram_peaks(
+def _fullest_bins(
     azimuths: NDArray[np.float32], weights: NDArray[np.float32], bins: int
 ) -> NDArray[np.float32]:
     """For each column of (z, n) azimuths, the mean of those in its fullest bin, in (-90, 90].

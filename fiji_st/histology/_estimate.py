@@ -76,7 +76,7 @@ def certainty(uncertainty: ArrayLike) -> NDArray[np.float64]:
     return np.clip(1 - (np.asarray(uncertainty, np.float64) / FLAT_UNCERTAINTY) ** 2, 0, 1)
 
 
-def find_peaks(
+def significant_peaks(
     azimuths: NDArray[np.float64], shares: NDArray[np.float64], samples: float
 ) -> list[tuple[float, float]]:
     """The azimuth and the share of each peak that stands clear of the noise, largest first.

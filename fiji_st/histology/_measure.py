@@ -23,7 +23,7 @@ from fiji_st._kernels.tensor.plan import make_plan
 from fiji_st._kernels.tensor.tiles import TileMeasurer, cut
 from fiji_st._options.histology import NARROWEST, PanelSettings
 from fiji_st.histology import _fourier
-from fiji_st.histology._estimate import as_azimuth, find_peaks, mean_orientation
+from fiji_st.histology._estimate import as_azimuth, mean_orientation, significant_peaks
 from fiji_st.histology._layout import (
     Panel,
     cost_of_reading,
@@ -149,7 +149,7 @@ def _measure(
             shares, samples = _fourier.energy_shares(mask, weights, width, pixel, lowest, settings)
     azimuth, uncertainty = mean_orientation(centres, shares)
     tensor = (math.nan,) * 3 if math.isnan(azimuth) else _by_tensor(lightness, mask, pixel)
-    peaks = find_peaks(centres, shares, samples)[: settings.max_peaks]
+    peaks = significant_peaks(centres, shares, samples)[: settings.max_peaks]
     centre = _centre(panel, inside, pixels)
     return shares, pixels, centre, fraction, is_narrow, azimuth, uncertainty, peaks, *tensor
 
