@@ -109,7 +109,7 @@ def tracking(targets):
             return lambda: track_fibers(image, seeds=seeds, **options).save(folder / f"{file}.tck")
 
         track_fibers(image[:16], seeds=1).save(folder / "warm.tck")
-        contenders = {"fact": ours("fact", algorithm="fact", seed_on="anywhere")}
+        contenders = {"fact": ours("fact", algorithm="fact", seed_on="anywhere", method="tensor")}
         times = best_times(
             contenders | {"default": ours("default"), "tckgen": lambda: mrtrix(*peer)}
         )

@@ -1,8 +1,9 @@
 """The options of export and comparison."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.correction_commands import ProjectionSettings
@@ -122,6 +123,12 @@ class MriSettings(_ComparisonSettings):
         unit=LENGTH,
         positive=True,
     )
+
+    @classmethod
+    def implied(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        return super().implied(values) | (
+            {"method": "tensor"} if values.get("sweep_sigmas") else {}
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,9 @@
 """The options of tracking and of filtering."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from fiji_st._core.errors import InputError
 from fiji_st._options.analysis import AnalysisSettings, TensorSettings
@@ -70,24 +71,29 @@ class TrackingSettings(PreparationSettings, TensorSettings):
     seed_intensity: float | None = option(
         None,
         "Seed above intensity",
-        "Seed where the smoothed image is brighter than this. Auto is Otsu's threshold, kept "
-        "clear of the noise.",
+        "Seed where the smoothed image is brighter than this. Auto sets no limit for robust, which "
+        "finds the fibers itself, and Otsu's threshold for the tensor.",
     )
-    seed_anisotropy: float = option(
-        0.4,
+    seed_anisotropy: float | None = option(
+        None,
         "Seed above anisotropy",
-        "Seed where the anisotropy reaches this.",
+        "Seed where the tensor's anisotropy reaches this. Auto is 0 for robust and 0.4 for the "
+        "tensor.",
         minimum=0,
         maximum=1,
     )
     stop_intensity: float | None = option(
         None,
         "Stop below intensity",
-        "Stop where the smoothed image is darker than this. Auto lies between the background "
-        "and seed_intensity.",
+        "Stop where the smoothed image is darker than this. Auto sets no limit for robust, and for "
+        "the tensor lies between the background and seed_intensity.",
     )
-    stop_anisotropy: float = option(
-        0.2, "Stop below anisotropy", "Stop where the anisotropy is lower.", minimum=0, maximum=1
+    stop_anisotropy: float | None = option(
+        None,
+        "Stop below anisotropy",
+        "Stop where the tensor's anisotropy is lower. Auto is 0 for robust and 0.2 for the tensor.",
+        minimum=0,
+        maximum=1,
     )
     max_planarity: float = option(
         1.0,
@@ -100,8 +106,8 @@ class TrackingSettings(PreparationSettings, TensorSettings):
     max_angle: float | None = option(
         None,
         "Maximum turn",
-        "Stop at a sharper turn than this within the length of one voxel or block. Auto is 10, "
-        "or 45 for FACT and on blocks, whose directions jump.",
+        "Stop at a sharper turn than this within the length of one voxel or block. Auto is 10; "
+        "25 where robust finds a blur along z; and 45 for FACT and on blocks, whose directions jump.",
         unit="degrees",
         positive=True,
         maximum=90,
@@ -144,6 +150,13 @@ class TrackingSettings(PreparationSettings, TensorSettings):
         unit=LENGTH,
         unset="none",
     )
+
+    @classmethod
+    def implied(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        implied = super().implied(values)
+        if values.get("algorithm") == "tensorline" or values.get("seed_on") == "anisotropy":
+            implied["method"] = "tensor"
+        return implied
 
     def check(self) -> None:
         super().check()

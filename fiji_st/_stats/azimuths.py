@@ -1,17 +1,21 @@
-"""The axial mean of angles in a plane."""
+"""The votes of a plane of azimuths, for the statistics that all commands share."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.angles import wrap
+from fiji_st._arrays.boxes import whole
+from fiji_st._kernels.simd import aligned_empty
+from fiji_st._stats.votes import Tally, tally
 
 
-def mean_azimuth(degrees: NDArray[Any]) -> tuple[float, float]:
-    """The mean axis and the order parameter, as `axial.summarise` has them. NaN for no angle."""
-    if not degrees.size:
-        return math.nan, math.nan
-    resultant = np.exp(2j * np.radians(degrees, dtype=np.float64)).mean()
-    return float(wrap(np.angle(resultant, deg=True) / 2)), float(abs(resultant))
+def tally_azimuths(degrees: NDArray[Any]) -> Tally:
+    """Each number of a (y, x) array has one vote, and NaN none."""
+    field = aligned_empty((4, 1, *degrees.shape))
+    radians = np.radians(degrees)
+    field[0], field[1] = -np.sin(radians), np.cos(radians)
+    field[2], field[3] = np.where(np.isnan(radians), np.nan, 1), 0 * radians  # the eigenvalues
+    box = whole(field.shape[1:])
+    inside = np.broadcast_to(True, field.shape[1:])
+    return tally(field, box, inside, box, ndim=2, weighting="equal", typical_energy=1.0)

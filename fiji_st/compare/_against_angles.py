@@ -17,9 +17,11 @@ from fiji_st._core.image import Image, Scene
 from fiji_st._io.read import read_image
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import AngleSettings
-from fiji_st._stats.azimuths import mean_azimuth
+from fiji_st._stats.axial import summarise
+from fiji_st._stats.azimuths import tally_azimuths
 from fiji_st.compare._comparison import DISAGREEMENT, Comparison
 
+_ENOUGH = 50_000  # differences, to find about where they gather
 _PIXEL_BYTES = 70  # for a pixel of the angle map: four maps, and the statistics' working copies
 
 
@@ -111,7 +113,7 @@ def _statistics(differences: NDArray[np.float32]) -> Row:
     known = differences[np.isfinite(differences)].astype(np.float64)
     mean = deviation = median = math.nan
     if known.size:
-        centre, _ = mean_azimuth(known)
+        centre = summarise(tally_azimuths(known[:: known.size // _ENOUGH + 1][None]))["azimuth_deg"]
         around = wrap(known - centre)
         mean, median = float(wrap(centre + around.mean())), float(np.median(np.abs(known)))
         deviation = float(around.std(ddof=1)) if known.size > 1 else math.nan

@@ -20,8 +20,8 @@ from fiji_st._kernels.measures import erase_weak, mean_energy
 from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._kernels.tensor.field import COMPONENTS
 
-#: For each voxel, besides a result: its tensor.
-AVERAGING_BYTES = 24
+#: For each voxel, besides a result: its two tensors, twice over while they are joined.
+AVERAGING_BYTES = 96
 _TILE = (16, 64, 256)
 
 Sums = NDArray[np.float64]
@@ -114,35 +114,53 @@ def inside_of(regions: tuple[Region, ...], mask: Any, box: Box) -> NDArray[np.bo
 def mean_field(
     measurer: Measurer, target: Target | None, regions: tuple[Region, ...]
 ) -> tuple[NDArray[np.float32], NDArray[Any]]:
-    """The directions and eigenvalues within the regions, and the tensors that have those axes.
+    """The directions and eigenvalues within the regions, and tensors that have those directions.
 
-    Both are (values, *target.shape). With no target, they are on the image's grid.
+    Both are (values, *target.shape); with no target, on the image's grid. A method with directions
+    of its own gets the tensor that its fibers would have with no blur: the mean of I - v vᵀ.
     """
-    tensors: NDArray[Any]
+    count, settings = len(COMPONENTS[measurer.ndim]), measurer.settings
+    means: NDArray[Any]
     if target is None:
-        tensors = _tensors_in(measurer, regions, whole(measurer.shape))
+        means = _tensors_in(measurer, regions, whole(measurer.shape), by_vote=False)
     else:
-        total = np.zeros((len(COMPONENTS[measurer.ndim]) + 1, *target.shape))
-        task, cost = (
-            partial(_tensor_sums, measurer, target, regions),
-            measurer.cost(AVERAGING_BYTES),
-        )
+        total = np.zeros((count * (1 if settings.method == "tensor" else 2) + 1, *target.shape))
+        task, cost = partial(_sums_in, measurer, target, regions), measurer.cost(AVERAGING_BYTES)
         for box, sums in workspace().map_boxes(task, measurer.shape, cost, "Averaging"):
             total[:, *target.reach(as_3d(box))] += sums
-        tensors = block_means(total)
-    field, settings = solve_tensors(tensors), measurer.settings
+        means = block_means(total)
+    field = solve_tensors(means[:count])
     erase_weak(field, settings.min_energy * mean_energy(field), settings.min_anisotropy)
-    return field, tensors
+    if settings.method != "tensor":
+        field[: measurer.ndim] = solve_tensors(means[count:])[: measurer.ndim]
+        if settings.min_anisotropy:
+            np.copyto(field, np.nan, where=np.isnan(field[-1]))
+    return field, means[-count:]
 
 
-def _tensors_in(measurer: Measurer, regions: tuple[Region, ...], box: Box) -> NDArray[np.float32]:
+def across(directions: NDArray[Any]) -> list[NDArray[Any]]:
+    """The components of I - v vᵀ. That is a structure tensor of direction v, as is their mean."""
+    return [(a == b) - directions[a] * directions[b] for a, b in COMPONENTS[len(directions)]]
+
+
+def _tensors_in(
+    measurer: Measurer, regions: tuple[Region, ...], box: Box, *, by_vote: bool
+) -> NDArray[np.float32]:
+    """The structure tensors, and after them those of any other method's directions."""
     tensors = measurer.tensors(box)
+    if measurer.settings.method != "tensor":
+        result = measurer.result(box)
+        tensors = np.stack([*tensors, *across(result._field[: measurer.ndim])])
+        own = tensors[len(tensors) // 2 :]
+        if by_vote:
+            own *= result.weights
+        np.copyto(own, 0, where=np.isnan(own[0]))
     np.copyto(tensors, np.nan, where=~inside_of(regions, None, as_3d(box)))
     return tensors
 
 
-def _tensor_sums(measurer: Measurer, target: Target, regions: tuple[Region, ...], box: Box) -> Sums:
-    tensors, box = _tensors_in(measurer, regions, box), as_3d(box)
+def _sums_in(measurer: Measurer, target: Target, regions: tuple[Region, ...], box: Box) -> Sums:
+    tensors, box = _tensors_in(measurer, regions, box, by_vote=True), as_3d(box)
     return target.sums(box, len(tensors), lambda tile: tensors[:, *within(tile, box)])
 
 

@@ -24,7 +24,7 @@ from fiji_st.compare._layouts import FRAMES, ORDERS, frame_axes
 
 _RIDGE = 1e-3  # of the trace, added to each eigenvalue
 _MEAN_DIFFUSIVITY = 0.7e-3  # mm²/s, as in brain, so that the tools' usual scales suit
-_VOXEL_BYTES = 130  # for an exported voxel: its tensor, solved and inverted, and a file's copy
+_VOXEL_BYTES = 170  # for an exported voxel: its tensor, solved and inverted, and a file's copy
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._kernels.tensor.field import COMPONENTS
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import MriSettings
-from fiji_st.compare._average import AVERAGING_BYTES, Target, inside_of, mean_field
+from fiji_st.compare._average import AVERAGING_BYTES, Target, across, inside_of, mean_field
 from fiji_st.compare._mri_tables import Columns
 
 _BOX_BYTES = 250  # for a neighbourhood's sums, its result and its columns
@@ -132,9 +132,8 @@ def _mean_of_boxes(
 ) -> Cells:
     """Each dMRI voxel gets the means of its boxes' axes, anisotropies and eigenvalues."""
     ndim, everywhere = measurer.ndim, Region.whole(measurer.shape)
-    # I - v vᵀ is a structure tensor of direction v, and so is a mean of them.
-    across = [(a == b) - field[a] * field[b] for a, b in COMPONENTS[ndim]]
-    values = np.stack([*across, scalar_map(field, "anisotropy"), *field[ndim:]])
+    count = len(COMPONENTS[ndim])
+    values = np.stack([*across(field[:ndim]), scalar_map(field, "anisotropy"), *field[ndim:]])
 
     def values_in(tile: Box) -> NDArray[np.float32]:
         z, y, x = (np.arange(p.start, p.stop) // n for p, n in zip(tile, block, strict=True))
@@ -144,6 +143,6 @@ def _mean_of_boxes(
     box = as_3d(everywhere.box)
     means = np.full((len(values), *target.shape), np.nan)
     means[:, *target.reach(box)] = block_means(target.sums(box, len(values), values_in))
-    averaged = solve_tensors(means[: len(across)])
+    averaged = solve_tensors(means[:count])
     averaged[ndim:] = means[-ndim:]
-    return Cells.of(averaged, target, anisotropy=means[len(across)])
+    return Cells.of(averaged, target, anisotropy=means[count])

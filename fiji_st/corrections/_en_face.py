@@ -23,7 +23,9 @@ from fiji_st._draw.key import colour_key
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.correction_commands import EnFaceSettings
 from fiji_st._options.settings import takes_options
-from fiji_st._stats.azimuths import mean_azimuth
+from fiji_st._stats.axial import summarise
+from fiji_st._stats.azimuths import tally_azimuths
+from fiji_st._stats.warnings import mean_warning
 
 _PIXEL_BYTES = 40  # of a projection: its maps, and the working copies for its colours and rows
 
@@ -122,7 +124,7 @@ def run(scene: Scene, settings: EnFaceSettings) -> Bundle:
     if intensity is not None:
         maps = {"en_face_mean": Map(intensity[own], projected.spacing), **maps}
     label = used | {"unit": scene.unit}
-    rows = [row | label for region in scene.regions for row in _rows(projected, region)]
+    rows = [row for region in scene.regions for row in _rows(projected, region, label)]
     picture = _picture(colours[len(colours) // 2], projected.slabs[len(colours) // 2])
     return Bundle(tables={"en_face": rows}, maps=maps, pictures={"en_face": picture}, used=used)
 
@@ -193,24 +195,26 @@ def _peaks_in_box(data: Any, mask: Any, columns: Columns, box: Box) -> Planes:
     return columns.peaks(angles.shape, lambda piece: (angles[piece], inside[piece]))[None]
 
 
-def _rows(projected: EnFace, region: Region) -> list[Row]:
+def _rows(projected: EnFace, region: Region, label: Row) -> list[Row]:
     """For each slab that the region reaches, axial statistics over its footprint there."""
     rows: list[Row] = []
     for k, slab in enumerate(projected.slabs):
         inside = footprint(region, slab)
         if not inside.any():
             continue
-        angles = _known(projected.azimuth[k][region.box[1:]][inside])
-        azimuth, order = mean_azimuth(angles)
+        votes = tally_azimuths(np.where(inside, projected.azimuth[k][region.box[1:]], np.nan))
+        summary = summarise(votes)
         row: Row = {"region": region.name, "slab": k + 1}
         row |= {"first_slice": slab.start + 1, "last_slice": slab.stop}
-        row |= {"azimuth_deg": azimuth, "order_parameter": order, "pixels": angles.size}
+        row |= {name: summary[name] for name in ("azimuth_deg", "order_parameter")}
+        row["pixels"] = summary["voxels"]
         if projected.intensity is not None:
-            values = _known(projected.intensity[k][region.box[1:]][inside])
+            values = projected.intensity[k][region.box[1:]][inside]
+            values = values[np.isfinite(values)]
             row["intensity_mean"] = float(values.mean()) if values.size else math.nan
-        rows.append(row)
+        # An empty slab has NaN for its numbers, which misleads nobody.
+        warning = mean_warning(votes, "robust") if row["pixels"] else ""
+        if warning:
+            warn(f"Slab {k + 1} of region {region.name}: {warning}")
+        rows.append(row | label | {"warnings": warning})
     return rows
-
-
-def _known(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    return values[np.isfinite(values)]

@@ -139,7 +139,7 @@ def _gates(scene: Scene, settings: SeedingSettings) -> Gates:
 
 def _tractogram(
     scene: Scene, settings: TractogramSettings, grid: Grid
-) -> tuple[Tracks, NDArray[np.int64], str, dict[str, float]]:
+) -> tuple[Tracks, NDArray[np.int64], str, dict[str, Any]]:
     """The streamlines, those that pass the gates, their source, and the values of any tracking."""
     gates, path = _gates(scene, settings), settings.tracks_folder or settings.tracks
     if path is None:

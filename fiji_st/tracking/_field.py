@@ -1,18 +1,22 @@
-"""From a corrected image to the field that streamlines follow, and the voxels where they start."""
+"""From a measured image to the field that streamlines follow, and the voxels where they start."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.measurer import Measurer
-from fiji_st._arrays.boxes import whole
+from fiji_st._arrays.boxes import as_3d, whole
 from fiji_st._core.errors import warn
 from fiji_st._core.threads import map_threads
 from fiji_st._kernels.block_sums import block_means, block_sums
 from fiji_st._kernels.measures import scalar_map
 from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._options.tracking import TrackingSettings
+from fiji_st.tracking._beads import with_beads_dimmed
 from fiji_st.tracking._integrate import Field
 from fiji_st.tracking._levels import (
     find_levels,
@@ -26,56 +30,172 @@ from fiji_st.tracking._levels import (
 _FIBER_SHARE = 0.05  # a block with fewer bright voxels is background
 _SHEET = 0.9  # planarity
 _SOFTENING = 1e-3  # of the trace, added to each eigenvalue so that 1/λ stays finite
+_TENSORS_ANISOTROPY = (0.4, 0.2)  # above which to seed, and below which to stop
+# On crests. From trials on simulated and traced axons: the smoothed votes at
+# which to seed and to stop, as shares of a typical crest's; and over how many of its sigmas a
+# streamline aims to regain the crest.
+_SEED_CREST, _STOP_CREST = 0.15, 0.02
+_LOOK_AHEAD = 10.0
+_GAP = 3.0  # sigmas of the round blur: how far from a junction or an edge a crest is lost
+_CENTRING = 6.0  # sigma_gradients: how far a seed may move to its fiber's brightest line
+_FWHM = 2.355
 
 
 @dataclass(frozen=True, eq=False)
 class SeededField:
-    """`seedable` is (z, y, x) in voxels, also where the field is in blocks."""
+    """`seedable` is (z, y, x) in voxels, also where the field is in blocks.
+
+    Streamlines stop where the field's level falls to `floor`. `width` is how far from its fiber's
+    centre a seed may lie, `depth_error` how far off that centre's depth may be, and `used` holds
+    the automatic values.
+    """
 
     field: Field
     seedable: NDArray[np.bool_]
-    seed_intensity: float
-    stop_intensity: float
+    floor: float
+    width: float
+    used: dict[str, float]
+    max_gap: float = 0.0
+    depth_error: float = 0.0
 
 
 def seeded_field(measurer: Measurer, settings: TrackingSettings) -> SeededField:
-    everything, shape = whole(measurer.shape), (1, *measurer.shape)[-3:]
-    spacing = measurer.corrections.spacing
+    shape, spacing = (1, *measurer.shape)[-3:], measurer.corrections.spacing
     sides = np.array((min(spacing), *spacing)[-3:])
-    values = intensities(measurer.pixels(everything).reshape(shape), measurer.corrections.gains)
+    cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
     mask = None if measurer.mask is None else measurer.mask.reshape(shape)
+    make = _on_crests if settings.method == "robust" else _by_brightness
+    return make(measurer, Field(np.zeros(0, np.float32), shape, sides, cell, mask), settings)
+
+
+def _on_crests(measurer: Measurer, grid: Field, settings: TrackingSettings) -> SeededField:
+    """The level is the smoothed vote, which peaks on a fiber's centre line however bright it is."""
+    everything = whole(measurer.shape)
+    measurer_of_dimmed, is_clear = with_beads_dimmed(measurer)
+    result = measurer_of_dimmed.result(everything)
+    sigma = max(result._used["fiber_width"] / _FWHM, 0.6 * grid.sides[-measurer.ndim :].max())
+    votes = result.weights.reshape(grid.shape)
+    level = smooth(votes, sigma / grid.sides * [measurer.ndim == 3, 1, 1])
+    if (on_crests := votes > 0).any():
+        level /= np.average(level[on_crests], weights=votes[on_crests])
+    blur = result._used["z_blur"]
+    round_sigma = math.hypot(sigma, blur)
+    seedable = level > _SEED_CREST
+    if is_clear is not None:
+        seedable &= is_clear
+    limits = settings.seed_intensity, settings.stop_intensity
+    if limits != (None, None):
+        brightness = smooth(_values(measurer), _gradient_sigmas(measurer, grid))
+        if settings.stop_intensity is not None:
+            level[~(brightness > settings.stop_intensity)] = np.nan
+        seedable &= brightness > max(limit for limit in limits if limit is not None)
+
+    solved, floor, tensors = result._field, _STOP_CREST, None
+    if settings.block_size:
+        sums = measurer.block_sums(everything, grid.cell, result)
+        solved = measurer.result_of(measurer.block_values(sums), None, grid.cell)._field
+        level, floor = _open_blocks(level > floor, grid.cell, 0), -math.inf
+    if settings.algorithm == "tensorline":
+        tensors = _tensors(measurer, grid.cell)
+    pulls = settings.algorithm == "rk2" and not settings.block_size
+    anisotropy = settings.seed_anisotropy or 0.0, settings.stop_anisotropy or 0.0
+    cells, may_seed, _ = _pack(solved, tensors, level, anisotropy, settings, 3 if pulls else 0)
+    if pulls:
+        _add_pulls(cells, grid.sides, sigma, measurer.ndim)
+    used = _used(*(math.nan if limit is None else limit for limit in limits))
+    seedable &= _of_voxels(may_seed, grid)
+    has_own_stops = (
+        settings.stop_intensity is not None or anisotropy[1] or settings.max_planarity < 1
+    )
+    gap = 0.0 if has_own_stops else _GAP * round_sigma
+    return SeededField(replace(grid, cells=cells), seedable, floor, 3 * sigma, used, gap, blur)
+
+
+def _by_brightness(measurer: Measurer, grid: Field, settings: TrackingSettings) -> SeededField:
+    """The level is the smoothed image."""
+    values, mask = _values(measurer), grid.mask
     if not (is_finite := np.isfinite(values)).all():
         mask = is_finite if mask is None else mask & is_finite
-    assert measurer.settings.sigma_gradient is not None
-    sigmas = measurer.settings.sigma_gradient / sides * [measurer.ndim == 3, 1, 1]
-    level, seed, stop = _brightness(values, sigmas, mask, settings)
-    del values
+    level, seed, stop = _brightness(values, _gradient_sigmas(measurer, grid), mask, settings)
+    del values, is_finite
     seedable = level > max(seed, stop)
     if mask is not None:
         seedable &= mask
 
-    cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
-    tensors: NDArray[np.floating] | None = None
+    floor, tensors = stop, None
     if settings.block_size:
-        tensors = block_means(measurer.block_sums(everything, cell, measurer.model))
         bright = level > stop if mask is None else (level > stop) & mask
-        (shares,) = block_means(block_sums(bright[None], whole(shape), cell))
-        level = np.where(shares >= _FIBER_SHARE, np.float32(1), np.nan)
-    elif settings.algorithm == "tensorline":
-        tensors = measurer.tensors(everything)
-    solved = measurer.result(everything)._field if tensors is None else solve_tensors(tensors)
-    cells, may_seed, is_sheet = _pack(solved, tensors, level, settings)
-
-    if settings.block_size:
-        of_voxel = np.ix_(*(np.arange(n) // b for n, b in zip(shape, cell, strict=True)))
-        may_seed, is_sheet = may_seed[of_voxel], is_sheet[of_voxel]
-    seedable &= may_seed
-    if (sheets := np.count_nonzero(is_sheet & seedable)) > np.count_nonzero(seedable) / 4:
+        level, floor = _open_blocks(bright, grid.cell, _FIBER_SHARE), -math.inf
+    if settings.block_size or settings.algorithm == "tensorline":
+        tensors = _tensors(measurer, grid.cell)
+    solved = (
+        measurer.result(whole(measurer.shape))._field if tensors is None else solve_tensors(tensors)
+    )
+    given = settings.seed_anisotropy, settings.stop_anisotropy
+    anisotropy = [
+        usual if own is None else own for own, usual in zip(given, _TENSORS_ANISOTROPY, strict=True)
+    ]
+    cells, may_seed, is_sheet = _pack(solved, tensors, level, anisotropy, settings)
+    seedable &= _of_voxels(may_seed, grid)
+    sheets = np.count_nonzero(_of_voxels(is_sheet, grid) & seedable)
+    if sheets > np.count_nonzero(seedable) / 4:
         warn(
             f"{sheets / np.count_nonzero(seedable):.0%} of the bright voxels lie in sheets or on "
             "edges, where the direction means little. max_planarity=0.8 keeps streamlines out."
         )
-    return SeededField(Field(cells, shape, sides, cell, mask), seedable, seed, stop)
+    width = _CENTRING * (measurer.settings.sigma_gradient or 0.0)
+    return SeededField(
+        replace(grid, cells=cells, mask=mask), seedable, floor, width, _used(seed, stop)
+    )
+
+
+def _used(seed_intensity: float, stop_intensity: float) -> dict[str, float]:
+    return {"seed_intensity": seed_intensity, "stop_intensity": stop_intensity}
+
+
+def _values(measurer: Measurer) -> NDArray[np.float32]:
+    pixels = measurer.pixels(whole(measurer.shape))
+    return intensities(pixels.reshape(-1, *pixels.shape[-2:]), measurer.corrections.gains)
+
+
+def _gradient_sigmas(measurer: Measurer, grid: Field) -> NDArray[np.float64]:
+    assert measurer.settings.sigma_gradient is not None
+    return measurer.settings.sigma_gradient / grid.sides * [measurer.ndim == 3, 1, 1]
+
+
+def _tensors(measurer: Measurer, cell: tuple[int, ...]) -> NDArray[Any]:
+    """Of each voxel, or with no window of each block."""
+    everything = whole(measurer.shape)
+    if not measurer.settings.block_size:
+        return measurer.tensors(everything)
+    return block_means(
+        block_sums(measurer.tensors(everything, windowed=False), as_3d(everything), cell)
+    )
+
+
+def _open_blocks(on_fibers: NDArray[np.bool_], cell: tuple[int, ...], least: float) -> NDArray[Any]:
+    """A level of 1 for the blocks with that share of fiber, and of NaN for the others."""
+    (shares,) = block_means(block_sums(on_fibers[None], whole(on_fibers.shape), cell))
+    return np.where((shares >= least) & (shares > 0), np.float32(1), np.nan)
+
+
+def _of_voxels(of_cells: NDArray[np.bool_], grid: Field) -> NDArray[np.bool_]:
+    if of_cells.shape == grid.shape:
+        return of_cells
+    return of_cells[
+        np.ix_(*(np.arange(n) // side for n, side in zip(grid.shape, grid.cell, strict=True)))
+    ]
+
+
+def _add_pulls(
+    cells: NDArray[np.float32], sides: NDArray[np.float64], sigma: float, ndim: int
+) -> None:
+    """Under a Gaussian profile, σ² times the slope of the logarithm is the way to its centre."""
+    logarithm = np.log(cells[..., 3] + np.float32(_STOP_CREST))
+    for axis in range(3 - ndim, 3):
+        if logarithm.shape[axis] > 1:
+            slope = np.gradient(logarithm, np.float32(sides[axis]), axis=axis)
+            np.multiply(slope, sigma / _LOOK_AHEAD, out=cells[..., 4 + axis], casting="same_kind")
 
 
 def _brightness(
@@ -113,27 +233,32 @@ def _pack(
     solved: NDArray[np.float32],
     tensors: NDArray[np.floating] | None,
     level: NDArray[np.floating],
+    least_anisotropy: Sequence[float],
     settings: TrackingSettings,
+    spare: int = 0,
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]:
     """`Field.cells`, which keeps a cell's values side by side; where to seed; and the sheets."""
     ndim, deflects = len(solved) // 2, settings.algorithm == "tensorline"
-    anisotropy = scalar_map(solved, "anisotropy")
-    cells = np.zeros((*level.shape, 11 if deflects else 4), np.float32)
+    anisotropy, (to_seed, to_go_on) = (
+        np.nan_to_num(scalar_map(solved, "anisotropy"), copy=False),
+        least_anisotropy,
+    )
+    cells = np.zeros((*level.shape, 11 if deflects else 4 + spare), np.float32)
     may_seed, is_sheet = np.zeros((2, *level.shape), bool)
 
     def fill(z: int) -> None:
         values, known = solved[ndim:, z], np.isfinite(level[z])
-        is_open = known & (anisotropy[z] >= settings.stop_anisotropy)
+        is_open = known & np.isfinite(solved[0, z]) & (anisotropy[z] >= to_go_on)
         if ndim == 3:
             planarity = (values[0] - values[1]) / values.sum(axis=0)
             is_open &= ~(planarity > settings.max_planarity) | (settings.max_planarity == 1)
             is_sheet[z] = planarity > _SHEET
-        may_seed[z] = is_open & (anisotropy[z] >= settings.seed_anisotropy)
+        may_seed[z] = is_open & (anisotropy[z] >= to_seed)
         for axis in range(ndim):
             cells[z, ..., 3 - ndim + axis] = np.where(is_open, solved[axis, z], 0)
         cells[z, ..., 3] = np.where(known, level[z], 0)
         if deflects and tensors is not None:
-            parts = np.where(is_open, _diffusion_form(tensors[:, z], values), 0)
+            parts = np.where(is_open, np.nan_to_num(_diffusion_form(tensors[:, z], values)), 0)
             cells[z, ..., 4:] = np.moveaxis(parts, 0, -1)
 
     map_threads(fill, range(len(level)), "Preparing the field")

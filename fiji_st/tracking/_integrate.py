@@ -17,6 +17,7 @@ ALGORITHMS = ("fact", "interpolated", "rk2", "tensorline")
 _FACT, _INTERPOLATED, _RK2, _TENSORLINE = range(4)
 _SEEDS_AT_A_TIME = 512
 _CLIMBS = 12
+_WITH_PULL = 7  # values in a cell
 _PUNCTURE = 0.2  # Weinstein's weight of the deflected direction against the incoming one
 
 
@@ -25,7 +26,8 @@ class Field:
     """What streamlines follow, on cells of `cell` voxels in an image of `shape`, all as (z, y, x).
 
     `cells` is (z, y, x, 4): a unit direction of either sign, or zeros where streamlines stop, and
-    then the intensity. For tensorlines 7 more follow: the diffusion tensor and its linearity.
+    then the level, which peaks on the fibers. For tensorlines 7 more follow: the diffusion tensor
+    and its linearity. For rk2 3 more may: a pull towards the fiber's centre line.
     `mask` has the image's shape.
     """
 
@@ -48,6 +50,7 @@ class _Rules(NamedTuple):
     steps_per_cell: int
     fewest_steps: int
     most_steps: int
+    gap_steps: int
 
 
 def trace(
@@ -60,8 +63,12 @@ def trace(
     max_angle: float,
     min_length: float,
     max_length: float,
+    max_gap: float = 0.0,
 ) -> tuple[Points, Offsets, NDArray[np.int64]]:
-    """The streamlines through (n, 3) `seeds`, and the seed of each. Points are voxel indices."""
+    """The streamlines through (n, 3) `seeds`, and the seed of each. Points are voxel indices.
+
+    A streamline goes straight on for up to `max_gap`, if a fiber or the image's edge lies beyond.
+    """
     cell = np.array(field.cell, np.float64)
     sides = field.sides * cell
     finest = sides[np.array(field.cells.shape[:3]) > 1].min(initial=sides.max())
@@ -75,6 +82,7 @@ def trace(
         max(1, round(finest / step)),
         max(1, math.ceil(min_length / step - 1e-9)),
         int(max_length / step + 1e-9),
+        int(max_gap / step),
     )
     mask = np.ones((0, 0, 0), bool) if field.mask is None else np.array(field.mask, order="C")
     starts = (seeds + 0.5) / cell
@@ -138,22 +146,23 @@ def _moved(at: Triple, way: Triple, stride: Triple) -> Triple:
 
 
 @inline
-def _nearest(
-    cells: NDArray[np.float32], mask: NDArray[np.bool_], at: Triple, rules: _Rules
-) -> tuple[Triple, float]:
-    """The direction and intensity of the cell at a place; no direction outside image or mask."""
+def _is_inside(mask: NDArray[np.bool_], at: Triple, rules: _Rules) -> bool:
     z, y, x = at
-    if 0 <= z < rules.extent[0] and 0 <= y < rules.extent[1] and 0 <= x < rules.extent[2]:
-        is_open = True
-        if mask.size:
-            depth, height, width = mask.shape
-            k, j, i = int(z * rules.cell[0]), int(y * rules.cell[1]), int(x * rules.cell[2])
-            is_open = mask[min(k, depth - 1), min(j, height - 1), min(i, width - 1)]
-        if is_open:
-            c = np.uint64(z), np.uint64(y), np.uint64(x)
-            way = np.float64(cells[*c, 0]), np.float64(cells[*c, 1]), np.float64(cells[*c, 2])
-            return way, np.float64(cells[*c, 3])
-    return (0.0, 0.0, 0.0), 0.0
+    if not (0 <= z < rules.extent[0] and 0 <= y < rules.extent[1] and 0 <= x < rules.extent[2]):
+        return False
+    if not mask.size:
+        return True
+    depth, height, width = mask.shape
+    k, j, i = int(z * rules.cell[0]), int(y * rules.cell[1]), int(x * rules.cell[2])
+    return mask[min(k, depth - 1), min(j, height - 1), min(i, width - 1)]
+
+
+@inline
+def _nearest(cells: NDArray[np.float32], at: Triple) -> tuple[Triple, float]:
+    """The direction and the level of the cell at a place."""
+    c = np.uint64(at[0]), np.uint64(at[1]), np.uint64(at[2])
+    way = np.float64(cells[*c, 0]), np.float64(cells[*c, 1]), np.float64(cells[*c, 2])
+    return way, np.float64(cells[*c, 3])
 
 
 @inline
@@ -201,6 +210,24 @@ def _deflect(cells: NDArray[np.float32], at: Triple, heading: Triple, way: Tripl
     return _unit(_mixed(_mixed(heading, _unit((vz, vy, vx)), _PUNCTURE), way, linearity))
 
 
+@inline
+def _pulled(cells: NDArray[np.float32], at: Triple, way: Triple) -> Triple:
+    """`way`, bent by the part of the interpolated pull that lies across it."""
+    zs, wz = _neighbours(at[0], cells.shape[0])
+    ys, wy = _neighbours(at[1], cells.shape[1])
+    xs, wx = _neighbours(at[2], cells.shape[2])
+    pz = py = px = 0.0
+    for k in range(2):
+        for j in range(2):
+            for i in range(2):
+                c, weight = (zs[k], ys[j], xs[i]), wz[k] * wy[j] * wx[i]
+                pz += weight * cells[*c, 4]
+                py += weight * cells[*c, 5]
+                px += weight * cells[*c, 6]
+    along = 1 - _dot(way, (pz, py, px))
+    return _unit((pz + along * way[0], py + along * way[1], px + along * way[2]))
+
+
 @kernel
 def _follow(
     cells: NDArray[np.float32],
@@ -218,23 +245,36 @@ def _follow(
     at = seed
     heading = first
     behind = 0.0
+    last_on_fiber = -1
+    is_pulled = cells.shape[3] == _WITH_PULL
     half_stride = _scaled(rules.stride, 0.5)
     for count in range(most + 1):
-        way, level = _nearest(cells, mask, at, rules)
-        if _dot(way, way) == 0:
+        if not _is_inside(mask, at, rules):
             return count - 1, False
+        way, level = _nearest(cells, at)
+        is_on_fiber = _dot(way, way) > 0
         if rules.algorithm == _FACT:
             way = _scaled(way, math.copysign(1.0, _dot(way, heading)))
-        else:
+        elif is_on_fiber:
             way, level = _interpolate(cells, at, heading)
-        if not level > rules.floor:
-            return count - 1, False
+        is_on_fiber = is_on_fiber and level > rules.floor
+        if (
+            last_on_fiber < count - 1
+        ):  # Beyond a gap, only a fiber that goes on the same way will do.
+            is_on_fiber = is_on_fiber and _dot(way, heading) > rules.least_cosine
+        if is_on_fiber:
+            last_on_fiber = count
+        elif count == 0 or count - last_on_fiber > rules.gap_steps:
+            return last_on_fiber, False
         path[count, 0], path[count, 1], path[count, 2] = at
         path[count, 3], path[count, 4], path[count, 5] = heading
 
         # A ring would otherwise be lapped again and again.
         offset = at[0] - seed[0], at[1] - seed[1], at[2] - seed[2]
-        if _dot(offset, offset) < 2.25 and count > 4 * rules.steps_per_cell:
+        if (
+            _dot(offset, offset) < (3.0 if is_pulled else 1.5) ** 2
+            and count > 4 * rules.steps_per_cell
+        ):
             ahead = _dot(offset, _moved((0.0, 0.0, 0.0), first, rules.stride))
             if behind < 0 <= ahead:
                 return count - 1, True
@@ -242,6 +282,9 @@ def _follow(
         else:
             behind = 0.0
 
+        if not is_on_fiber:
+            at = _moved(at, heading, rules.stride)
+            continue
         if rules.algorithm == _RK2:
             way = _interpolate(cells, _moved(at, way, half_stride), way)[0]
         elif rules.algorithm == _TENSORLINE:
@@ -249,9 +292,9 @@ def _follow(
         row = max(count + 1 - rules.steps_per_cell, 0)
         if not _dot(way, (path[row, 3], path[row, 4], path[row, 5])) > rules.least_cosine:
             return count, False
-        at = _moved(at, way, rules.stride)
+        at = _moved(at, _pulled(cells, at, way) if is_pulled else way, rules.stride)
         heading = way
-    return most, False
+    return last_on_fiber, False
 
 
 @kernel
@@ -263,7 +306,9 @@ def _trace(
     onward, back = np.empty((rules.most_steps + 1, 6)), np.empty((rules.most_steps + 1, 6))
     for number in range(len(seeds)):
         seed = seeds[number, 0], seeds[number, 1], seeds[number, 2]
-        way = _nearest(cells, mask, seed, rules)[0]
+        if not _is_inside(mask, seed, rules):
+            continue
+        way = _nearest(cells, seed)[0]
         if rules.algorithm != _FACT and _dot(way, way) > 0:
             way = _interpolate(cells, seed, way)[0]
         # The field's sign must not even decide which end comes first.

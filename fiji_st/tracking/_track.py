@@ -24,7 +24,7 @@ from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._integrate import centre_seeds, trace
 from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 
-_CENTRING = 6.0  # sigma_gradients
+_TURN_IF_BLURRED = 25.0  # degrees a voxel; a stack's blur along z kinks the directions at each bead
 _MOST_STEPS = 10_000_000
 _TRIAL_SEEDS = 200  # are followed first, to foresee the memory that all will take
 _SEED_BYTES = 400  # its place, its offsets and its measures, with their working copies
@@ -37,7 +37,7 @@ class Tracked:
 
     tracks: Tracks
     seeds: NDArray[np.int64]
-    used: dict[str, float]
+    used: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -115,13 +115,14 @@ def gates_of(scene: Scene, settings: TrackingSettings, roi_positions: bool) -> G
 def track_scene(
     scene: Scene, settings: TrackingSettings, gates: Gates, seed_points: ArrayLike | None = None
 ) -> Tracked:
+    measuring = AnalysisSettings.part_of(settings)
+    if settings.method != "robust":  # The intensity tells fibers from background then.
+        measuring = dataclasses.replace(measuring, min_energy=0)
     with driving(scene, None) as scene:
-        measurer = Measurer.fit(
-            scene, dataclasses.replace(AnalysisSettings.part_of(settings), min_energy=0)
-        )
+        measurer = Measurer.fit(scene, measuring)
     grid, measured = Grid(scene.shape, measurer.corrections.spacing, scene.unit), measurer.ndim
     cell = measurer.block(settings.block_size) if settings.block_size else (1, 1, 1)
-    limits = _limits(settings, grid, cell, measured)
+    limits = _limits(settings, grid, cell, measured, measurer.model._used.get("z_blur", 0))
     seeded = seeded_field(measurer, settings)
     seedable = seeded.seedable
     for regions in filter(None, (gates.seeding, gates.seed_mask)):
@@ -131,15 +132,18 @@ def track_scene(
         seeds = _random_seeds(seedable, count, settings.random_seed, measured)
         if settings.seed_on != "centres" or settings.block_size:
             return seeds
-        assert measurer.settings.sigma_gradient is not None
-        reach = _CENTRING * measurer.settings.sigma_gradient
-        return centre_seeds(seeded.field, seeds, seedable, reach, measured == 2)
+        seeds = centre_seeds(seeded.field, seeds, seedable, seeded.width, measured == 2)
+        if seeded.depth_error:
+            # They start from all the depths at which the fiber may be, and are drawn to its crest.
+            offsets = np.random.default_rng(settings.random_seed).uniform(-1, 1, len(seeds))
+            depths = seeds[:, 0] + offsets * seeded.depth_error / grid.sides[0]
+            seeds[:, 0] = np.clip(depths, 0, scene.shape[0] - 1)
+        return seeds
 
     def follow(seeds: NDArray[np.float64]) -> tuple[Points, Offsets, NDArray[np.int64]]:
-        # A block is open or closed as a whole, so its intensity has been dealt with.
-        floor = -np.inf if settings.block_size else seeded.stop_intensity
-        algorithm = settings.algorithm
-        return trace(seeded.field, seeds, algorithm=algorithm, stop_intensity=floor, **limits)
+        rules = {"algorithm": settings.algorithm, "stop_intensity": seeded.floor, **limits}
+        rules["max_gap"] = seeded.max_gap
+        return trace(seeded.field, seeds, **rules)  # type: ignore[arg-type]
 
     if seed_points is None and settings.seeds > _TRIAL_SEEDS and workspace().memory < math.inf:
         points_each = len(follow(place(_TRIAL_SEEDS))[0]) / _TRIAL_SEEDS
@@ -148,18 +152,19 @@ def track_scene(
         require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
     seeds = place(settings.seeds) if seed_points is None else _given_seeds(seed_points, scene.shape)
     points, offsets, grown = follow(seeds)
-    used = dict(measurer.model._used)
-    used |= {"seed_intensity": seeded.seed_intensity, "stop_intensity": seeded.stop_intensity}
+    used = measurer.model._used | seeded.used
     if not len(seeds):
         warn(
-            "There is no fiber to seed on: no voxel is both brighter than "
-            f"{seeded.seed_intensity:.4g} and anisotropic enough. Lower seed_intensity and "
-            "stop_intensity, or seed_anisotropy."
+            "There is no fiber to seed on: none stands above the noise, or passes the limits on "
+            "intensity and anisotropy. Lower seed_intensity, stop_intensity or seed_anisotropy."
         )
     elif len(grown) < len(seeds) / 4:
+        scale = (
+            "A larger fiber_width suits" if settings.method == "robust" else "Larger sigmas suit"
+        )
         warn(
             f"Only {len(grown):,} of {len(seeds):,} seeds grew to the min_length of "
-            f"{limits['min_length']:g} {scene.unit}. Larger sigmas suit thick or noisy fibers."
+            f"{limits['min_length']:g} {scene.unit}. {scale} thick or noisy fibers."
         )
     voxels = np.floor(seeds[grown, -len(scene.shape) :] + 0.5).astype(np.int64)
     tracked = Tracked(Tracks._from_points(points, offsets, grid), voxels, used | limits)
@@ -185,7 +190,7 @@ def select(tracks: Tracks, gates: Gates) -> NDArray[np.int64]:
 
 
 def _limits(
-    settings: TrackingSettings, grid: Grid, cell: tuple[int, ...], ndim: int
+    settings: TrackingSettings, grid: Grid, cell: tuple[int, ...], ndim: int, z_blur: float
 ) -> dict[str, float]:
     pixel, block = float(grid.sides[-ndim:].min()), float((grid.sides * cell)[-ndim:].min())
     step = settings.step or max(pixel / 2, block / 4)
@@ -198,9 +203,10 @@ def _limits(
         )
     shortest = settings.min_length
     jumps = settings.algorithm == "fact" or block > pixel
+    usual_turn = _TURN_IF_BLURRED if z_blur > pixel else 10.0
     return {
         "step": step,
-        "max_angle": settings.max_angle or (45.0 if jumps else 10.0),
+        "max_angle": settings.max_angle or (45.0 if jumps else usual_turn),
         "min_length": min(max(10 * pixel, 2 * block), longest / 2)
         if shortest is None
         else shortest,

@@ -38,7 +38,7 @@ def test_other_conventions():
 
 def test_the_threshold_on_the_image_or_on_another_map():
     measured = np.where(AT_30 >= 0.5, 30, 75)
-    row = main_row(AT_30, measured, min_intensity=0.5)
+    row = main_row(AT_30, measured, min_intensity=0.5, method="tensor")
     assert row["pixels"] == (AT_30 >= 0.5).sum()
     assert row["difference_sd_deg"] < 0.5
     row = main_row(AT_30, measured, intensity_map=measured, min_intensity=50)
@@ -58,7 +58,11 @@ def test_a_slab_votes_as_in_the_en_face_projection():
 def test_the_absolute_difference_is_drawn_over_the_retardance():
     retardance = np.indices(AT_30.shape)[1] * 10.0
     found = compare_angles(
-        AT_30, np.full(AT_30.shape, 42), intensity_map=retardance, min_intensity=233
+        AT_30,
+        np.full(AT_30.shape, 42),
+        intensity_map=retardance,
+        min_intensity=233,
+        method="tensor",
     )
     absolute_difference_picture(found, 1).draw(figure := Figure())
     below, above = (image.get_array() for image in figure.axes[0].images)
@@ -98,7 +102,7 @@ def test_the_command_gives_a_row_for_each_region_and_slab(tmp_path):
             tmp_path / f"{name}.tif", data.astype("float32"), imagej=True, metadata={"axes": "ZYX"}
         )
     tifffile.imwrite(tmp_path / "labels.tif", (2 - left).astype("uint8"))
-    arguments = ["compare", tmp_path / "a.tif", "-q", "-o", tmp_path / "out"]
+    arguments = ["compare", tmp_path / "a.tif", "-q", "-o", tmp_path / "out", "--method", "tensor"]
     arguments += ["--angle-map", tmp_path / "axis.tif", "--regions", tmp_path / "labels.tif"]
     assert main(list(map(str, arguments))) == 0
     with (tmp_path / "out" / "compare_slices.csv").open(encoding="utf-8") as file:
@@ -115,6 +119,8 @@ def test_against_orientationjs_published_map(shared_data):
         shared_data / "real" / f"collagen_2d{ending}.tif"
         for ending in ("", "_orientationj_azimuth", "_orientationj_coherency", "_mask")
     )
-    row = main_row(image, azimuth, intensity_map=coherency, min_intensity=0.5, mask=mask)
+    row = main_row(
+        image, azimuth, intensity_map=coherency, min_intensity=0.5, mask=mask, method="tensor"
+    )
     assert row["absolute_median_deg"] < 3
     assert abs(row["difference_mean_deg"]) < 1

@@ -11,6 +11,7 @@ from fiji_st import FiberWarning, InputError, analyze
 from fiji_st._cli.main import main
 from fiji_st.compare import compare_mri, export_tensors
 from tests.phantoms import axis_of, thin_lines
+from tests.tissue import tissue
 
 TURN = Rotation.from_euler("xyz", [20, -35, 50], degrees=True).as_matrix()
 LINEAR = {
@@ -100,9 +101,9 @@ def test_mrtrixs_tensors_and_vectors(oblique, mrtrix, tmp_path, handedness):
 def test_each_voxel_gets_its_own_part_of_the_image(tmp_path):
     """Our export, stored with its axes exchanged and reversed, must meet itself everywhere."""
     texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(24, 36, 48)), 2)
-    paths = export_tensors(texture, tmp_path / "a", 1.0, voxel_size=6)
+    paths = export_tensors(texture, tmp_path / "a", 1.0, voxel_size=6, method="tensor")
     tensors = nibabel.load(paths["tensor_mrtrix"]).as_reoriented([[2, -1], [0, 1], [1, -1]])
-    found = compare_mri(texture, tensors, spacing=1.0)
+    found = compare_mri(texture, tensors, spacing=1.0, method="tensor")
     assert found.maps["difference"].shape == (6, 4, 8)
     assert found.maps["difference"].max() < 0.1
     ours, theirs = (nibabel.load(paths[name]).get_fdata().ravel() for name in ("anisotropy", "fa"))
@@ -110,7 +111,29 @@ def test_each_voxel_gets_its_own_part_of_the_image(tmp_path):
     assert row["fa_correlation"] == pytest.approx(expected.rvalue, abs=1e-4)
     assert row["fa_slope"] == pytest.approx(expected.slope, abs=1e-4)
     assert row["fa_intercept"] == pytest.approx(expected.intercept, abs=1e-4)
-    assert compare_mri(texture, paths["tensor_fsl"], spacing=1.0).maps["difference"].max() < 0.1
+    assert (
+        compare_mri(texture, paths["tensor_fsl"], spacing=1.0, method="tensor")
+        .maps["difference"]
+        .max()
+        < 0.1
+    )
+
+
+def test_by_default_beaded_fibers_under_a_long_psf_keep_their_direction(tmp_path):
+    stack = tissue(elevation=10, scatter=0.1, beads=1, z_step=3, psf_z=4, photons=300, count=20)
+    mri = uniform(stack.axis[::-1], (2, 2, 2), 0.048)
+    options = {"spacing": stack.spacing, "mri_layout": "mrtrix", "sweep_neighbourhoods": 24}
+    ours, tensor = (
+        compare_mri(stack.image, mri, **options, **more).tables["compare_sweep"]
+        for more in ({}, {"method": "tensor"})
+    )
+    assert [row["method"] for row in (*ours, *tensor)] == ["robust"] * 2 + ["tensor"] * 2
+    assert max(row["difference_median_deg"] for row in ours) < 12
+    assert tensor[0]["difference_median_deg"] > 24
+    assert ours[0]["anisotropy_mean"] == pytest.approx(tensor[0]["anisotropy_mean"], abs=1e-3)
+    paths = export_tensors(stack.image, tmp_path / "a", stack.spacing, voxel_size=48)
+    exported = compare_mri(stack.image, paths["tensor_fsl"], spacing=stack.spacing)
+    assert exported.maps["difference"].max() < 0.1
 
 
 def test_a_neighbourhood_gives_the_mean_of_its_boxes():
@@ -146,7 +169,9 @@ def test_flat_boxes_and_profiles_need_no_dmri_image():
 def test_maps_and_scatters_have_each_neighbourhoods_own_resolution(oblique):
     image, spacing, truth = oblique
     mri = uniform([3, 1, 1, 0, 0, 0])
-    sections = compare_mri(image, mri, None, spacing, sweep_neighbourhoods=(6, 12))._sections
+    sections = compare_mri(
+        image, mri, None, spacing, sweep_neighbourhoods=(6, 12), method="tensor"
+    )._sections
     scan, *ours = sections.planes.values()
     assert np.abs(scan[30, 30]) == pytest.approx([1, 0, 0, 2 / 11**0.5])
     assert [np.abs(plane[30, 30, :3] @ truth) > 0.99 for plane in ours] == [True] * 3
@@ -252,7 +277,7 @@ def test_the_command_reports_regions_and_profiles(tmp_path, capsys):
     assert main(list(map(str, arguments))) == 1
     assert "Give mri or angle_map" in capsys.readouterr().err
     arguments += ["--mri", tmp_path / "dt.nii.gz", "--affine", tmp_path / "affine.txt"]
-    arguments += ["--sweep-neighbourhoods", "6"]
+    arguments += ["--sweep-neighbourhoods", "6", "--method", "tensor"]
     assert main([*map(str, arguments), "--regions", str(tmp_path / "labels.tif")]) == 0
 
     def column(table, name):

@@ -50,6 +50,17 @@ def test_wider_bins_gather_a_broad_peak():
     assert en_face(stack, holds_angles=True, angle_bin=10).azimuth[0, 0, 0] == 30
 
 
+def test_only_the_slab_with_two_families_is_warned_of(tmp_path):
+    angles = np.full((2, 64, 64), 30, "f4")
+    angles[1, ::2] = -20
+    tifffile.imwrite(tmp_path / "a.tif", angles, imagej=True, metadata={"axes": "ZYX"})
+    words = ["--holds-angles", "--slab-thickness", "1", "--spacing", "1", "-o", str(tmp_path / "o")]
+    assert not main(["en-face", str(tmp_path / "a.tif"), *words])
+    one, two = csv.DictReader((tmp_path / "o/en_face.csv").read_text("utf-8-sig").splitlines())
+    assert not one["warnings"]
+    assert "two families" in two["warnings"]
+
+
 def test_the_rows_describe_the_peaks(tmp_path):
     angles = np.full((5, 8, 8), 10, "f4")
     angles[:, 4:], angles[:, :, 6:] = 70, np.nan

@@ -96,7 +96,6 @@ def test_given_values_win_over_a_preset():
     assert (settings.detrend, settings.flat_field, settings.median_radius) == (True, "subtract", 0)
     assert not CorrectionSettings.from_values({"preset": "confocal", "detrend": False}).detrend
     options = {name for command in all_commands().values() for name in command.settings.options()}
-    options |= {"method"}
     assert all(name in options for preset in PRESETS.values() for name in preset)
 
 

@@ -23,12 +23,12 @@ def mrtrix(*words):
 
 
 def write_field(folder, image, spacing):
-    """The directions that default tracking follows, and its seed voxels, as tckgen takes them."""
-    scene, settings = prepare(image, TrackingSettings, {"spacing": spacing})
+    """The directions that the tensor's tracking follows, and its seed voxels, as tckgen takes them."""
+    scene, settings = prepare(image, TrackingSettings, {"spacing": spacing, "method": "tensor"})
     seeded = seeded_field(
         Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings
     )
     cells, affine = seeded.field.cells, world_affine(scene.spacing, scene.unit)
-    directions = cells[..., 2::-1] * (cells[..., 3:] > seeded.stop_intensity)
+    directions = cells[..., 2::-1] * (cells[..., 3:4] > seeded.floor)
     write_nifti(folder / "field.nii", directions, affine, scene.unit)
     write_nifti(folder / "seeds.nii", seeded.seedable.astype(np.uint8), affine, scene.unit)

@@ -97,7 +97,9 @@ def test_fact_agrees_with_tckgen(coil, tmp_path):
     near = np.array([row[2:5] for row in rows if row[0].isdigit()], float)[:, ::-1] / MM[::-1]
     # The text has few digits, but each seed is also a point of its streamline.
     seeds = [t[np.abs(t - p).sum(axis=1).argmin()] for t, p in zip(theirs, near, strict=True)]
-    ours = track_fibers(coil, SPACING, seed_points=seeds, algorithm="fact", min_length=0)
+    ours = track_fibers(
+        coil, SPACING, seed_points=seeds, algorithm="fact", min_length=0, method="tensor"
+    )
     apart = []
     for mine, other in zip(ours, theirs, strict=True):
         distances = np.linalg.norm(mine[:, None] - other, axis=2)

@@ -184,8 +184,8 @@ def test_sheets_are_warned_of_and_can_be_left_out():
     scene = np.exp(-((z - 8) ** 2) / 4) + np.exp(-((z - 24) ** 2 + (y - 16) ** 2) / 4)
     image = with_noise(scene, 0.02)
     with pytest.warns(FiberWarning, match="in sheets"):
-        assert min(line[0, 0] for line in track_fibers(image, 1, seeds=500)) < 12
-    tracks = track_fibers(image, 1, seeds=50, max_planarity=0.8)
+        assert min(line[0, 0] for line in track_fibers(image, 1, seeds=500, method="tensor")) < 12
+    tracks = track_fibers(image, 1, seeds=50, max_planarity=0.8, method="tensor")
     assert len(tracks) == 50
     assert min(line[:, 0].min() for line in tracks) > 20
 
@@ -193,8 +193,9 @@ def test_sheets_are_warned_of_and_can_be_left_out():
 def test_dark_fibers():
     image = with_noise(1 - bars(10, 30), 0.02)
     with pytest.warns(FiberWarning, match="dark_fibers"):
-        track_fibers(image, seeds=20)
-    assert rows_of(track_fibers(image, seeds=20, dark_fibers=True)) == [10, 30]
+        track_fibers(image, seeds=20, method="tensor")
+    assert rows_of(track_fibers(image, seeds=20, method="tensor", dark_fibers=True)) == [10, 30]
+    assert rows_of(track_fibers(image, seeds=20)) == [10, 30]
 
 
 @pytest.mark.parametrize("algorithm", ["rk2", "tensorline"])
