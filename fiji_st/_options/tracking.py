@@ -107,7 +107,7 @@ class TrackingSettings(PreparationSettings, TensorSettings):
         None,
         "Maximum turn",
         "Stop at a sharper turn than this within the length of one voxel or block. Auto is 10; "
-        "25 where robust finds a blur along z; and 45 for FACT and on blocks, whose directions jump.",
+        "25 where robust finds a blur along z; and 45 for FACT and on blocks.",
         unit="degrees",
         positive=True,
         maximum=90,

@@ -23,7 +23,7 @@ def mrtrix(*words):
 
 
 def write_field(folder, image, spacing):
-    """The directions that the tensor's tracking follows, and its seed voxels, as tckgen takes them."""
+    """The tensor's directions and seed voxels, as tckgen takes them."""
     scene, settings = prepare(image, TrackingSettings, {"spacing": spacing, "method": "tensor"})
     seeded = seeded_field(
         Measurer.fit(scene, replace(AnalysisSettings.part_of(settings), min_energy=0)), settings
