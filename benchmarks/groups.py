@@ -1,0 +1,49 @@
+"""How often Compare Groups finds a difference between groups whose alignment is the same.
+
+``python -m benchmarks.groups`` simulates a pool of images for each condition, and compares six of
+them with six plain ones, many times over.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+
+from fiji_st import analyze
+from fiji_st._core.angles import direction
+from fiji_st.groups._statistics import compare_axes, compare_numbers
+from tests.tissue import tissue
+
+POOL, GROUP, DRAWS, TARGET = 48, 6, 300, 0.08
+CONDITIONS = {
+    "twice as dense": {"count": 120},
+    "4 times as dense": {"count": 240},
+    "10 times as bright": {"photons": 600},
+    "6 photons on a bright ground": {"photons": 6, "ground": 1},
+}
+
+
+def measured(first_seed, **condition):
+    """The order parameter and the azimuth of each image."""
+    rows = [analyze(tissue(first_seed + k, **condition).image).summary() for k in range(POOL)]
+    return np.array([(row["order_parameter"], row["azimuth_deg"]) for row in rows])
+
+
+def main():
+    warnings.simplefilter("ignore")
+    random, plain, worst = np.random.default_rng(0), measured(0), 0.0
+    for number, (name, condition) in enumerate(CONDITIONS.items(), 1):
+        pool, p_values = measured(number * POOL, **condition), []
+        for _ in range(DRAWS):
+            first, second = (random.choice(each, GROUP, replace=False) for each in (pool, plain))
+            order = compare_numbers(first[:, 0], second[:, 0], paired=False)
+            axis = compare_axes(direction(first[:, 1]), direction(second[:, 1]), paired=False)
+            p_values.append((order.p_value, axis.p_value))
+        shares = np.mean(np.less(p_values, 0.05), axis=0)
+        print(f"{name}: p < 0.05 for {shares[0]:.1%} of orders and {shares[1]:.1%} of directions")
+        worst = max(worst, *shares)
+    return int(worst > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
