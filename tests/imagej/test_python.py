@@ -98,7 +98,7 @@ def test_failures_are_raised(noise):
 
 def test_an_earlier_escape_does_not_stop_a_filter(noise):
     java.IJ.setKeyDown(jimport("java.awt.event.KeyEvent").VK_ESCAPE)
-    assert imagej.run_filter(noise, "Median...", radius=2).std() < noise.std() / 2
+    assert imagej.run_filter(noise[0], "Median...", radius=2).std() < noise.std() / 2
 
 
 def test_run_macro_returns_text():
