@@ -22,7 +22,6 @@ class OverlaySettings(Settings):
         "Brightness from",
         "With image, only fibers take colour, as bright as they are. With anisotropy, every voxel "
         "that has a direction does.",
-        basic=True,
     )
     views: tuple[Literal["projection", "orthogonal"], ...] = option(
         (),

@@ -4,17 +4,16 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from fiji_st._analysis.command import bundle_of
+from fiji_st._analysis.keeping import outcome_of
 from fiji_st._analysis.result import Result
 from fiji_st._core.errors import InputError, collect_warnings
 from fiji_st._core.image import Region, Scene
 from fiji_st._io.arrays import as_image
-from fiji_st._io.results import stem_of
 from fiji_st._java import classes as java
 from fiji_st._java.filters import run_filter as run_filter
 from fiji_st._java.images import describe, from_java, is_java, stack_of, to_imageplus
 from fiji_st._options.commands.analyze import AnalyzeSettings
-from fiji_st._output.outcome import Outcome, Part, Stack
+from fiji_st._output.outcome import Stack
 from fiji_st.imagej._display import add_overlay, display_of
 from fiji_st.imagej._live_host import LiveHost
 from fiji_st.imagej._live_menu import start_with_menu
@@ -136,10 +135,7 @@ def _show_result(imp: Any, data: Any, result: Result, settings: AnalyzeSettings)
     description = describe(imp)
     pages = description.outline()
     scene = Scene(data, result.spacing, pages.unit, (Region.whole(result.shape),))
-    bundle = bundle_of(result, scene, settings)
-    place = {"image": description.title, "channel": 1, "frame": 1}
-    tables: Any = {key: [place | row for row in rows] for key, rows in bundle.tables.items()}
-    outcome = Outcome(stem_of(description.title), pages, [Part(1, 1, bundle)], tables, [])
+    outcome = outcome_of(result, scene, settings, description.title)
     display = display_of(outcome)
     add_overlay(display, outcome, pages, (1, description.slices, 1), Rois())
     show_display(LiveHost(imp), display)

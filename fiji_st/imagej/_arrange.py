@@ -9,7 +9,7 @@ import numpy as np
 LOG = "Log"
 
 # In pixels. The table shows the angles and four rows in ImageJ's default font.
-_MAIN_TABLE, _TABLE, _LOG = (936, 170), (500, 170), (660, 130)
+_MAIN_TABLE, _TABLE, _LOG = (928, 170), (500, 170), (660, 130)
 _LEAST_TABLE_WIDTH = 800
 _SAMPLE = (600, 450)
 _CELL = 8

@@ -21,7 +21,7 @@ from fiji_st.imagej._rois import Rois, is_annotation
 
 KEY_TITLE = "Fiber colour key"
 RESULTS = "Results"
-PLOT_FRAME = (320, 150)  # pixels; with its margins it fits beside an image on a laptop
+PLOT_FRAME = (312, 150)  # pixels; with its margins it fits beside an image on a laptop
 #: A window's mark is its title after one of these, or after the ID of the image that it is about.
 SPECIMEN, NO_SOURCE = "specimen", "none"
 

@@ -36,7 +36,7 @@ class Host(Protocol):
 
     def log(self, message: str) -> None: ...
     def open(self, path: Path) -> None:
-        """Open an image, and turn to it."""
+        """Open an image at its middle slice, and turn to it."""
 
     def headings(self, table: str) -> list[str] | None:
         """The columns of a table. None if it is not open, or empty."""

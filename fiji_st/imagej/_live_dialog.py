@@ -33,7 +33,7 @@ def ask(form: Form, imp: Any) -> Answer | None:
         dialog.windowClosing(None)
 
     if form.actions:
-        panel = java.Panel(java.GridLayout(0, 3, 4, 4))
+        panel = java.Panel(java.GridLayout(0, 4, 4, 4))
         for action in form.actions:
             panel.add(java.Button(action)).addActionListener(press)
         dialog.addPanel(panel)

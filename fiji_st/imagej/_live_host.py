@@ -101,6 +101,7 @@ class LiveHost:
 
     def open(self, path: Path) -> None:
         self._imp = java.IJ.openImage(str(path))
+        self._imp.setSlice((self._imp.getStackSize() + 1) // 2)
         self._imp.show()
 
     def headings(self, table: str) -> list[str] | None:

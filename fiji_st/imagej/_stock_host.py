@@ -216,7 +216,8 @@ class StockHost:
         self._channel.evaluate(f'call("ij.IJ.log", {literal(message)});')
 
     def open(self, path: Path) -> None:
-        code = f'open({literal(str(path))}); return "" + codes(getImageID());'
+        code = f"open({literal(str(path))}); setSlice(floor((nSlices + 1) / 2));"
+        code += 'return "" + codes(getImageID());'
         self._image = int(self._channel.evaluate(code)[0])
 
     def headings(self, table: str) -> list[str] | None:

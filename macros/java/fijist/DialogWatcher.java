@@ -4,6 +4,7 @@ import ij.IJ;
 import ij.ImagePlus;
 import ij.ImageStack;
 import ij.WindowManager;
+import ij.gui.GUI;
 import ij.gui.GenericDialog;
 import ij.gui.MultiLineLabel;
 import ij.gui.Overlay;
@@ -89,6 +90,7 @@ public class DialogWatcher implements PlugIn {
           if (window instanceof GenericDialog && window.isShowing() && !earlier.contains(window))
             if (((GenericDialog) window).getTitle().equals(title)) dialog = (GenericDialog) window;
       }
+      if (dialog != null) EventQueue.invokeLater(this::keepOnScreen);
       String asked = "";
       for (int number = 1; dialog != null && pause(); ) {
         String state = fields() + description() + roiState() + view();
@@ -264,8 +266,17 @@ public class DialogWatcher implements PlugIn {
           if (width > heading.getWidth() || height > heading.getHeight()) {
             heading.invalidate();
             dialog.pack();
+            keepOnScreen();
           }
         });
+  }
+
+  /** The dialog was put beside the image before its size was known. */
+  private void keepOnScreen() {
+    Rectangle screen = GUI.getMaxWindowBounds(dialog), place = dialog.getBounds();
+    int x = Math.max(screen.x, Math.min(place.x, screen.x + screen.width - place.width));
+    int y = Math.max(screen.y, Math.min(place.y, screen.y + screen.height - place.height));
+    if (x != place.x || y != place.y) dialog.setLocation(x, y);
   }
 
   private void preview(List<Roi> drawn) {
