@@ -6,4 +6,27 @@ first use, so importing the package is quick and starts no Java.
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submodules=[
+        "compare",
+        "corrections",
+        "crossing",
+        "distributions",
+        "groups",
+        "histology",
+        "imagej",
+        "spatial",
+        "tracking",
+        "validation",
+    ],
+    submod_attrs={
+        "_analysis.analyze": ["analyze"],
+        "_analysis.result": ["Result"],
+        "_core.errors": ["FiberWarning", "InputError"],
+        "_core.image": ["Image"],
+        "_io.read": ["read_image"],
+        "_version": ["__version__"],
+        "crossing": ["fiber_directions"],
+    },
+)

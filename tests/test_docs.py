@@ -1,19 +1,17 @@
 """The manual's examples run, its links lead somewhere, and its reference is current."""
 
-import doctest
-import importlib
 import re
 import shlex
 import shutil
 
 import pytest
 
-import fiji_st
 from docs import make_reference
 from fiji_st._cli.main import main
 from fiji_st._java.macro_text import parse_options
 from fiji_st._options.commands import all_commands
 from fiji_st._options.settings import refuse_unknown
+from fiji_st._version import __version__
 from fiji_st.imagej._entries import BATCH, SAMPLE, BatchSettings, OpenImageSettings
 from tests.conftest import ROOT
 
@@ -83,8 +81,5 @@ def test_the_reference_is_current():
     assert make_reference.FILE.read_text("utf-8") == make_reference.reference(), "remake it"
 
 
-def test_the_top_level_docstrings_examples():
-    for function in (fiji_st.analyze, fiji_st.fiber_directions, fiji_st.read_image):
-        names = vars(importlib.import_module(function.__module__))
-        (example,) = doctest.DocTestFinder().find(function, globs=dict(names))
-        assert doctest.DocTestRunner().run(example).failed == 0
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

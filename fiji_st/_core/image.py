@@ -68,7 +68,24 @@ class Image:
     optics: Optics | None = None
 
     def size(self, axis: str) -> int:
-        """The length along an axis letter; 1 if the image lacks that axis."""
+        """The length along one axis.
+
+        Parameters
+        ----------
+        axis
+            A letter, as in `axes`.
+
+        Returns
+        -------
+        int
+            1 if the image lacks that axis.
+
+        Examples
+        --------
+        >>> from fiji_st import read_image
+        >>> read_image("sample_data/wavy_fibers_2d.tif").size("Z")
+        1
+        """
         return self.data.shape[self.axes.index(axis)] if axis in self.axes else 1
 
 

@@ -1,3 +1,12 @@
-from ._distribution import Distribution as Distribution
-from ._distribution import FittedPeaks as FittedPeaks
-from ._distribution import Peaks as Peaks
+# Made by python -m tools.make_stubs. Change the code, not this file.
+"""Orientation distributions on the circle and the sphere."""
+
+from fiji_st._stats.peaks import Peaks as Peaks
+from fiji_st.distributions._distribution import Distribution as Distribution
+from fiji_st.distributions._distribution import FittedPeaks as FittedPeaks
+
+__all__ = [
+    "Distribution",
+    "FittedPeaks",
+    "Peaks",
+]

@@ -6,4 +6,7 @@ process, such as your own pyimagej gateway, and otherwise starts one on first us
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={"_api": ["run_filter", "run_macro", "show", "start"]},
+)

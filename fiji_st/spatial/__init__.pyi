@@ -1,5 +1,624 @@
-from ._api import LocalOrder as LocalOrder
-from ._api import RelativeAngles as RelativeAngles
-from ._api import local_order as local_order
-from ._api import per_cell as per_cell
-from ._api import relative_angles as relative_angles
+# Made by python -m tools.make_stubs. Change the code, not this file.
+"""Fibers in their place: against a boundary, among their neighbours, and cell by cell."""
+
+from collections.abc import Sequence
+from fiji_st._core.bundle import Row
+from fiji_st.spatial._api import LocalOrder as LocalOrder
+from fiji_st.spatial._api import RelativeAngles as RelativeAngles
+from typing import Any
+from typing import Literal
+import os
+
+__all__ = [
+    "LocalOrder",
+    "RelativeAngles",
+    "local_order",
+    "per_cell",
+    "relative_angles",
+]
+
+def local_order(
+    image: Any,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    mask: Any = None,
+    radius: float | None = None,
+    max_distance: float | None = None,
+    method: Literal['robust', 'tensor', 'orientationj'] = 'robust',
+    fiber_width: float | None = None,
+    sigma_gradient: float | None = None,
+    sigma_window: float | None = None,
+    normalize: bool = False,
+    preset: Literal['none', 'confocal', 'cleared', 'oct', 'brightfield', 'khan', 'wang', 'gray', 'huang'] = 'none',
+    detrend: bool = False,
+    shrink_xy: float = 1.0,
+    shrink_z: float = 1.0,
+    cut_thickness: float | None = None,
+    mounted_thickness: float | None = None,
+    detrend_method: Literal['mean', 'smooth', 'exponential'] = 'mean',
+    dark_level: float = 0.0,
+    remove_stripes: Literal['none', 'rows', 'columns', 'both'] = 'none',
+    flat_field: Literal['none', 'subtract', 'divide'] = 'none',
+    flat_field_sigma: float | None = None,
+    median_radius: float = 0.0,
+    stretch: float | None = None,
+    despeckle: bool = False,
+    despeckle_length: float | None = None,
+    despeckle_window: float | None = None,
+    psf_xy: float | None = None,
+    psf_z: float | None = None,
+    psf_z_slope: float = 0.0,
+    psf_as_acquired: bool = False,
+    top_depth: float = 0.0,
+    deepest_first: bool = False,
+    filters: str = '',
+    per_slice: bool = False,
+    min_energy: float = 0.01,
+    min_anisotropy: float = 0.0,
+    weighting: Literal['contrast', 'equal'] = 'contrast',
+    block_size: float | Sequence[float] | None = None,
+    channels: int | Sequence[int] | None = None,
+    axes: str | None = None,
+    series: int | None = None,
+    level: int = 0,
+    grey_from: Literal['luminance', 'red', 'green', 'blue', 'hematoxylin', 'eosin', 'dab', 'methyl_blue', 'aniline_blue', 'alcian_blue', 'pas'] = 'luminance',
+    stain_vectors: float | Sequence[float] | None = None,
+    dark_fibers: bool = False,
+    regions: str | os.PathLike[str] | None = None,
+    stored_rois: bool = False,
+    roi_positions: bool = False,
+    trust_settings: bool = False,
+    channel: int | None = None,
+    frame: int | None = None,
+    settings: str | os.PathLike[str] | None = None,
+) -> LocalOrder:
+    """Map the order within a radius, and follow the decay of alignment with distance.
+
+    Parameters
+    ----------
+    image, spacing, mask
+        The image, its voxel size in µm and the voxels to measure, as `fiji_st.analyze` takes them.
+
+    Returns
+    -------
+    LocalOrder
+        The map, the decay, and a summary with the correlation length.
+
+    Other Parameters
+    ----------------
+    radius : a number above 0 (µm or pixels)
+        The reach of the neighbourhood whose order is mapped. It should hold several fibers. Auto
+        is 20 pixels.
+    max_distance : a number above 0 (µm or pixels)
+        How far the decay of alignment is followed. Auto is half the image, up to 512 pixels in 2D
+        and 128 in 3D.
+    method : one of robust, tensor, orientationj
+        robust follows the fibers' crests and counts their length. tensor is the papers' structure
+        tensor, and is implied by a sigma, weighting or normalize. orientationj gives that
+        plugin's numbers, in 2D.
+    fiber_width : a number above 0 (µm or pixels)
+        For robust: the width of the fibers to look for. Auto takes it from each image.
+    sigma_gradient : a number above 0 (µm or pixels)
+        The tensor's scale of derivatives, best near the fibers' radius. Auto is the finest pixel
+        side.
+    sigma_window : a number above 0 (µm or pixels)
+        The neighbourhood that the tensor averages. Auto is twice the finest pixel side.
+    normalize : on or off
+        For the tensor: scale every gradient to length 1, so that faint and bright fibers count
+        alike. Noise then counts as much: give a mask.
+    preset : one of none, confocal, cleared, oct, brightfield, khan, wang, gray, huang
+        The usual corrections for confocal sections, cleared tissue, OCT or bright-field
+        histology; or the method of a paper, by its first author. Options that you give win.
+    detrend : on or off
+        Divide each slice by its brightness.
+    shrink_xy : a number from 0.05 up to 10
+        In-plane size after preparation over the size before it.
+    shrink_z : a number from 0.05 up to 10
+        Thickness after preparation over the thickness before it.
+    cut_thickness : a number above 0 (µm)
+        The section's thickness at the microtome. With mounted_thickness, it replaces shrink_z.
+    mounted_thickness : a number above 0 (µm)
+        The section's thickness as measured under the microscope.
+    detrend_method : one of mean, smooth, exponential
+        For detrend: the slice's mean; a robust smooth fit to the tissue's brightness, where
+        tissue fills the slices unevenly; or a robust exponential fit, for bleaching.
+    dark_level : a number
+        What the detector reads with no light. It is subtracted before any other correction.
+    remove_stripes : one of none, rows, columns, both
+        Subtract light-sheet stripes, scan noise and tile seams. Long fibers within about 2° of
+        that axis go with them.
+    flat_field : one of none, subtract, divide
+        Even out the lighting: subtract a blurred copy from each slice (a high-pass filter), or
+        divide by it.
+    flat_field_sigma : a number above 0 (µm or pixels)
+        The blur for flat_field, well above the fibers' width. Auto is 20 pixels.
+    median_radius : a number from 0 up to 10 (pixels)
+        Radius of a median filter against hot pixels and shot noise. 0 is off.
+    stretch : a number from 0 up to 50 (%)
+        Scale the intensities to 0 to 1 and saturate this share of the voxels, half at each end.
+    despeckle : on or off
+        Smooth along the fibers by coherence-enhancing diffusion. It raises the anisotropy.
+    despeckle_length : a number above 0 (µm or pixels)
+        The sigma of the smoothing along a fiber. Auto is 5 pixels.
+    despeckle_window : a number above 0 (µm or pixels)
+        The sigma of the neighbourhood that steers the diffusion. Auto is 5 pixels in 2D and 3 in
+        3D.
+    psf_xy : a number from 0 (µm or pixels)
+        The lateral sigma of the point spread function, as acquired. With psf_z, each slice is
+        blurred until the resolution is the same along all axes, so that fibers do not lean
+        towards z.
+    psf_z : a number above 0 (µm or pixels)
+        The axial sigma of the point spread function at the coverslip, as acquired.
+    psf_z_slope : a number from -1 up to 1 (µm per µm)
+        How much psf_z grows per unit of depth.
+    psf_as_acquired : on or off
+        Blur by Khan's variance of psf_z² − psf_xy², which leaves out that undoing shrinkage
+        stretches the PSF too.
+    top_depth : a number (µm or pixels)
+        How far the shallowest slice lies below the coverslip, for the PSF's widening.
+    deepest_first : on or off
+        The stack runs towards the coverslip.
+    filters : text
+        ImageJ commands to run on a copy before anything else, as in Median...: radius=1; Subtract
+        Background...: rolling=20
+    per_slice : on or off
+        Measure each slice of a stack in 2D.
+    min_energy : a number from 0 (× mean)
+        A voxel below this multiple of the mean energy has no orientation. robust takes the energy
+        of the fibers' crests.
+    min_anisotropy : a number from 0 up to 1
+        A voxel below this anisotropy has no orientation.
+    weighting : one of contrast, equal
+        How the tensor's voxels vote in summaries and histograms: by the gap between the two
+        smallest eigenvalues, so that noise and sheets count little, or all alike.
+    axes : text
+        What the stored dimensions are, slowest first, in place of the image's own labels: T
+        frames, Z slices, C channels, Y, X, and S for RGB. ZYX makes slices of frames or channels,
+        and ZC2YX splits pages into slices of 2 channels.
+    series : a whole number from 1
+        Which image to read from a file of several, counted from 1.
+    level : a whole number from 0
+        The level to read from a pyramid. 0 is full resolution.
+    grey_from : one of luminance, red, green, blue, hematoxylin, eosin, dab, methyl_blue, aniline_blue, alcian_blue, pas
+        What to measure in an RGB image: its luminance, one colour, or a stain by colour
+        deconvolution.
+    stain_vectors : numbers from 0
+        Your own stains for colour deconvolution, in place of grey_from: the red, green and blue
+        optical density of the stain to measure, then of up to two stains to remove.
+    dark_fibers : on or off
+        Invert the image first, so that steps which look for bright fibers find dark ones.
+    regions : a file
+        A .roi file, RoiSet.zip, mask or label image. Each region gets its own row.
+    stored_rois : on or off
+        Take regions from the selection and overlay saved in an ImageJ TIFF.
+    roi_positions : on or off
+        Measure each ROI only on the slice and frame that it was drawn on, not on all of them.
+        ROIs drawn on different slices or frames keep theirs anyway.
+    trust_settings : on or off
+        The filters of a settings file may be any ImageJ commands, macros included, and not only
+        image filters. Read the file first.
+    channel : a whole number from 1
+        Which channel to measure, counted from 1.
+    frame : a whole number from 1
+        Which frame to measure, counted from 1.
+    settings : a file
+        A settings file or a run's record. Arguments win over it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.spatial import local_order
+    >>> y, x = np.mgrid[:128, :128]
+    >>> halves = np.where(x < 64, np.cos(y), np.cos(x))  # two domains, at right angles
+    >>> found = local_order(halves, radius=15)
+    >>> bool(found.order[64, 30] > 0.95), bool(found.order[64, 60:68].min() < 0.3)
+    (True, True)
+    """
+
+def per_cell(
+    image: Any,
+    labels: Any,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    mask: Any = None,
+    method: Literal['robust', 'tensor', 'orientationj'] = 'robust',
+    fiber_width: float | None = None,
+    sigma_gradient: float | None = None,
+    sigma_window: float | None = None,
+    normalize: bool = False,
+    preset: Literal['none', 'confocal', 'cleared', 'oct', 'brightfield', 'khan', 'wang', 'gray', 'huang'] = 'none',
+    detrend: bool = False,
+    shrink_xy: float = 1.0,
+    shrink_z: float = 1.0,
+    cut_thickness: float | None = None,
+    mounted_thickness: float | None = None,
+    detrend_method: Literal['mean', 'smooth', 'exponential'] = 'mean',
+    dark_level: float = 0.0,
+    remove_stripes: Literal['none', 'rows', 'columns', 'both'] = 'none',
+    flat_field: Literal['none', 'subtract', 'divide'] = 'none',
+    flat_field_sigma: float | None = None,
+    median_radius: float = 0.0,
+    stretch: float | None = None,
+    despeckle: bool = False,
+    despeckle_length: float | None = None,
+    despeckle_window: float | None = None,
+    psf_xy: float | None = None,
+    psf_z: float | None = None,
+    psf_z_slope: float = 0.0,
+    psf_as_acquired: bool = False,
+    top_depth: float = 0.0,
+    deepest_first: bool = False,
+    filters: str = '',
+    per_slice: bool = False,
+    min_energy: float = 0.01,
+    min_anisotropy: float = 0.0,
+    weighting: Literal['contrast', 'equal'] = 'contrast',
+    block_size: float | Sequence[float] | None = None,
+    channels: int | Sequence[int] | None = None,
+    axes: str | None = None,
+    series: int | None = None,
+    level: int = 0,
+    grey_from: Literal['luminance', 'red', 'green', 'blue', 'hematoxylin', 'eosin', 'dab', 'methyl_blue', 'aniline_blue', 'alcian_blue', 'pas'] = 'luminance',
+    stain_vectors: float | Sequence[float] | None = None,
+    dark_fibers: bool = False,
+    regions: str | os.PathLike[str] | None = None,
+    stored_rois: bool = False,
+    roi_positions: bool = False,
+    trust_settings: bool = False,
+    channel: int | None = None,
+    frame: int | None = None,
+    settings: str | os.PathLike[str] | None = None,
+) -> list[Row]:
+    """Measure each cell's shape, and the fibers in it.
+
+    Parameters
+    ----------
+    image, spacing, mask
+        The image, its voxel size in µm and the voxels to measure, as `fiji_st.analyze` takes them.
+    labels
+        A whole number for each cell and 0 between them, in the shape of the image or of one slice;
+        or the path of a label image or of ImageJ ROIs.
+
+    Returns
+    -------
+    list of dict
+        A row for each cell, named as in summary.csv. ``pandas.DataFrame`` takes it.
+
+    Other Parameters
+    ----------------
+    method : one of robust, tensor, orientationj
+        robust follows the fibers' crests and counts their length. tensor is the papers' structure
+        tensor, and is implied by a sigma, weighting or normalize. orientationj gives that
+        plugin's numbers, in 2D.
+    fiber_width : a number above 0 (µm or pixels)
+        For robust: the width of the fibers to look for. Auto takes it from each image.
+    sigma_gradient : a number above 0 (µm or pixels)
+        The tensor's scale of derivatives, best near the fibers' radius. Auto is the finest pixel
+        side.
+    sigma_window : a number above 0 (µm or pixels)
+        The neighbourhood that the tensor averages. Auto is twice the finest pixel side.
+    normalize : on or off
+        For the tensor: scale every gradient to length 1, so that faint and bright fibers count
+        alike. Noise then counts as much: give a mask.
+    preset : one of none, confocal, cleared, oct, brightfield, khan, wang, gray, huang
+        The usual corrections for confocal sections, cleared tissue, OCT or bright-field
+        histology; or the method of a paper, by its first author. Options that you give win.
+    detrend : on or off
+        Divide each slice by its brightness.
+    shrink_xy : a number from 0.05 up to 10
+        In-plane size after preparation over the size before it.
+    shrink_z : a number from 0.05 up to 10
+        Thickness after preparation over the thickness before it.
+    cut_thickness : a number above 0 (µm)
+        The section's thickness at the microtome. With mounted_thickness, it replaces shrink_z.
+    mounted_thickness : a number above 0 (µm)
+        The section's thickness as measured under the microscope.
+    detrend_method : one of mean, smooth, exponential
+        For detrend: the slice's mean; a robust smooth fit to the tissue's brightness, where
+        tissue fills the slices unevenly; or a robust exponential fit, for bleaching.
+    dark_level : a number
+        What the detector reads with no light. It is subtracted before any other correction.
+    remove_stripes : one of none, rows, columns, both
+        Subtract light-sheet stripes, scan noise and tile seams. Long fibers within about 2° of
+        that axis go with them.
+    flat_field : one of none, subtract, divide
+        Even out the lighting: subtract a blurred copy from each slice (a high-pass filter), or
+        divide by it.
+    flat_field_sigma : a number above 0 (µm or pixels)
+        The blur for flat_field, well above the fibers' width. Auto is 20 pixels.
+    median_radius : a number from 0 up to 10 (pixels)
+        Radius of a median filter against hot pixels and shot noise. 0 is off.
+    stretch : a number from 0 up to 50 (%)
+        Scale the intensities to 0 to 1 and saturate this share of the voxels, half at each end.
+    despeckle : on or off
+        Smooth along the fibers by coherence-enhancing diffusion. It raises the anisotropy.
+    despeckle_length : a number above 0 (µm or pixels)
+        The sigma of the smoothing along a fiber. Auto is 5 pixels.
+    despeckle_window : a number above 0 (µm or pixels)
+        The sigma of the neighbourhood that steers the diffusion. Auto is 5 pixels in 2D and 3 in
+        3D.
+    psf_xy : a number from 0 (µm or pixels)
+        The lateral sigma of the point spread function, as acquired. With psf_z, each slice is
+        blurred until the resolution is the same along all axes, so that fibers do not lean
+        towards z.
+    psf_z : a number above 0 (µm or pixels)
+        The axial sigma of the point spread function at the coverslip, as acquired.
+    psf_z_slope : a number from -1 up to 1 (µm per µm)
+        How much psf_z grows per unit of depth.
+    psf_as_acquired : on or off
+        Blur by Khan's variance of psf_z² − psf_xy², which leaves out that undoing shrinkage
+        stretches the PSF too.
+    top_depth : a number (µm or pixels)
+        How far the shallowest slice lies below the coverslip, for the PSF's widening.
+    deepest_first : on or off
+        The stack runs towards the coverslip.
+    filters : text
+        ImageJ commands to run on a copy before anything else, as in Median...: radius=1; Subtract
+        Background...: rolling=20
+    per_slice : on or off
+        Measure each slice of a stack in 2D.
+    min_energy : a number from 0 (× mean)
+        A voxel below this multiple of the mean energy has no orientation. robust takes the energy
+        of the fibers' crests.
+    min_anisotropy : a number from 0 up to 1
+        A voxel below this anisotropy has no orientation.
+    weighting : one of contrast, equal
+        How the tensor's voxels vote in summaries and histograms: by the gap between the two
+        smallest eigenvalues, so that noise and sheets count little, or all alike.
+    axes : text
+        What the stored dimensions are, slowest first, in place of the image's own labels: T
+        frames, Z slices, C channels, Y, X, and S for RGB. ZYX makes slices of frames or channels,
+        and ZC2YX splits pages into slices of 2 channels.
+    series : a whole number from 1
+        Which image to read from a file of several, counted from 1.
+    level : a whole number from 0
+        The level to read from a pyramid. 0 is full resolution.
+    grey_from : one of luminance, red, green, blue, hematoxylin, eosin, dab, methyl_blue, aniline_blue, alcian_blue, pas
+        What to measure in an RGB image: its luminance, one colour, or a stain by colour
+        deconvolution.
+    stain_vectors : numbers from 0
+        Your own stains for colour deconvolution, in place of grey_from: the red, green and blue
+        optical density of the stain to measure, then of up to two stains to remove.
+    dark_fibers : on or off
+        Invert the image first, so that steps which look for bright fibers find dark ones.
+    regions : a file
+        A .roi file, RoiSet.zip, mask or label image. Each region gets its own row.
+    stored_rois : on or off
+        Take regions from the selection and overlay saved in an ImageJ TIFF.
+    roi_positions : on or off
+        Measure each ROI only on the slice and frame that it was drawn on, not on all of them.
+        ROIs drawn on different slices or frames keep theirs anyway.
+    trust_settings : on or off
+        The filters of a settings file may be any ImageJ commands, macros included, and not only
+        image filters. Read the file first.
+    channel : a whole number from 1
+        Which channel to measure, counted from 1.
+    frame : a whole number from 1
+        Which frame to measure, counted from 1.
+    settings : a file
+        A settings file or a run's record. Arguments win over it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.spatial import per_cell
+    >>> y, x = np.mgrid[:64, :64]
+    >>> labels = np.zeros((64, 64), int)
+    >>> labels[10:20, 10:50] = 7
+    >>> (cell,) = per_cell(np.cos((x + y) / 2), labels)
+    >>> cell["region"], cell["area"], round(cell["angle_to_long_axis_deg"])
+    ('7', 400.0, 45)
+    """
+
+def relative_angles(
+    image: Any,
+    spacing: float | Sequence[float] | None = None,
+    *,
+    boundary: Any = None,
+    mask: Any = None,
+    angle: float | None = None,
+    angle_elevation: float = 0.0,
+    centre: float | Sequence[float] | None = None,
+    helix: bool = False,
+    shell_width: float | None = None,
+    distances: float | Sequence[float] | None = None,
+    method: Literal['robust', 'tensor', 'orientationj'] = 'robust',
+    fiber_width: float | None = None,
+    sigma_gradient: float | None = None,
+    sigma_window: float | None = None,
+    normalize: bool = False,
+    preset: Literal['none', 'confocal', 'cleared', 'oct', 'brightfield', 'khan', 'wang', 'gray', 'huang'] = 'none',
+    detrend: bool = False,
+    shrink_xy: float = 1.0,
+    shrink_z: float = 1.0,
+    cut_thickness: float | None = None,
+    mounted_thickness: float | None = None,
+    detrend_method: Literal['mean', 'smooth', 'exponential'] = 'mean',
+    dark_level: float = 0.0,
+    remove_stripes: Literal['none', 'rows', 'columns', 'both'] = 'none',
+    flat_field: Literal['none', 'subtract', 'divide'] = 'none',
+    flat_field_sigma: float | None = None,
+    median_radius: float = 0.0,
+    stretch: float | None = None,
+    despeckle: bool = False,
+    despeckle_length: float | None = None,
+    despeckle_window: float | None = None,
+    psf_xy: float | None = None,
+    psf_z: float | None = None,
+    psf_z_slope: float = 0.0,
+    psf_as_acquired: bool = False,
+    top_depth: float = 0.0,
+    deepest_first: bool = False,
+    filters: str = '',
+    per_slice: bool = False,
+    min_energy: float = 0.01,
+    min_anisotropy: float = 0.0,
+    weighting: Literal['contrast', 'equal'] = 'contrast',
+    block_size: float | Sequence[float] | None = None,
+    channels: int | Sequence[int] | None = None,
+    axes: str | None = None,
+    series: int | None = None,
+    level: int = 0,
+    grey_from: Literal['luminance', 'red', 'green', 'blue', 'hematoxylin', 'eosin', 'dab', 'methyl_blue', 'aniline_blue', 'alcian_blue', 'pas'] = 'luminance',
+    stain_vectors: float | Sequence[float] | None = None,
+    dark_fibers: bool = False,
+    regions: str | os.PathLike[str] | None = None,
+    stored_rois: bool = False,
+    roi_positions: bool = False,
+    trust_settings: bool = False,
+    channel: int | None = None,
+    frame: int | None = None,
+    settings: str | os.PathLike[str] | None = None,
+) -> RelativeAngles:
+    """Measure the fibers' angle to a boundary, a centre, a fixed direction or an axis.
+
+    Parameters
+    ----------
+    image, spacing, mask
+        The image, its voxel size in µm and the voxels to measure, as `fiji_st.analyze` takes them.
+    boundary
+        A mask as an array or a file, or a file of ImageJ ROIs: areas, lines or points.
+
+    Returns
+    -------
+    RelativeAngles
+        The maps, the profile by distance and the summary.
+
+    Other Parameters
+    ----------------
+    angle : a number from -360 up to 360 (degrees)
+        The azimuth of a fixed direction. With helix it is the axis's.
+    angle_elevation : a number from -90 up to 90 (degrees)
+        In a stack, how far that direction points out of the plane.
+    centre : numbers (µm or pixels)
+        A point, from the image's corner. In a stack, y,x is a line through all slices.
+    helix : on or off
+        Also measure the helix angle about an axis through the centre, which runs along z unless
+        an angle is given. Distances are from the axis, or from the boundary if there is one.
+    shell_width : a number above 0 (µm or pixels)
+        The step of the profile by distance. Auto is a round number near 1/20 of the image.
+    distances : numbers (µm or pixels)
+        Measure only at these distances. They are negative inside a boundary, so 0;100 is the band
+        outside it. One number is the reach to both sides.
+    method : one of robust, tensor, orientationj
+        robust follows the fibers' crests and counts their length. tensor is the papers' structure
+        tensor, and is implied by a sigma, weighting or normalize. orientationj gives that
+        plugin's numbers, in 2D.
+    fiber_width : a number above 0 (µm or pixels)
+        For robust: the width of the fibers to look for. Auto takes it from each image.
+    sigma_gradient : a number above 0 (µm or pixels)
+        The tensor's scale of derivatives, best near the fibers' radius. Auto is the finest pixel
+        side.
+    sigma_window : a number above 0 (µm or pixels)
+        The neighbourhood that the tensor averages. Auto is twice the finest pixel side.
+    normalize : on or off
+        For the tensor: scale every gradient to length 1, so that faint and bright fibers count
+        alike. Noise then counts as much: give a mask.
+    preset : one of none, confocal, cleared, oct, brightfield, khan, wang, gray, huang
+        The usual corrections for confocal sections, cleared tissue, OCT or bright-field
+        histology; or the method of a paper, by its first author. Options that you give win.
+    detrend : on or off
+        Divide each slice by its brightness.
+    shrink_xy : a number from 0.05 up to 10
+        In-plane size after preparation over the size before it.
+    shrink_z : a number from 0.05 up to 10
+        Thickness after preparation over the thickness before it.
+    cut_thickness : a number above 0 (µm)
+        The section's thickness at the microtome. With mounted_thickness, it replaces shrink_z.
+    mounted_thickness : a number above 0 (µm)
+        The section's thickness as measured under the microscope.
+    detrend_method : one of mean, smooth, exponential
+        For detrend: the slice's mean; a robust smooth fit to the tissue's brightness, where
+        tissue fills the slices unevenly; or a robust exponential fit, for bleaching.
+    dark_level : a number
+        What the detector reads with no light. It is subtracted before any other correction.
+    remove_stripes : one of none, rows, columns, both
+        Subtract light-sheet stripes, scan noise and tile seams. Long fibers within about 2° of
+        that axis go with them.
+    flat_field : one of none, subtract, divide
+        Even out the lighting: subtract a blurred copy from each slice (a high-pass filter), or
+        divide by it.
+    flat_field_sigma : a number above 0 (µm or pixels)
+        The blur for flat_field, well above the fibers' width. Auto is 20 pixels.
+    median_radius : a number from 0 up to 10 (pixels)
+        Radius of a median filter against hot pixels and shot noise. 0 is off.
+    stretch : a number from 0 up to 50 (%)
+        Scale the intensities to 0 to 1 and saturate this share of the voxels, half at each end.
+    despeckle : on or off
+        Smooth along the fibers by coherence-enhancing diffusion. It raises the anisotropy.
+    despeckle_length : a number above 0 (µm or pixels)
+        The sigma of the smoothing along a fiber. Auto is 5 pixels.
+    despeckle_window : a number above 0 (µm or pixels)
+        The sigma of the neighbourhood that steers the diffusion. Auto is 5 pixels in 2D and 3 in
+        3D.
+    psf_xy : a number from 0 (µm or pixels)
+        The lateral sigma of the point spread function, as acquired. With psf_z, each slice is
+        blurred until the resolution is the same along all axes, so that fibers do not lean
+        towards z.
+    psf_z : a number above 0 (µm or pixels)
+        The axial sigma of the point spread function at the coverslip, as acquired.
+    psf_z_slope : a number from -1 up to 1 (µm per µm)
+        How much psf_z grows per unit of depth.
+    psf_as_acquired : on or off
+        Blur by Khan's variance of psf_z² − psf_xy², which leaves out that undoing shrinkage
+        stretches the PSF too.
+    top_depth : a number (µm or pixels)
+        How far the shallowest slice lies below the coverslip, for the PSF's widening.
+    deepest_first : on or off
+        The stack runs towards the coverslip.
+    filters : text
+        ImageJ commands to run on a copy before anything else, as in Median...: radius=1; Subtract
+        Background...: rolling=20
+    per_slice : on or off
+        Measure each slice of a stack in 2D.
+    min_energy : a number from 0 (× mean)
+        A voxel below this multiple of the mean energy has no orientation. robust takes the energy
+        of the fibers' crests.
+    min_anisotropy : a number from 0 up to 1
+        A voxel below this anisotropy has no orientation.
+    weighting : one of contrast, equal
+        How the tensor's voxels vote in summaries and histograms: by the gap between the two
+        smallest eigenvalues, so that noise and sheets count little, or all alike.
+    axes : text
+        What the stored dimensions are, slowest first, in place of the image's own labels: T
+        frames, Z slices, C channels, Y, X, and S for RGB. ZYX makes slices of frames or channels,
+        and ZC2YX splits pages into slices of 2 channels.
+    series : a whole number from 1
+        Which image to read from a file of several, counted from 1.
+    level : a whole number from 0
+        The level to read from a pyramid. 0 is full resolution.
+    grey_from : one of luminance, red, green, blue, hematoxylin, eosin, dab, methyl_blue, aniline_blue, alcian_blue, pas
+        What to measure in an RGB image: its luminance, one colour, or a stain by colour
+        deconvolution.
+    stain_vectors : numbers from 0
+        Your own stains for colour deconvolution, in place of grey_from: the red, green and blue
+        optical density of the stain to measure, then of up to two stains to remove.
+    dark_fibers : on or off
+        Invert the image first, so that steps which look for bright fibers find dark ones.
+    regions : a file
+        A .roi file, RoiSet.zip, mask or label image. Each region gets its own row.
+    stored_rois : on or off
+        Take regions from the selection and overlay saved in an ImageJ TIFF.
+    roi_positions : on or off
+        Measure each ROI only on the slice and frame that it was drawn on, not on all of them.
+        ROIs drawn on different slices or frames keep theirs anyway.
+    trust_settings : on or off
+        The filters of a settings file may be any ImageJ commands, macros included, and not only
+        image filters. Read the file first.
+    channel : a whole number from 1
+        Which channel to measure, counted from 1.
+    frame : a whole number from 1
+        Which frame to measure, counted from 1.
+    settings : a file
+        A settings file or a run's record. Arguments win over it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.spatial import relative_angles
+    >>> y, x = np.mgrid[:96, :96]
+    >>> stripes = np.cos((x + y) / 2)  # they rise to the right
+    >>> found = relative_angles(stripes, boundary=x < 30, shell_width=20, distances=(0, 40))
+    >>> [(row["distance_to"], round(row["relative_angle_deg"])) for row in found.profile]
+    [(20.0, 45), (40.0, 45)]
+    """

@@ -2,4 +2,14 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "_commit": ["TrackFit"],
+        "_evaluate": ["compare_tracks", "evaluate_filtering"],
+        "_filter": ["filter_tracks"],
+        "_read": ["read_tracks"],
+        "_track": ["track_fibers"],
+        "_tracks": ["Tracks"],
+    },
+)

@@ -184,7 +184,7 @@ def test_a_batch_in_memory_goes_on_after_a_full_disk():
 def test_an_unfinished_run_of_format_1_goes_on_as_it_began():
     save("day/a.tif", 30), save("day/b.tif", -60)
     arguments = ("analyze", "day", "-o", "out", "--maps", "azimuth")
-    written = fill_the_disk_at("b_azimuth.tif", *arguments, "--weighting", "contrast")
+    written = fill_the_disk_at("b_azimuth.tif", *arguments, "--method", "tensor")
     state = Path("out/analyze.unfinished/run.json")
     old = json.loads(state.read_bytes()) | {"format_version": 1, "version": "0.1.0"}
     old["options"] = {k: v for k, v in old["options"].items() if k not in ("method", "figures")}
@@ -192,7 +192,9 @@ def test_an_unfinished_run_of_format_1_goes_on_as_it_began():
     assert shell(*arguments, "--detrend") == 1
     assert shell(*arguments) == 0
     assert angles("out") == {"a.tif": 30, "b.tif": -60}
-    assert {row.get("method", "tensor") for row in rows("out")} == {"tensor"}
+    assert [row["method"] for row in rows("out")] == ["tensor", "tensor"]
+    assert shell("analyze", "day", "-o", "tensor", "--method", "tensor") == 0
+    assert rows("out") == rows("tensor")
     assert Path("out/a_azimuth.tif").stat().st_mtime_ns == written
 
 
