@@ -63,9 +63,9 @@ def evaluate_filtering(
     random_seed: int = 0,
     seed_mask: str | os.PathLike[str] | None = None,
     seed_intensity: float | None = None,
-    seed_anisotropy: float = 0.4,
+    seed_anisotropy: float | None = None,
     stop_intensity: float | None = None,
-    stop_anisotropy: float = 0.2,
+    stop_anisotropy: float | None = None,
     max_planarity: float = 1.0,
     max_angle: float | None = None,
     min_length: float | None = None,
@@ -194,21 +194,22 @@ def evaluate_filtering(
     seed_mask : a file
         Seed only inside this .roi file, RoiSet.zip, mask or label image.
     seed_intensity : a number
-        Seed where the smoothed image is brighter than this. Auto is Otsu's threshold, kept clear
-        of the noise.
+        Seed where the smoothed image is brighter than this. Auto sets no limit for robust, which
+        finds the fibers itself, and Otsu's threshold for the tensor.
     seed_anisotropy : a number from 0 up to 1
-        Seed where the anisotropy reaches this.
+        Seed where the tensor's anisotropy reaches this. Auto is 0 for robust and 0.4 for the
+        tensor.
     stop_intensity : a number
-        Stop where the smoothed image is darker than this. Auto lies between the background and
-        seed_intensity.
+        Stop where the smoothed image is darker than this. Auto sets no limit for robust, and for
+        the tensor lies between the background and seed_intensity.
     stop_anisotropy : a number from 0 up to 1
-        Stop where the anisotropy is lower.
+        Stop where the tensor's anisotropy is lower. Auto is 0 for robust and 0.2 for the tensor.
     max_planarity : a number from 0 up to 1
         Stay out of sheets, where (λ1 − λ2) / (λ1 + λ2 + λ3) is above this. It is 0 in a round
         fiber and 1 in a sheet; try 0.8. It has no effect in 2D.
     max_angle : a number above 0 up to 90 (degrees)
-        Stop at a sharper turn than this within the length of one voxel or block. Auto is 10, or
-        45 for FACT and on blocks, whose directions jump.
+        Stop at a sharper turn than this within the length of one voxel or block. Auto is 10; 25
+        where robust finds a blur along z; and 45 for FACT and on blocks.
     min_length : a number from 0 (µm or pixels)
         Drop shorter streamlines. Auto is 10 pixels or 2 blocks, whichever is longer.
     max_length : a number above 0 (µm or pixels)
@@ -490,9 +491,9 @@ def track_fibers(
     random_seed: int = 0,
     seed_mask: str | os.PathLike[str] | None = None,
     seed_intensity: float | None = None,
-    seed_anisotropy: float = 0.4,
+    seed_anisotropy: float | None = None,
     stop_intensity: float | None = None,
-    stop_anisotropy: float = 0.2,
+    stop_anisotropy: float | None = None,
     max_planarity: float = 1.0,
     max_angle: float | None = None,
     min_length: float | None = None,
@@ -625,21 +626,22 @@ def track_fibers(
     seed_mask : a file
         Seed only inside this .roi file, RoiSet.zip, mask or label image.
     seed_intensity : a number
-        Seed where the smoothed image is brighter than this. Auto is Otsu's threshold, kept clear
-        of the noise.
+        Seed where the smoothed image is brighter than this. Auto sets no limit for robust, which
+        finds the fibers itself, and Otsu's threshold for the tensor.
     seed_anisotropy : a number from 0 up to 1
-        Seed where the anisotropy reaches this.
+        Seed where the tensor's anisotropy reaches this. Auto is 0 for robust and 0.4 for the
+        tensor.
     stop_intensity : a number
-        Stop where the smoothed image is darker than this. Auto lies between the background and
-        seed_intensity.
+        Stop where the smoothed image is darker than this. Auto sets no limit for robust, and for
+        the tensor lies between the background and seed_intensity.
     stop_anisotropy : a number from 0 up to 1
-        Stop where the anisotropy is lower.
+        Stop where the tensor's anisotropy is lower. Auto is 0 for robust and 0.2 for the tensor.
     max_planarity : a number from 0 up to 1
         Stay out of sheets, where (λ1 − λ2) / (λ1 + λ2 + λ3) is above this. It is 0 in a round
         fiber and 1 in a sheet; try 0.8. It has no effect in 2D.
     max_angle : a number above 0 up to 90 (degrees)
-        Stop at a sharper turn than this within the length of one voxel or block. Auto is 10, or
-        45 for FACT and on blocks, whose directions jump.
+        Stop at a sharper turn than this within the length of one voxel or block. Auto is 10; 25
+        where robust finds a blur along z; and 45 for FACT and on blocks.
     min_length : a number from 0 (µm or pixels)
         Drop shorter streamlines. Auto is 10 pixels or 2 blocks, whichever is longer.
     max_length : a number above 0 (µm or pixels)
