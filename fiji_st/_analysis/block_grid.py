@@ -129,9 +129,8 @@ def block_rows(
     return short_or_lazy(LazyRows(len(numbers), read))
 
 
-def warn_in(region: str, problem: str | None) -> str:
-    """Tell the user of a region's problem, if it has one, and return its row's `warnings`."""
-    if problem is None:
-        return ""
-    warn(f"In {'the image' if region == 'all' else f'region {region}'}, {problem}")
-    return problem[0].upper() + problem[1:]
+def warn_in(region: str, warning: str) -> str:
+    """Tell the user a region's warning, unless it is empty, and return it for the region's row."""
+    if warning:
+        warn(warning if region == "all" else f"Region {region}: {warning}")
+    return warning

@@ -71,41 +71,41 @@ def choose(fits: Fits, wanted: str) -> dict[str, NDArray[Any]]:
     }
 
 
-def problem_with(fits: Fits, wanted: str) -> str | None:
-    """Why the first of `fits` may be wrong, given the `count` that was asked for."""
+def problem_with(fits: Fits, wanted: str) -> str:
+    """Why the first of `fits` may be wrong, given the `count` that was asked for; or empty."""
     found = int(fits.found[0])
     if not np.isfinite(fits.single[0, 0]):
-        return "nothing can be measured: it is flat or masked, or lies on the image's very edge."
+        return "Nothing can be measured: the image is flat or masked, or this lies on its edge."
     if not found:
-        return "no direction stands out from noise" + (
+        return "No direction stands out from noise" + (
             "." if wanted == "auto" else ", so the fitted angles mean nothing."
         )
     if fits.is_layered[0]:
         return (
-            "the structure is layered rather than fibrous, so directions within the layers are "
+            "The structure is layered rather than fibrous, so directions within the layers are "
             "uncertain. The slices may be too far apart to resolve the fibers."
         )
     if np.isfinite(third := fits.third[0]).all():
         tilt = f" and elevation {angles.elevation(third):z.0f}°" if len(third) == 3 else ""
         return (
-            "there are more populations than two. The weakest of three, at azimuth "
+            "There are more populations than two. The weakest of three, at azimuth "
             f"{angles.azimuth(third):z.0f}°{tilt}, is left out. See Orientation Distribution."
         )
     if fits.is_borderline[0]:
         if wanted != "auto":
-            return None
+            return ""
         return (
-            "one broad population and two that overlap would look alike, so the count is "
+            "One broad population and two that overlap would look alike, so the count is "
             "uncertain. If you know which it is, set count to 1 or 2."
         )
     if (wanted, found) == ("1", 2):
-        return "there are two populations, and one direction describes neither. Set count to 2."
+        return "There are two populations, and one direction describes neither. Set count to 2."
     if (wanted, found) == ("2", 1):
-        return "only one population stands out, so the two directions may be noise or its scatter."
+        return "Only one population stands out, so the two directions may be noise or its scatter."
     left = (fits.unexplained[0, found - 1] - fits.noise[0]) / (1 - fits.noise[0])
     if found == 1 and left > _POOR_FIT[fits.single.shape[1]]:
         return (
-            f"the direction leaves {left:.0%} of the structure unexplained, so it is uncertain. "
+            f"The direction leaves {left:.0%} of the structure unexplained, so it is uncertain. "
             "See the blocks, or Orientation Distribution."
         )
-    return None
+    return ""

@@ -25,8 +25,9 @@ _PATCH_SIDES = {2: 192, 3: 72}
 _KEPT = {2: 4, 3: 2}
 _SCALES = (1.0, 1.5, 2.25, 3.5, 5.0, 8.0)  # in finest pixel sides
 _SIGMAS_ACROSS = 30
-# Shares of the energy that two directions leave. Simulated fibers with little noise stay below.
-_CLEAN, _CLEAN_CELLS = 0.02, 0.02
+# Shares of the energy that two directions leave. Simulated fibers with little noise stay below the
+# first. With clean cells, noise cannot reach the second, and a third population does.
+_CLEAN, _POOR = 0.02, 0.2
 # What a coarser scale may leave of the misfit. Real collagen gains 10% a step until its speckle is
 # gone. In 3D such small gains come from the blur along z, which passes for fibers at coarse scales.
 _WORTH_A_COARSER_SCALE, _WORTH_LESS_SPECKLE = 0.6, 0.95
@@ -84,8 +85,8 @@ def _choose_scale(
     for scale in coarser:
         # If the cells fit cleanly and the whole does not, the directions differ from place to
         # place. A coarser scale would then fit the outlines of bundles, and not their fibers.
-        cells_are_clean = best.clutter < _CLEAN_CELLS and not is_legacy
-        if least <= _CLEAN or cells_are_clean:
+        differs_by_place = best.clutter < _CLEAN and least > _POOR and not is_legacy
+        if least <= _CLEAN or differs_by_place:
             break
         probe, misfit = _try(dataclasses.replace(finest, sigma=scale), patches)
         is_gentle = not is_legacy and finest.ndim == 2 and scale <= _SPECKLE * finest.sigma

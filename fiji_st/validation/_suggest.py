@@ -4,59 +4,70 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fiji_st._analysis.analyze import analyze
 from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.sample import Patch, aside, corrected_patch, sample_of
 from fiji_st._core import angles
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import track
-from fiji_st._kernels.tensor.field import direction_field
-from fiji_st._kernels.tensor.plan import make_plan
 from fiji_st._options.settings import takes_options
 from fiji_st._options.validation import SuggestionSettings
 from fiji_st._prep.pipeline import Corrections
+from fiji_st._stats.kmeans import cluster_axes
 from fiji_st.crossing import fiber_populations
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
-from fiji_st.validation._phantoms import line_phantom
+from fiji_st.validation._matched import matched_phantoms
 from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, Profile, mean_profile
 
 _PLANES = 4
-_PHANTOMS = 5
-_PHANTOM_SIZES = {2: 128, 3: 48}
-_JITTER = 4.0  # degrees, so that no suggestion rests on a lucky alignment with the grid
-_MOST_VOTES = 2000
 # In sigmas of the fibers' profile:
 _GRADIENT_SIGMAS = (0.5, 0.75, 1.0, 1.5, 2.0)
 _WINDOW_SIGMAS = (0.75, 1.0, 1.5, 2.0, 3.0, 4.5)
-_PERIODS = (7.0, 19.0)
 _GOOD_ENOUGH = 1.0  # degrees
+_POOR = 5.0
 _NEAR_THE_BEST = 1.2
 _MANY_WAYS = 0.7  # what one direction may leave unexplained
+# Beyond these the tensor measures something other than the default does. On traced images the
+# default is off by about 5° in 2D and by 0.05 in the order, and larger differences were the tensor's.
+_MOST_DIFFERENCE, _MOST_ORDER_DIFFERENCE = 8.0, 0.05
+_FEWEST_VOTES = 50
+_MOST_VOTES = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class Suggestion:
-    """Sigmas for `fiji_st.analyze`, and the errors that they gave on matched phantoms.
+    """Sigmas for ``method="tensor"``, and the errors to expect. `suggest_settings` makes it.
 
     Attributes
     ----------
     sigma_gradient, sigma_window, fiber_width, unit
         The suggestion, and the full width at half maximum that it is for, in "µm" or "pixel".
     voxel_error
-        The median angle in degrees between a fiber voxel's direction and the nearest true one.
+        The median angle in degrees between a fiber voxel's direction and the true one.
     population_error
-        The error in degrees of the populations' directions, by k-means as in Gray et al.
+        The error in degrees of the populations' directions, by k-means as in Gray et al. Both errors
+        are NaN where they cannot be told.
     populations
         How many populations the phantoms had.
     noise
         The standard deviation of the noise over the fibers' contrast.
     trials
-        A row for each pair of sigmas tried: the two sigmas, then the two errors.
+        A row for each pair of sigmas tried: the two sigmas, then the two errors on the phantoms.
+    method
+        The method to use: "tensor" if it agrees with the default on the image, else "robust".
+    advice
+        Why, and what else to know.
+
+    Examples
+    --------
+    >>> from fiji_st.validation import line_phantom, suggest_settings
+    >>> suggest_settings(line_phantom([(1, 2)], noise=0.2)[0]).method
+    'tensor'
     """
 
     sigma_gradient: float
@@ -68,6 +79,8 @@ class Suggestion:
     populations: int
     noise: float
     trials: Floats
+    method: str = "tensor"
+    advice: str = ""
 
 
 @takes_options(SuggestionSettings)
@@ -80,27 +93,49 @@ def suggest_settings(
     frame: int | None = None,
     **options: Any,
 ) -> Suggestion:
-    """Suggest the sigmas of `fiji_st.analyze` for an image, with the error to expect.
+    """Suggest the sigmas of the structure tensor for an image, with the error to expect.
 
     Phantoms get the image's fiber width, spacing, directions, noise and voxel proportions. Of the
-    sigmas that measure them about best, those nearest to 1 and 2 profile sigmas are suggested. The
-    errors are those on straight fibers, so they are a floor.
+    sigmas that measure them about best, those nearest to 1 and 2 profile sigmas are suggested. To
+    their error on the phantoms is added how far they are from the default method on the image.
+
+    Giving a sigma to `fiji_st.analyze` selects the tensor. A `FiberWarning` says when that would
+    be worse than the default, which needs no sigmas.
+
+    Parameters
+    ----------
+    image
+        A (y, x) or (z, y, x) array, a path, or anything else that `fiji_st.analyze` takes.
+    spacing
+        The voxel size in µm, in the array's axis order. It overrides the image's own.
+    mask
+        Only its non-zero voxels count. A (y, x) mask serves every slice.
+    channel, frame
+        Which to measure, counted from 1, if the image has several.
+
+    Returns
+    -------
+    Suggestion
+        The sigmas, their errors, and the method to use.
 
     References
     ----------
     Gray et al., "Validation of structure tensor analysis for orientation estimation in brain
-    tissue microscopy", section 2.4.
+    tissue microscopy", J Neurosci Methods 423, 110539 (2025), section 2.4.
 
     Examples
     --------
-    >>> from fiji_st.validation import line_phantom
+    >>> from fiji_st.validation import line_phantom, suggest_settings
     >>> image, spacing = line_phantom([(1, 2)], width=2, period=24, noise=0.3)
     >>> round(suggest_settings(image).fiber_width)
     5
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
     scene, settings = prepare(image, SuggestionSettings, arguments)
-    return suggest_for(scene, Region.whole(scene.shape), settings)
+    found = suggest_for(scene, Region.whole(scene.shape), settings)
+    if found.method != "tensor":
+        warn(found.advice)
+    return found
 
 
 def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> Suggestion:
@@ -115,7 +150,7 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
             "select a region with clear fibers."
         )
     if profile is None:
-        warn("No fibers stand out from the noise, so the errors are those of noise-free phantoms.")
+        warn("No fibers stand out from the noise, so the sigmas are for noise-free phantoms.")
         profile = Profile(math.nan, 0.0, 0.0)
     width = settings.fiber_width or profile.width * pixel
     if not pixel / 2 <= width <= pixel * max(scene.shape[-2:]):
@@ -130,7 +165,7 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
     sides = np.maximum(spacing, voxel)
     noise = profile.noise * math.sqrt(np.prod(spacing / sides))
     directions = _directions(patch, spacing)
-    phantoms = _phantoms(directions, sigma / voxel, sides[0] / voxel, profile.fill, noise)
+    phantoms = matched_phantoms(directions, sigma / voxel, sides[0] / voxel, profile.fill, noise)
     pairs = np.array([*itertools.product(_GRADIENT_SIGMAS, _WINDOW_SIGMAS)])
     errors = np.array(
         [
@@ -143,17 +178,72 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
     # Sigmas of 1 and 2 suit real fibers, so only an error that needs mending moves them.
     best = np.argmin(np.where(good, np.hypot(*np.log(pairs / (1.0, 2.0)).T), np.inf))
     sigma_gradient, sigma_window = (float(f"{s * voxel:.2g}") for s in pairs[best])
+    tensor = {"sigma_gradient": sigma_gradient, "sigma_window": sigma_window}
+    off = _differences(patch, spacing, len(directions), normalize=settings.normalize, **tensor)
+    voxel_error, population_error = np.hypot(errors[best], off[:2]).tolist()
     return Suggestion(
         sigma_gradient,
         sigma_window,
         fiber_width=width,
         unit=scene.unit,
-        voxel_error=float(errors[best, 0]),
-        population_error=float(errors[best, 1]),
+        voxel_error=voxel_error,
+        population_error=population_error,
         populations=len(directions),
         noise=profile.noise,
         trials=np.hstack([pairs * voxel, errors]),
+        method="tensor" if off.is_small else "robust",
+        advice=_advice(off, errors[best].max(), len(directions)),
     )
+
+
+class _Differences(NamedTuple):
+    """Between the tensor and the default on an image's fibers. NaN if the default finds none."""
+
+    voxel: float
+    population: float
+    order: float
+
+    @property
+    def is_small(self) -> bool:
+        return self.voxel < _MOST_DIFFERENCE and self.order < _MOST_ORDER_DIFFERENCE
+
+
+def _differences(
+    patch: Patch, spacing: tuple[float, ...], populations: int, **tensor: Any
+) -> _Differences:
+    """Straight phantoms lack what misleads the tensor in tissue: beads, bends and the blur."""
+    with aside():
+        default, tuned = (
+            analyze(patch.pixels, spacing, mask=patch.inside, **o) for o in ({}, tensor)
+        )
+        order = abs(default.summary()["order_parameter"] - tuned.summary()["order_parameter"])
+    on_fibers = (default.weights > 0) & np.isfinite(tuned.vectors[..., 0])
+    if np.count_nonzero(on_fibers) < _FEWEST_VOTES:
+        return _Differences(math.nan, math.nan, math.nan)
+    weights = default.weights[on_fibers].astype(np.float64)
+    drawn = np.random.default_rng(0).choice(len(weights), _MOST_VOTES, p=weights / weights.sum())
+    ours, theirs = (result.vectors[on_fibers][drawn] for result in (default, tuned))
+    centres = axial_kmeans(ours, populations)
+    moved = cluster_axes(theirs.astype(np.float64), np.ones(len(drawn)), centres)
+    voxel = float(np.median(angles.angle_between(ours, theirs)))
+    return _Differences(voxel, direction_error(moved, centres), order)
+
+
+def _advice(off: _Differences, phantom_error: float, populations: int) -> str:
+    if math.isnan(off.voxel):
+        return "The error cannot be told: too few fibers stand out to try the sigmas on."
+    if not off.is_small:
+        return (
+            "Keep the default method, which needs no sigmas. Giving them selects the tensor, which "
+            f"here differs from it by {off.voxel:.0f}° on the fibers and by {off.order:.2f} in the "
+            "order parameter, and is the less accurate on real tissue."
+        )
+    advice = "These sigmas select the tensor, which here agrees with the default method."
+    if phantom_error < _POOR:
+        return advice
+    if populations == 2:
+        return f"{advice} No sigmas part these crossing fibers well: use Crossing Fibers."
+    return f"{advice} No sigmas measure single voxels well: rely on regions or blocks."
 
 
 def _profile(patch: Patch) -> Profile | None:
@@ -173,55 +263,3 @@ def _directions(patch: Patch, spacing: tuple[float, ...]) -> Floats:
     if found.count == 2 or (found.count and found.unexplained < _MANY_WAYS):
         return found.directions[: found.count]
     return angles.direction((15, 75), (20, 20) if len(spacing) == 3 else None)
-
-
-@dataclass(frozen=True, eq=False)
-class _Phantom:
-    volume: NDArray[np.float32]
-    spacing: tuple[float, ...]
-    truth: Floats
-    on_fibers: NDArray[np.intp]
-
-    def errors(
-        self, sigma_gradient: float, sigma_window: float, *, normalize: bool
-    ) -> tuple[float, float]:
-        with aside():
-            plan = make_plan(
-                self.volume, self.spacing, sigma_gradient, sigma_window, normalize=normalize
-            )
-            field = direction_field(self.volume, plan)
-        vectors = field[: plan.ndim].reshape(plan.ndim, -1)[:, self.on_fibers].T
-        vectors = vectors[np.isfinite(vectors[:, 0])]
-        if len(vectors) < len(self.truth):
-            return 90.0, 90.0
-        nearest = angles.angle_between(vectors[:, None], self.truth).min(axis=1)
-        centres = axial_kmeans(vectors, len(self.truth))
-        return float(np.median(nearest)), direction_error(centres, self.truth)
-
-
-def _phantoms(
-    directions: Floats, width: float, anisotropy: float, fill: float, noise: float
-) -> list[_Phantom]:
-    count, ndim = directions.shape
-    # Lines of a Gaussian profile fill (σ√2π / period) of a plane, and the square of it of a volume.
-    period = width * math.sqrt(2 * math.pi) / (max(fill, 1e-3) / count) ** (1 / (ndim - 1))
-    period = float(np.clip(period, *_PERIODS))
-    anisotropy = min(anisotropy, _PHANTOM_SIZES[ndim] / 4)
-    peak = (width * math.sqrt(2 * math.pi)) ** (1 - ndim)
-    random, phantoms = np.random.default_rng(0), []
-    for seed in range(_PHANTOMS):
-        truth = directions + random.normal(0, math.radians(_JITTER), directions.shape)
-        clean, spacing = line_phantom(
-            truth,
-            size=_PHANTOM_SIZES[ndim],
-            period=period * random.uniform(0.85, 1.15),
-            width=width,
-            anisotropy=anisotropy,
-            seed=seed,
-        )
-        bright = float(min(peak, clean.max()))
-        on_fibers = np.flatnonzero(clean >= min(clean.mean() + clean.std(), clean.max()))
-        on_fibers = random.choice(on_fibers, min(len(on_fibers), _MOST_VOTES), replace=False)
-        noisy = clean + random.normal(0, noise * bright, clean.shape).astype(np.float32)
-        phantoms.append(_Phantom(noisy.reshape(-1, *clean.shape[-2:]), spacing, truth, on_fibers))
-    return phantoms

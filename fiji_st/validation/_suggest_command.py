@@ -1,11 +1,13 @@
 """Suggest Settings, and the Suggest button of Analyze Fibers."""
 
+import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fiji_st._analysis.block_grid import warn_in
 from fiji_st._core.bundle import Bundle, Picture, Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TRIAL_COLUMNS = ("sigma_gradient", "sigma_window", "voxel_error_deg", "population_error_deg")
-_POOR = 5.0  # degrees
 
 
 def run(scene: Scene, settings: SuggestSettings) -> Bundle:
@@ -32,18 +33,16 @@ def run(scene: Scene, settings: SuggestSettings) -> Bundle:
                 raise
             warn(f"Region {region.name} was left out. {error}")
     first = next(iter(found.values()))
-    if advice := _advice(first):
-        warn(advice)
     # The sigmas hold for the image as these options correct it, so the file carries them too.
     chosen, defaults = (
         SuggestionSettings.part_of(settings).to_json(),
         SuggestionSettings().to_json(),
     )
     changed = {n: v for n, v in chosen.items() if v != defaults[n] or settings.preset != "none"}
-    text = settings_text(changed | _sigmas(first))
+    text = settings_text(changed | _sigmas(first) | {"method": first.method})
     return Bundle(
         tables={
-            "suggest": [{"region": name, **_row(suggestion)} for name, suggestion in found.items()],
+            "suggest": [_row(name, suggestion) for name, suggestion in found.items()],
             "suggest_trials": [
                 {
                     "region": name,
@@ -60,19 +59,21 @@ def run(scene: Scene, settings: SuggestSettings) -> Bundle:
     )
 
 
-def suggest(scene: Scene, settings: Settings) -> tuple[dict[str, float], str]:
+def suggest(scene: Scene, settings: Settings) -> tuple[dict[str, Any], str]:
     """The sigmas for a dialog that has Analyze's options, and what to tell the user."""
     try:
         found = suggest_for(scene, scene.regions[0], SuggestionSettings.part_of(settings))
     except InputError:
         return {}, "No fibers stand out from the noise. Select a region with clear fibers."
-    kind = "parallel" if found.populations == 1 else "crossing"
-    message = (
-        f"The fibers are about {found.fiber_width:.2g} {found.unit} wide. On straight {kind} "
-        f"fibers like these, expect an error of {found.voxel_error:.1f}° in a voxel and "
-        f"{found.population_error:.1f}° in a population's direction. {_advice(found)}"
-    )
-    return _sigmas(found), message.strip()
+    message = f"The fibers are about {found.fiber_width:.2g} {found.unit} wide. {found.advice}"
+    if found.method != "tensor" and getattr(settings, "method", "") != "tensor":
+        return {}, message
+    if not math.isnan(found.voxel_error):
+        message += (
+            f" With them, expect an error of {found.voxel_error:.1f}° in a voxel and "
+            f"{found.population_error:.1f}° in a population's direction."
+        )
+    return {**_sigmas(found), "method": "tensor"}, message
 
 
 def _write(path: Path, text: str) -> None:
@@ -83,8 +84,9 @@ def _sigmas(found: Suggestion) -> dict[str, float]:
     return {"sigma_gradient": found.sigma_gradient, "sigma_window": found.sigma_window}
 
 
-def _row(found: Suggestion) -> Row:
+def _row(region: str, found: Suggestion) -> Row:
     return {
+        "region": region,
         **_sigmas(found),
         "voxel_error_deg": found.voxel_error,
         "population_error_deg": found.population_error,
@@ -92,15 +94,10 @@ def _row(found: Suggestion) -> Row:
         "unit": found.unit,
         "populations": found.populations,
         "noise": found.noise,
+        "method": found.method,
+        "advice": found.advice,
+        "warnings": warn_in(region, "" if found.method == "tensor" else found.advice),
     }
-
-
-def _advice(found: Suggestion) -> str:
-    if max(found.voxel_error, found.population_error) < _POOR:
-        return ""
-    if found.populations == 2:
-        return "No sigmas part these crossing fibers well. Crossing Fibers is made for them."
-    return "No sigmas measure single voxels well here. Rely on the means of regions or blocks."
 
 
 def draw_trials(figure: "Figure", suggestion: Suggestion) -> None:
@@ -109,7 +106,7 @@ def draw_trials(figure: "Figure", suggestion: Suggestion) -> None:
         np.abs(windows - suggestion.sigma_window).argmin(),
         np.abs(gradients - suggestion.sigma_gradient).argmin(),
     )
-    titles = ("Error in a voxel (degrees)", "Error in a population (degrees)")
+    titles = ("On phantoms: error in a voxel (°)", "Error in a population (°)")
     for axes, title, column in zip(
         figure.subplots(1, 2), titles, suggestion.trials.T[2:], strict=True
     ):

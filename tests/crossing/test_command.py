@@ -88,6 +88,6 @@ def test_a_warning_stays_in_its_own_row():
     scene, settings = prepare(image, CrossingSettings, {})
     boxes = {"fibers": np.s_[0:64, 0:48], "noise": np.s_[0:64, 80:128]}
     regions = tuple(Region(name, box, np.ones((64, 48), bool)) for name, box in boxes.items())
-    with pytest.warns(FiberWarning, match="In region noise, no direction"):
+    with pytest.warns(FiberWarning, match="Region noise: No direction"):
         rows = run(dataclasses.replace(scene, regions=regions), settings).tables["crossing"]
     assert [row["warnings"] for row in rows] == ["", "No direction stands out from noise."]

@@ -111,7 +111,7 @@ def test_noise_has_no_population(shape, spacing, kind):
         image = ndimage.gaussian_filter(image, 3 / np.array(spacing), mode="wrap")
     if kind == "shaded":
         image += np.arange(shape[-1]) / 3
-    with pytest.warns(FiberWarning, match="no direction stands out"):
+    with pytest.warns(FiberWarning, match="No direction stands out"):
         assert fiber_directions(image, spacing).shape == (0, len(shape))
 
 
@@ -200,7 +200,7 @@ def test_flat_image_gives_no_angle(value):
 
 
 @pytest.mark.parametrize(
-    ("axes", "count", "message"), [(PAIR, 1, "two populations"), (PAIR[:1], 2, "only one")]
+    ("axes", "count", "message"), [(PAIR, 1, "two populations"), (PAIR[:1], 2, "Only one")]
 )
 def test_a_count_that_the_data_denies_is_warned_of(axes, count, message):
     with pytest.warns(FiberWarning, match=message):

@@ -172,7 +172,7 @@ COMMANDS = (
     Command(
         name="suggest",
         title="Suggest Settings",
-        summary="Suggest sigmas for an image, and the error to expect, from matched phantoms.",
+        summary="Suggest sigmas for the papers' tensor method, and say if the default is better.",
         order=70,
         settings=SuggestSettings,
         run="fiji_st.validation._suggest_command:run",
