@@ -14,7 +14,7 @@ from fiji_st._draw.figures import render
 from fiji_st._options.commands.crossing import CrossingSettings
 from fiji_st.crossing._command import preview
 from fiji_st.distributions import Distribution
-from fiji_st.distributions._pictures import distribution_picture
+from fiji_st.distributions._pictures import Panel, rose_picture
 from sample_data.make_samples import draw_fibers, photons
 from tests.crossing.tissue import scattered_fibers
 
@@ -46,15 +46,15 @@ def draw_overlay(figure):
 
 
 def distributions():
-    found = {}
+    panels = []
     for name, axes in (
         ("2D: 20° and -55°", direction((20, -55))),
         ("3D: 25°, 35° up; -50°, 15° down", direction((25, -50), (35, -15))),
     ):
         image, _ = scattered_fibers(axes, scatter=6, noise=0.1, fibers=40 if "3D" in name else 14)
-        votes = Distribution.from_result(fs.analyze(image, 1, sigma_window=1))
-        found[name] = votes, votes.peaks()
-    return distribution_picture(found)
+        votes = Distribution.from_result(fs.analyze(image, 1))
+        panels.append(Panel(name, votes, votes.peaks(), votes.fit()))
+    return rose_picture(panels, 5)
 
 
 if __name__ == "__main__":

@@ -35,5 +35,5 @@ if __name__ == "__main__":
         main(["validate", *SWEEP.split(), "-o", folder, "--quiet"])
         print((out / "validate.csv").read_text("utf-8"))
         print((out / "validate_sigmas.csv").read_text("utf-8"))
-        for name in ("2d_parallel", "2d_crossing", "3d_parallel", "3d_crossing", "blur"):
+        for name in ("2d_crossing", "3d_crossing"):
             keep(out / f"validate_{name}.png", f"validation_{name}.png")

@@ -35,9 +35,7 @@ class Panel(NamedTuple):
 
 def rose_picture(panels: Sequence[Panel], bin_width: float) -> Picture:
     """In 3D it is the hemisphere."""
-    if panels[0].votes.ndim == 3:
-        return _picture(panels, _draw_hemisphere, _ROSE_SIZE)
-    return _picture(panels, partial(_draw_rose, bin_width), _ROSE_SIZE, polar=True)
+    return _picture(panels, partial(_draw_directions, bin_width), _ROSE_SIZE, polar_in_2d=True)
 
 
 def histogram_picture(panels: Sequence[Panel], bin_width: float) -> Picture:
@@ -48,7 +46,7 @@ def _picture(
     panels: Sequence[Panel],
     draw_panel: Callable[[Any, Panel], None],
     size: tuple[int, int],
-    polar: bool = False,
+    polar_in_2d: bool = False,
 ) -> Picture:
     shown = panels[:MOST_PANELS]
     columns = min(len(shown), 4 if len(shown) > 6 else 3)
@@ -56,7 +54,7 @@ def _picture(
 
     def draw(figure: "Figure") -> None:
         for k, panel in enumerate(shown, 1):
-            axes = figure.add_subplot(rows, columns, k, polar=polar)
+            axes = figure.add_subplot(rows, columns, k, polar=polar_in_2d and panel.votes.ndim == 2)
             draw_panel(axes, panel)
             if not panel.votes.weight:
                 axes.set_title(f"{plain(panel.name)}: no votes")
@@ -81,6 +79,13 @@ def _draw_histogram(bin_width: float, axes: Any, panel: Panel) -> None:
     axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylabel=_scale_label(bin_width))
     axes.set_xlabel("Angle (degrees)" if panel.votes.ndim == 3 else "Azimuth (degrees)")
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_directions(bin_width: float, axes: Any, panel: Panel) -> None:
+    if panel.votes.ndim == 3:
+        _draw_hemisphere(axes, panel)
+    else:
+        _draw_rose(bin_width, axes, panel)
 
 
 def _draw_rose(bin_width: float, axes: Any, panel: Panel) -> None:

@@ -33,7 +33,7 @@ _POOR = 5.0
 _NEAR_THE_BEST = 1.2
 _MANY_WAYS = 0.7  # what one direction may leave unexplained
 # Beyond these the tensor measures something other than the default does. On traced images the
-# default is off by about 5° in 2D and by 0.05 in the order, and larger differences were the tensor's.
+# default is off by about 5° in 2D and by 0.05 in the order, and the tensor by more.
 _MOST_DIFFERENCE, _MOST_ORDER_DIFFERENCE = 8.0, 0.05
 _FEWEST_VOTES = 50
 _MOST_VOTES = 5000
@@ -50,8 +50,8 @@ class Suggestion:
     voxel_error
         The median angle in degrees between a fiber voxel's direction and the true one.
     population_error
-        The error in degrees of the populations' directions, by k-means as in Gray et al. Both errors
-        are NaN where they cannot be told.
+        The error in degrees of the populations' directions, by k-means as in Gray et al. Both
+        errors are NaN where they cannot be told.
     populations
         How many populations the phantoms had.
     noise
