@@ -22,6 +22,8 @@ from fiji_st._core.progress import track
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.crossing import DistributionSettings
 from fiji_st._stats.peaks import Peaks
+from fiji_st._stats.votes import Tally
+from fiji_st._stats.warnings import vote_warning
 from fiji_st.crossing import fiber_populations
 from fiji_st.distributions import _blocks
 from fiji_st.distributions._distribution import Distribution, FittedPeaks, count_votes, from_sums
@@ -32,6 +34,10 @@ _VOTING_BYTES = 28  # for each voxel: its weight twice, a copy of its direction,
 _SMALLEST_CHECKED = 16  # pixels
 _GOOD_FIT = 0.3
 _OFF_THE_FIBERS = 8.0  # degrees
+_BLEND = (
+    "Fibers cross too closely to be told apart, and the highest peak is a blend of two directions. "
+    "Use Crossing Fibers."
+)
 
 
 def run(scene: Scene, settings: DistributionSettings) -> Bundle:
@@ -45,13 +51,15 @@ def run(scene: Scene, settings: DistributionSettings) -> Bundle:
         cost = measurer.cost(_VOTING_BYTES)
         cost = cost if fits is None else fits.aligned(cost)
         votes, parts = {region.name: nothing for region in scene.regions}, []
+        tallies = dict.fromkeys(votes, Tally.empty(outline.ndim))
         task = partial(_count_box, measurer, scene.regions, fits)
         for _, (sums, part) in workspace().map_boxes(task, scene.shape, cost, "Distributions"):
             parts.append(part)
-            for name, own in sums.items():
+            for name, (own, tally) in sums.items():
+                tallies[name] += Tally(*tally)
                 votes[name] += from_sums(outline.ndim, own)
         bundle, tissue = Bundle(used=measurer.model._used), measurer.corrections.spacing
-        _add_regions(bundle, votes, scene, measurer, settings)
+        _add_regions(bundle, votes, tallies, scene, measurer, settings)
     if fits is not None:
         _blocks.add_blocks(bundle, fits.join(parts), fits.block, scene, tissue, settings)
     if outline.ndim == 3:
@@ -63,12 +71,15 @@ def run(scene: Scene, settings: DistributionSettings) -> Bundle:
 def _count_box(
     measurer: Measurer, regions: Sequence[Region], fits: BlockFits | None, box: Box
 ) -> tuple[dict[str, Any], Any]:
-    """The sums of each region in `box`, and its share of the blocks."""
+    """Each region's histogram and tally in `box`, and the box's share of the blocks."""
     own = regions_in(regions, box)
     if not own:
         return {}, None
     result = measurer.result(box)
-    sums = {region.name: count_votes(result, region)._sums for region in own}
+    sums = {
+        region.name: (count_votes(result, region)._sums, result._tally(region).state)
+        for region in own
+    }
     if fits is None:
         return sums, None
     inside = union_of(own, result.shape)
@@ -78,6 +89,7 @@ def _count_box(
 def _add_regions(
     bundle: Bundle,
     votes: dict[str, Distribution],
+    tallies: dict[str, Tally],
     scene: Scene,
     measurer: Measurer,
     settings: DistributionSettings,
@@ -93,7 +105,10 @@ def _add_regions(
         row: Row = {"region": region.name, **{name: v.item() for name, v in columns.items()}}
         row |= {**bundle.used, "unit": scene.unit}
         row |= _fit_columns(found, fitted, settings) | _kmeans_columns(found, settings.kmeans)
-        row["warnings"] = warn_in(region.name, _problem(found, peaks, region, scene, measurer))
+        warning = vote_warning(tallies[region.name], measurer.settings.method)
+        if found.weight and _is_blend(peaks, region, scene, measurer):
+            warning = _BLEND
+        row["warnings"] = warn_in(region.name, warning)
         rows.append(row)
     bundle.tables["distribution"] = rows
     histograms = partial(_histogram_rows, settings.bin_width)
@@ -155,22 +170,11 @@ def _bin_rows(found: Distribution) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in np.transpose(columns).tolist()]
 
 
-def _problem(
-    found: Distribution, peaks: Peaks, region: Region, scene: Scene, measurer: Measurer
-) -> str | None:
-    if not found.weight:
-        return "no voxel has an orientation: it is flat or masked there."
-    is_checked = len(peaks.shares) and min(region.inside.shape[-2:]) >= _SMALLEST_CHECKED
-    if is_checked and _is_blend(peaks, sample_of(scene, region), measurer):
-        return (
-            "fibers cross too closely to be told apart, and the highest peak is a blend of two "
-            "directions. Use Crossing Fibers."
-        )
-    return None
-
-
-def _is_blend(peaks: Peaks, sample: Region, measurer: Measurer) -> bool:
-    """Whether the sample has the region's highest peak too, between two populations that fit."""
+def _is_blend(peaks: Peaks, region: Region, scene: Scene, measurer: Measurer) -> bool:
+    """Whether a sample has the region's highest peak too, between two populations that fit."""
+    if not len(peaks.shares) or min(region.inside.shape[-2:]) < _SMALLEST_CHECKED:
+        return False
+    sample = sample_of(scene, region)
     corrections, is_2d = measurer.corrections, measurer.ndim == 2
     pixels, inside = corrected_patch(measurer.data, sample, corrections, is_2d)
     boxes = cut(sample.box, measurer.shape, measurer.cost(_VOTING_BYTES), workspace().memory)
