@@ -14,6 +14,9 @@ from fiji_st._analysis.automatic import block_voxels, fit_slices
 from fiji_st._analysis.block_grid import Arrays, BlockFits, BoxFits, check_blocks, warn_in
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.sample import Patch
+from fiji_st._analysis.survey.blur import blur_from_image
+from fiji_st._analysis.survey.checks import check_stripes
+from fiji_st._analysis.survey.patches import take_patches
 from fiji_st._arrays.boxes import Box, Cost, overlap, shape_of, whole
 from fiji_st._arrays.lazy import LazyArray, view
 from fiji_st._arrays.window import Window
@@ -22,6 +25,7 @@ from fiji_st._core.errors import warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._options.crossing import DirectionSettings
+from fiji_st._prep.blanks import find_blanks
 from fiji_st._prep.pipeline import Corrections, working_bytes
 from fiji_st.crossing._moments import Moments, block_moments, tiles_bytes
 from fiji_st.crossing._populations import Populations, choose, problem_with
@@ -31,6 +35,7 @@ from fiji_st.crossing._survey import survey
 
 _SURVEYED_SLICES = 5
 _UNDERSAMPLED = 3.0  # a `Probe.sharpness` that lines under 2.5 samples apart reach
+_UNEVEN_BLUR = 2.0  # pixels more along z; 2.8 tilts simulated short fibers by 8°
 # An automatic block holds a few fibers of each population.
 _BLOCK_PIXELS, _BLOCK_SIGMAS = {2: 32, 3: 24}, {2: 20, 3: 14}
 _MOST_BLOCKS_ACROSS = 32
@@ -64,11 +69,18 @@ class Finder:
     corrections: Corrections
     count: str
     probe: Probe
+    is_drawn_out: bool  # along z, by a blur that was not corrected
 
     @classmethod
     def fit(cls, scene: Scene, settings: DirectionSettings) -> "Finder":
         settings, data, mask = fit_slices(scene, settings), scene.data, scene.mask
         corrections = Corrections.fit(data, scene.spacing, settings, mask, unit=scene.unit)
+        if settings.method != "tensor" and (blanks := find_blanks(data)):
+            corrections = corrections.after(blanks)
+        check_stripes(scene, corrections)
+        z_blur = None
+        if len(scene.shape) == 3 and not settings.per_slice and corrections.psf_blur is None:
+            z_blur = blur_from_image(take_patches(scene, corrections, 3, 1), corrections.spacing)
         if workspace().at_once:
             data = corrections.read(data, whole(scene.shape))
             corrections = dataclasses.replace(corrections, steps=())
@@ -79,7 +91,8 @@ class Finder:
                 "The image has its strongest detail from one row, column or slice to the next. It "
                 "is undersampled, striped or flickering, and the directions may be false."
             )
-        return cls(data, mask, corrections, settings.count, probe)
+        is_drawn_out = (z_blur or 0) > _UNEVEN_BLUR * probe.spacing[-1]
+        return cls(data, mask, corrections, settings.count, probe, is_drawn_out)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -124,7 +137,7 @@ class Finder:
         for region, total in zip(regions, totals, strict=True):
             fitted = fit_all(Moments(self.probe, total))
             arrays = {name: each[0] for name, each in choose(fitted, self.count).items()}
-            warning = warn_in(region.name, problem_with(fitted, self.count))
+            warning = warn_in(region.name, problem_with(fitted, self.count, self.is_drawn_out))
             found.append((Populations(**arrays), warning))
         blocks: Any = fits and fits.join(parts)
         return found, blocks and Populations(**blocks)

@@ -12,6 +12,8 @@ from fiji_st.crossing._solve import Fits
 
 # What one direction may leave unexplained. Real tissue with a clear one leaves up to 0.7 and 0.46.
 _POOR_FIT = {2: 0.8, 3: 0.5}
+_TILTED = 20.0  # degrees of elevation
+_UNEVEN_FIBERS = 0.1  # of the energy, left by two directions above the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +73,19 @@ def choose(fits: Fits, wanted: str) -> dict[str, NDArray[Any]]:
     }
 
 
-def problem_with(fits: Fits, wanted: str) -> str:
+def problem_with(fits: Fits, wanted: str, is_drawn_out: bool) -> str:
     """Why the first of `fits` may be wrong, given the `count` that was asked for; or empty."""
     found = int(fits.found[0])
     if not np.isfinite(fits.single[0, 0]):
         return "Nothing can be measured: the image is flat or masked, or this lies on its edge."
+    # Straight, even fibers keep their direction under any blur, and so do those in the plane.
+    model = fits.pair[0] if found == 2 else fits.single
+    is_tilted = np.abs(angles.elevation(model)).max() > _TILTED
+    if is_drawn_out and is_tilted and fits.unexplained[0, 1] - fits.noise[0] > _UNEVEN_FIBERS:
+        return (
+            "The stack is more blurred along z than in the plane, which tilts short or beaded "
+            "fibers towards z. Give psf_xy and psf_z, or use Orientation Distribution."
+        )
     if not found:
         return "No direction stands out from noise" + (
             "." if wanted == "auto" else ", so the fitted angles mean nothing."

@@ -14,8 +14,8 @@ from fiji_st._stats.peaks import Floats
 _MOST_ROUNDS = 300
 _SETTLED = 1e-7  # the gain of a round, in nats for each vote
 # The gain, in nats for each vote, that one more parameter must bring. Votes are not independent,
-# so no count of them can set it. It is what chance gains on simulated images of 50 to 100 fibers.
-_PRICE = {2: 0.02, 3: 0.05}
+# so no count of them can set it. Chance gains this in 1 of 25 simulated images of 80 fibers.
+_PRICE = {2: 0.014, 3: 0.05}
 _FIRST_BACKGROUND = 0.1
 _FIRST_KAPPA = 10.0
 

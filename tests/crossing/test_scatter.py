@@ -9,10 +9,12 @@ from scipy import ndimage
 
 from fiji_st import FiberWarning
 from fiji_st._core.angles import azimuth
+from fiji_st._core.errors import collect_warnings
 from fiji_st.crossing import fiber_directions, fiber_populations
 from tests.crossing.test_directions import error, lattice, noisy
 from tests.crossing.tissue import overlaid, speckled_fibers
 from tests.phantoms import axis_of, degrees_between, thin_lines
+from tests.tissue import tissue
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -76,3 +78,17 @@ def test_the_outlines_of_bundles_are_not_taken_for_fibers():
     with pytest.warns(FiberWarning, match="more populations"):
         found = fiber_directions(noisy(image, 0.05), 1)
     assert degrees_between(found[:, None], axes).min(axis=1).max() < 2
+
+
+def test_padding_is_no_population():
+    image = speckled_fibers([40], scatter=8, fibers=100, side=160) + 30
+    image[np.arange(160) % 40 < 12] = 0
+    assert error(fiber_directions(image), [axis_of(40)]) < 3
+
+
+@pytest.mark.parametrize(("psf", "is_warned_of"), [({}, True), ({"psf_xy": 1, "psf_z": 4}, False)])
+def test_blur_that_tilts_beaded_fibers_is_warned_of(psf, is_warned_of):
+    stack = tissue(elevation=25, scatter=0.15, psf_z=4, beads=0.6)
+    with collect_warnings() as said:
+        fiber_directions(stack.image, stack.spacing, **psf)
+    assert ("more blurred along z" in " ".join(said)) == is_warned_of

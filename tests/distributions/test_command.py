@@ -70,7 +70,7 @@ def test_blocks_in_2d(tmp_path):
 def test_flat_image(tmp_path, shape, capsys):
     out = run(tmp_path, np.ones(shape), "--block-size", "16")
     assert rows_of(out / "distribution.csv")[0]["azimuth_1_deg"] == "NaN"
-    assert "no voxel has an orientation" in capsys.readouterr().err
+    assert "No voxel has an orientation" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("period", "is_blend"), [(8, True), (40, False)])
@@ -135,6 +135,7 @@ def test_a_warning_stays_in_its_own_row(tmp_path):
     )
     out = run(tmp_path, image, "--regions", str(tmp_path / "labels.tif"))
     fibers, empty = rows_of(out / "distribution.csv")
+    assert fibers["method"] == "robust"
     assert "orientation" not in fibers["warnings"]
     assert "has an orientation" in empty["warnings"]
 

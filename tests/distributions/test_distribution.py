@@ -55,10 +55,10 @@ def test_harmonics_are_in_the_basis_that_dipy_names_after_mrtrix(order):
     assert found == pytest.approx(weights @ basis, abs=1e-5)
 
 
-@pytest.mark.parametrize("weighting", ["contrast", "equal"])
-def test_a_result_votes_as_in_its_summary(weighting):
+@pytest.mark.parametrize("options", [{}, {"weighting": "contrast"}, {"weighting": "equal"}])
+def test_a_result_votes_as_in_its_summary(options):
     image = sum(thin_lines(axis, (24, 32, 32)) for axis in random_axes(2, 3, 2))
-    result, region = fs.analyze(image, weighting=weighting), np.tri(32, dtype=bool)
+    result, region = fs.analyze(image, 1, **options), np.tri(32, dtype=bool)
     found, summary = Distribution.from_result(result, region), result.summary(region)
     assert found.voxels == summary["voxels"]
     assert found.dispersion == pytest.approx(summary["dispersion_deg"], abs=0.01)

@@ -3,11 +3,12 @@ import pytest
 from scipy.special import erf
 from scipy.stats import vonmises
 
-from fiji_st import InputError
+from fiji_st import InputError, analyze
 from fiji_st._core.angles import azimuth, elevation
 from fiji_st.distributions import Distribution
 from fiji_st.validation import axial_kmeans, direction_error
 from tests.phantoms import axis_of, degrees_between, random_axes
+from tests.tissue import tissue
 
 
 def von_mises(centre, kappa, count=20_000):
@@ -119,3 +120,18 @@ def test_kmeans_on_the_bins_is_kmeans_on_the_vectors():
 def test_bad_input(call):
     with pytest.raises(InputError):
         call(Distribution.from_vectors([(0, 1)]))
+
+
+@pytest.mark.parametrize(("scatter", "elevation"), [(0.2, None), (0.45, None), (0.35, 20)])
+def test_kappa_of_simulated_tissue(scatter, elevation):
+    simulated = tissue(azimuth=90, elevation=elevation, scatter=scatter)
+    truth = Distribution.from_vectors(simulated.tangents).fit(most=1)
+    fitted = Distribution.from_result(analyze(simulated.image, simulated.spacing)).fit()
+    assert fitted.kappas == pytest.approx(truth.kappas, rel=0.15)
+    assert degrees_between(fitted.directions, truth.directions).item() < 4
+
+
+def test_the_myelins_two_families(shared_data):
+    found = Distribution.from_result(analyze(shared_data / "real" / "myelin_crossing_2d.tif"))
+    assert azimuth(found.peaks().directions) == pytest.approx([5, 83], abs=3)
+    assert np.sort(azimuth(found.fit().directions)) == pytest.approx([5, 83], abs=6)
