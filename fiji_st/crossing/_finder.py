@@ -21,6 +21,7 @@ from fiji_st._arrays.boxes import Box, Cost, overlap, shape_of, whole
 from fiji_st._arrays.lazy import LazyArray, view
 from fiji_st._arrays.window import Window
 from fiji_st._arrays.workspace import working_in, workspace
+from fiji_st._core import angles
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
@@ -35,6 +36,7 @@ from fiji_st.crossing._survey import survey
 
 _SURVEYED_SLICES = 5
 _UNDERSAMPLED = 3.0  # a `Probe.sharpness` that lines under 2.5 samples apart reach
+_ALONG_AN_AXIS = 4.0  # degrees; such a population may be stripes
 _UNEVEN_BLUR = 2.0  # pixels more along z; 2.8 tilts simulated short fibers by 8°
 # An automatic block holds a few fibers of each population.
 _BLOCK_PIXELS, _BLOCK_SIGMAS = {2: 32, 3: 24}, {2: 20, 3: 14}
@@ -77,7 +79,6 @@ class Finder:
         corrections = Corrections.fit(data, scene.spacing, settings, mask, unit=scene.unit)
         if settings.method != "tensor" and (blanks := find_blanks(data)):
             corrections = corrections.after(blanks)
-        check_stripes(scene, corrections)
         z_blur = None
         if len(scene.shape) == 3 and not settings.per_slice and corrections.psf_blur is None:
             z_blur = blur_from_image(take_patches(scene, corrections, 3, 1), corrections.spacing)
@@ -139,6 +140,10 @@ class Finder:
             arrays = {name: each[0] for name, each in choose(fitted, self.count).items()}
             warning = warn_in(region.name, problem_with(fitted, self.count, self.is_drawn_out))
             found.append((Populations(**arrays), warning))
+        azimuths = angles.azimuth([populations.directions for populations, _ in found])
+        if (np.abs(angles.wrap(2 * azimuths)) < 2 * _ALONG_AN_AXIS).any():
+            scene = Scene(self.data, self.corrections.spacing, "pixel", tuple(regions), self.mask)
+            check_stripes(scene, self.corrections)
         blocks: Any = fits and fits.join(parts)
         return found, blocks and Populations(**blocks)
 

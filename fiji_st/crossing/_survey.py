@@ -83,12 +83,14 @@ def _choose_scale(
     """Go up in scale while that leaves less unexplained. Returns what `_try` does."""
     best, least = _try(finest, patches)
     for scale in coarser:
-        # If the cells fit cleanly and the whole does not, the directions differ from place to
-        # place. A coarser scale would then fit the outlines of bundles, and not their fibers.
-        differs_by_place = best.clutter < _CLEAN and least > _POOR and not is_legacy
-        if least <= _CLEAN or differs_by_place:
+        # Beyond clean cells, a coarser scale may fit the outlines of bundles, and not their fibers.
+        # It cannot help if the directions differ from place to place, or once the fibers fade.
+        is_clean = best.clutter < _CLEAN and not is_legacy
+        if least <= _CLEAN or (is_clean and least > _POOR):
             break
         probe, misfit = _try(dataclasses.replace(finest, sigma=scale), patches)
+        if is_clean and probe.clutter > _CLEAN:
+            break
         is_gentle = not is_legacy and finest.ndim == 2 and scale <= _SPECKLE * finest.sigma
         worthwhile = _WORTH_LESS_SPECKLE if is_gentle else _WORTH_A_COARSER_SCALE
         if misfit < worthwhile * least:

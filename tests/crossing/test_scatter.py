@@ -5,15 +5,15 @@ import warnings
 import numpy as np
 import pytest
 import tifffile
-from scipy import ndimage
 
 from fiji_st import FiberWarning
 from fiji_st._core.angles import azimuth
 from fiji_st._core.errors import collect_warnings
 from fiji_st.crossing import fiber_directions, fiber_populations
+from tests.conftest import ROOT
 from tests.crossing.test_directions import error, lattice, noisy
 from tests.crossing.tissue import overlaid, speckled_fibers
-from tests.phantoms import axis_of, degrees_between, thin_lines
+from tests.phantoms import axis_of, degrees_between
 from tests.tissue import tissue
 
 
@@ -69,15 +69,11 @@ def test_of_three_populations_the_two_strongest_are_given(axes):
 
 
 def test_the_outlines_of_bundles_are_not_taken_for_fibers():
-    """Bundles side by side, of unequal brightness, in slabs that each fade with depth."""
-    shape, axes = (60, 120, 120), np.eye(3)
-    z, _, x = np.indices(shape, sparse=True)
-    bundles = [0.3 * k + thin_lines(axis, (5, 5, 5), period=5) for k, axis in enumerate(axes)]
-    image = np.choose(x // 20 % 3, [np.tile(bundle, (12, 24, 24)) for bundle in bundles])
-    image = image * ndimage.gaussian_filter1d(0.5 ** (z % 30 / 30), 1, axis=0)
+    """The simulated sample has bundles along x, y and z side by side, and fades with depth."""
+    stack = np.tile(tifffile.imread(ROOT / "sample_data" / "three_bundles_3d.tif"), (3, 4, 3))
     with pytest.warns(FiberWarning, match="more populations"):
-        found = fiber_directions(noisy(image, 0.05), 1)
-    assert degrees_between(found[:, None], axes).min(axis=1).max() < 2
+        found = fiber_directions(stack, (0.75, 0.5, 0.5))
+    assert degrees_between(found[:, None], np.eye(3)).min(axis=1).max() < 2
 
 
 def test_padding_is_no_population():
@@ -92,3 +88,11 @@ def test_blur_that_tilts_beaded_fibers_is_warned_of(psf, is_warned_of):
     with collect_warnings() as said:
         fiber_directions(stack.image, stack.spacing, **psf)
     assert ("more blurred along z" in " ".join(said)) == is_warned_of
+
+
+def test_a_population_of_stripes_is_named():
+    image = speckled_fibers([40], scatter=8, fibers=100, side=160)
+    image += np.random.default_rng(0).normal(0, image.std() / 2, (160, 1))
+    with pytest.warns(FiberWarning, match="remove_stripes to rows"):
+        assert len(fiber_directions(image)) == 2
+    assert error(fiber_directions(image, remove_stripes="rows"), [axis_of(40)]) < 3
