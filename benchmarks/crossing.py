@@ -112,12 +112,12 @@ def suggestions():
         on_fibers = clean > clean.mean() + clean.std()
         errors = [
             np.nanmedian(angle_between(fs.analyze(image, **chosen).vectors[on_fibers], truth))
-            for chosen in (sigmas, {})
+            for chosen in (sigmas, {"method": "tensor"})
         ]
         print(
             f"{ndim}D noise {noise}: width {2.355 * (width**2 + 1 / 6) ** 0.5:.1f}, found "
             f"{found.fiber_width:.1f}; sigmas {found.sigma_gradient} and {found.sigma_window}; "
-            f"forecast {found.voxel_error:.1f}, measured {errors[0]:.1f}, defaults {errors[1]:.1f}"
+            f"forecast {found.voxel_error:.1f}, measured {errors[0]:.1f}, automatic sigmas {errors[1]:.1f}"
         )
 
 

@@ -24,7 +24,7 @@ _VOXELS_PER_TASK = 1 << 19
 
 
 class FittedPeaks(NamedTuple):
-    """Von Mises laws in 2D and Watson laws in 3D, the largest first. `Distribution.fit` makes it.
+    """Von Mises laws in 2D and Watson laws in 3D, from `Distribution.fit`, in the peaks' order.
 
     Attributes
     ----------

@@ -125,11 +125,11 @@ def _fitted_curve(fitted: FittedPeaks, bin_width: float) -> Floats:
 
 def _captions(fitted: FittedPeaks) -> list[str]:
     lines = []
-    for direction, kappa, share in zip(*fitted[:3], strict=True):
+    for k, (direction, kappa, share) in enumerate(zip(*fitted[:3], strict=True), 1):
         centre = f"{angles.azimuth(direction):z.0f}°"
         if len(direction) == 3:
             centre = f"azimuth {centre}, elevation {angles.elevation(direction):z.0f}°"
-        lines.append(f"Fit: {centre}, κ {kappa:.{0 if kappa >= 10 else 1}f}, {share:.0%}")
+        lines.append(f"Fit {k}: {centre}, κ {kappa:.{0 if kappa >= 10 else 1}f}, {share:.0%}")
     return lines
 
 

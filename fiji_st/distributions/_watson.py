@@ -46,9 +46,7 @@ def fit_mixture(bins: Bins, peaks: Floats) -> Mixture:
             mixture, likelihood = _maximise(bins, first, background)
             parameters = count * (ndim + 1) + (1 if background else 0)
             scores.append((likelihood - _PRICE[ndim] * parameters, mixture))
-    best = max(scores, key=lambda scored: scored[0])[1]
-    order = np.argsort(-best.shares, kind="stable")
-    return Mixture(*(values[order] for values in best))
+    return max(scores, key=lambda scored: scored[0])[1]
 
 
 def expected_shares(mixture: Mixture, axes: Floats) -> Floats:

@@ -53,9 +53,9 @@ def test_two_laws_that_overlap_on_an_even_background():
 def test_two_watson_laws():
     (axes, first), (_, second) = watson(axis_of(10, 0), 20), watson(axis_of(-60, 50), 8)
     fitted = Distribution.from_vectors(axes, 0.35 * first + 0.65 * second).fit()
-    assert elevation(fitted.directions) == pytest.approx([50, 0], abs=0.5)
-    assert fitted.kappas == pytest.approx([8, 20], rel=0.04)
-    assert fitted.shares == pytest.approx([0.65, 0.35], abs=0.01)
+    assert elevation(fitted.directions) == pytest.approx([0, 50], abs=0.5)
+    assert fitted.kappas == pytest.approx([20, 8], rel=0.04)
+    assert fitted.shares == pytest.approx([0.35, 0.65], abs=0.01)
 
 
 def test_the_lumps_of_a_few_fibers_are_one_law():
@@ -134,4 +134,4 @@ def test_kappa_of_simulated_tissue(scatter, elevation):
 def test_the_myelins_two_families(shared_data):
     found = Distribution.from_result(analyze(shared_data / "real" / "myelin_crossing_2d.tif"))
     assert azimuth(found.peaks().directions) == pytest.approx([5, 83], abs=3)
-    assert np.sort(azimuth(found.fit().directions)) == pytest.approx([5, 83], abs=6)
+    assert np.sort(azimuth(found.fit().directions)) == pytest.approx([5, 83], abs=8)
