@@ -117,7 +117,7 @@ def suggestions():
         print(
             f"{ndim}D noise {noise}: width {2.355 * (width**2 + 1 / 6) ** 0.5:.1f}, found "
             f"{found.fiber_width:.1f}; sigmas {found.sigma_gradient} and {found.sigma_window}; "
-            f"forecast {found.voxel_error:.1f}, measured {errors[0]:.1f}, automatic sigmas {errors[1]:.1f}"
+            f"forecast {found.voxel_error:.1f}, measured {errors[0]:.1f}, untuned {errors[1]:.1f}"
         )
 
 

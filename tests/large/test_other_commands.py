@@ -82,9 +82,7 @@ def assert_same_outputs(found, expected):
             ours, theirs = table(found / path.name), table(path)
             assert list(ours) == list(theirs)
             for name, column in theirs.items():
-                if name in ("image", "region", "unit", "mixing", "method", "warnings"):
-                    np.testing.assert_array_equal(ours[name], column)
-                else:
+                if not np.array_equal(ours[name], column):
                     assert_close(ours[name].astype(float), column.astype(float), name)
         elif path.name.endswith("_run.json"):
             ours, theirs = (json.loads(p.read_text("utf-8")) for p in (found / path.name, path))
