@@ -26,8 +26,9 @@ from fiji_st._stats.votes import Tally
 from fiji_st._stats.warnings import vote_warning
 from fiji_st.crossing import fiber_populations
 from fiji_st.distributions import _blocks
-from fiji_st.distributions._distribution import Distribution, FittedPeaks, count_votes, from_sums
+from fiji_st.distributions._distribution import Distribution, count_votes, from_sums
 from fiji_st.distributions._pictures import MOST_PANELS, Panel, histogram_picture, rose_picture
+from fiji_st.distributions._watson import FittedPeaks
 
 _VOTING_BYTES = 28  # for each voxel: its weight twice, a copy of its direction, and if it is inside
 # When a peak is a blend. Two straight populations leave less unexplained than `_GOOD_FIT`.

@@ -1,7 +1,7 @@
 """A histogram of fiber directions."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,40 +18,9 @@ from fiji_st._stats.bins import BIN_WIDTHS, CIRCLE_BINS, add_votes, bin_centres,
 from fiji_st._stats.kmeans import best_clusters
 from fiji_st._stats.peaks import Floats, Peaks, find_peaks, smoothed, votes_about
 from fiji_st.distributions._harmonics import coefficients
-from fiji_st.distributions._watson import Bins, expected_shares, fit_mixture
+from fiji_st.distributions._watson import Bins, FittedPeaks, expected_shares, fit_mixture
 
 _VOXELS_PER_TASK = 1 << 19
-
-
-class FittedPeaks(NamedTuple):
-    """Von Mises laws in 2D and Watson laws in 3D, from `Distribution.fit`, in the peaks' order.
-
-    Attributes
-    ----------
-    directions
-        (peaks, ndim) unit vectors: the centres.
-    kappas
-        The concentrations. At an angle θ from the centre, the density goes with exp(κ cos 2θ) in
-        2D and with exp(κ cos²θ) in 3D.
-    shares
-        Each law's share of the votes. What they leave of 1 lies evenly in all directions.
-    goodness
-        R² between the histogram and the fit, both smoothed. NaN if there is no peak.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from fiji_st.distributions import Distribution
-    >>> turns = np.random.default_rng(0).vonmises(0, 4, 10_000) / 2
-    >>> fitted = Distribution.from_vectors(np.transpose([np.sin(turns), np.cos(turns)])).fit()
-    >>> fitted.kappas.round().tolist(), round(fitted.goodness, 2)
-    ([4.0], 1.0)
-    """
-
-    directions: Floats
-    kappas: Floats
-    shares: Floats
-    goodness: float
 
 
 class Distribution:
@@ -89,6 +58,19 @@ class Distribution:
             The directions.
         region
             A boolean array. Only its voxels vote.
+
+        Returns
+        -------
+        Distribution
+            Its votes are those of ``result.summary(region)``.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> import fiji_st as fs
+        >>> image, _ = fs.validation.line_phantom([(0, 1)])
+        >>> round(Distribution.from_result(fs.analyze(image)).dispersion)
+        0
         """
         whole = Region.whole(result.shape)
         inside = whole.inside if region is None else as_mask(region, result.shape, "region")
@@ -104,6 +86,17 @@ class Distribution:
             (..., ndim) as (y, x) or (z, y, x). Zero and NaN vectors do not vote.
         weights
             One for each vector.
+
+        Returns
+        -------
+        Distribution
+            With a vote for each vector.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (1, 1)], weights=[2, 1]).weight
+        3.0
         """
         axes, votes = np.asarray(vectors, np.float64), np.asarray(weights, np.float64)
         if axes.ndim == 0 or axes.shape[-1] not in (2, 3):
@@ -164,6 +157,12 @@ class Distribution:
         -------
         centres, shares
             The last bin is centred on 90°, and holds the votes just above −90° too.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (1, 0)]).histogram(45)[1].tolist()
+        [0.0, 0.5, 0.0, 0.5]
         """
         check_bin_width(bin_width)
         names = ("azimuth", "elevation")[: self.ndim - 1]
@@ -176,6 +175,24 @@ class Distribution:
 
         The highest peak is over 1.25 times a uniform density. Any other is at least a tenth as
         high, and parted from every higher one by a valley a quarter lower than itself.
+
+        Parameters
+        ----------
+        smoothing
+            From 2 to 30 degrees.
+        most
+            How many peaks to return.
+
+        Returns
+        -------
+        Peaks
+            The highest first.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (0, -1), (1, 0)]).peaks(most=1).directions.tolist()
+        [[0.0, 1.0]]
         """
         if not 2 <= smoothing <= 30:
             raise InputError(f"smoothing must be from 2 to 30 degrees, but it is {smoothing}.")
@@ -197,6 +214,12 @@ class Distribution:
         -------
         FittedPeaks
             The centres, concentrations and shares, and the goodness of the fit.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (1, 0)], [3, 1]).fit().shares.round(2).tolist()
+        [0.75, 0.25]
         """
         peaks = self.peaks(smoothing, most).directions
         if not len(peaks):
@@ -209,7 +232,26 @@ class Distribution:
         return FittedPeaks(angles.canonical(mixture.directions), kappas, mixture.shares, goodness)
 
     def share_within(self, direction: ArrayLike, degrees: float) -> float:
-        """The share of the votes within ±`degrees` of `direction`, a (y, x) or (z, y, x) vector."""
+        """The share of the votes within ±`degrees` of `direction`.
+
+        Parameters
+        ----------
+        direction
+            A (y, x) or (z, y, x) vector.
+        degrees
+            From 0 to 90.
+
+        Returns
+        -------
+        float
+            From 0 to 1. NaN if there are no votes.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (1, 1)]).share_within((0, 1), 20)
+        0.5
+        """
         if np.shape(direction) != (self.ndim,) or not np.any(direction):
             raise InputError(f"direction must be a vector of {self.ndim} numbers, not all 0.")
         axes, shares, _ = self._voted()
@@ -221,10 +263,21 @@ class Distribution:
     def kmeans(self, count: int = 2) -> Peaks:
         """Cluster the votes as Gray et al. do, from the best of ten seeded starts.
 
+        Parameters
+        ----------
+        count
+            The number of clusters, from 1 to 8.
+
         Returns
         -------
         Peaks
             `count` clusters, the largest first; fewer if fewer bins have votes.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 1), (1, 0)], [3, 1]).kmeans(2).shares.tolist()
+        [0.75, 0.25]
         """
         if not 1 <= count <= 8:
             raise InputError(f"count must be from 1 to 8, but it is {count}.")
@@ -237,6 +290,22 @@ class Distribution:
         """Coefficients of the density in MRtrix's basis, in the frame of our NIfTI files.
 
         The density integrates to 1 over the sphere. With no votes, all coefficients are 0.
+
+        Parameters
+        ----------
+        order
+            The highest degree, an even number up to 16.
+
+        Returns
+        -------
+        ndarray
+            By degree l, then m from −l to l.
+
+        Examples
+        --------
+        >>> from fiji_st.distributions import Distribution
+        >>> Distribution.from_vectors([(0, 0, 1)]).harmonics(4).shape
+        (15,)
         """
         if self.ndim != 3:
             raise InputError("Spherical harmonics need 3D directions. In 2D, use shares.")

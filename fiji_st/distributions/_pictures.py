@@ -14,8 +14,8 @@ from fiji_st._draw.figures import COLUMN_SIZE, plain
 from fiji_st._draw.plots import CURVE_COLOURS
 from fiji_st._stats.bins import sphere_bins
 from fiji_st._stats.peaks import Floats, Peaks
-from fiji_st.distributions._distribution import Distribution, FittedPeaks
-from fiji_st.distributions._watson import Mixture, expected_shares
+from fiji_st.distributions._distribution import Distribution
+from fiji_st.distributions._watson import FittedPeaks, Mixture, expected_shares
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,6 +20,37 @@ _FIRST_BACKGROUND = 0.1
 _FIRST_KAPPA = 10.0
 
 
+class FittedPeaks(NamedTuple):
+    """Von Mises laws in 2D and Watson laws in 3D, from `Distribution.fit`, in the peaks' order.
+
+    Attributes
+    ----------
+    directions
+        (peaks, ndim) unit vectors: the centres.
+    kappas
+        The concentrations. At an angle θ from the centre, the density goes with exp(κ cos 2θ) in
+        2D and with exp(κ cos²θ) in 3D.
+    shares
+        Each law's share of the votes. What they leave of 1 lies evenly in all directions.
+    goodness
+        R² between the histogram and the fit, both smoothed. NaN if there is no peak.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.distributions import Distribution
+    >>> turns = np.random.default_rng(0).vonmises(0, 4, 10_000) / 2
+    >>> fitted = Distribution.from_vectors(np.transpose([np.sin(turns), np.cos(turns)])).fit()
+    >>> fitted.kappas.round().tolist(), round(fitted.goodness, 2)
+    ([4.0], 1.0)
+    """
+
+    directions: Floats
+    kappas: Floats
+    shares: Floats
+    goodness: float
+
+
 class Bins(NamedTuple):
     """The bins that have votes. `blur` is the mean squared sine of those to the bin's axis."""
 
