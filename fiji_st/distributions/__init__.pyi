@@ -3,7 +3,7 @@
 
 from fiji_st._stats.peaks import Peaks as Peaks
 from fiji_st.distributions._distribution import Distribution as Distribution
-from fiji_st.distributions._distribution import FittedPeaks as FittedPeaks
+from fiji_st.distributions._watson import FittedPeaks as FittedPeaks
 
 __all__ = [
     "Distribution",

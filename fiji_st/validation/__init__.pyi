@@ -63,11 +63,30 @@ def suggest_settings(
     trust_settings: bool = False,
     settings: str | os.PathLike[str] | None = None,
 ) -> Suggestion:
-    """Suggest the sigmas of `fiji_st.analyze` for an image, with the error to expect.
+    """Suggest the sigmas of the structure tensor for an image, with the error to expect.
 
     Phantoms get the image's fiber width, spacing, directions, noise and voxel proportions. Of the
-    sigmas that measure them about best, those nearest to 1 and 2 profile sigmas are suggested. The
-    errors are those on straight fibers, so they are a floor.
+    sigmas that measure them about best, those nearest to 1 and 2 profile sigmas are suggested. To
+    their error on the phantoms is added how far they are from the default method on the image.
+
+    Giving a sigma to `fiji_st.analyze` selects the tensor. A `FiberWarning` says when that would
+    be worse than the default, which needs no sigmas.
+
+    Parameters
+    ----------
+    image
+        A (y, x) or (z, y, x) array, a path, or anything else that `fiji_st.analyze` takes.
+    spacing
+        The voxel size in µm, in the array's axis order. It overrides the image's own.
+    mask
+        Only its non-zero voxels count. A (y, x) mask serves every slice.
+    channel, frame
+        Which to measure, counted from 1, if the image has several.
+
+    Returns
+    -------
+    Suggestion
+        The sigmas, their errors, and the method to use.
 
     Other Parameters
     ----------------
@@ -161,11 +180,11 @@ def suggest_settings(
     References
     ----------
     Gray et al., "Validation of structure tensor analysis for orientation estimation in brain
-    tissue microscopy", section 2.4.
+    tissue microscopy", J Neurosci Methods 423, 110539 (2025), section 2.4.
 
     Examples
     --------
-    >>> from fiji_st.validation import line_phantom
+    >>> from fiji_st.validation import line_phantom, suggest_settings
     >>> image, spacing = line_phantom([(1, 2)], width=2, period=24, noise=0.3)
     >>> round(suggest_settings(image).fiber_width)
     5
