@@ -29,7 +29,7 @@ from fiji_st._kernels.simd import (
 _DARKEST = 12.0  # ImageJ takes any darker colour for transparent
 # How much a voxel looks like fiber. Each ramp runs from grey to full colour, and was chosen by eye
 # on collagen, vessels, axons, a stained section and a CT.
-_ANISOTROPY = (0.15, 0.55)
+_ANISOTROPY, _DARK_ANISOTROPY = (0.15, 0.55), (0.4, 0.8)  # stained nuclei are dark too
 _ABOVE_FIELD = (0.03, 0.16)  # of the range from black to white
 _EDGE, _DARK_EDGE = (0.15, 0.5), (0.35, 0.9)  # the gradient across it, over the typical one
 _FAINTEST = 0.05  # a weaker colour is left out, so that the image itself shows
@@ -225,12 +225,12 @@ def _paint_fibers(
         level = _unit_range(load(at(light, 0), index - start) * gain)
         edge = sqrt(energy * energy_scale * anisotropy)
         if are_dark:
-            strength = _ramp(edge, _DARK_EDGE)
+            strength = _ramp(edge, _DARK_EDGE) * _ramp(anisotropy, _DARK_ANISOTROPY)
             lit = maximum(level, _DARK_FIBERS_LEVEL)
         else:
             strength = _ramp(edge, _EDGE) * _ramp(level - between, _ABOVE_FIELD)
+            strength = strength * _ramp(anisotropy, _ANISOTROPY)
             lit = level + _LIFT * (sqrt(level) - level)
-        strength = strength * _ramp(anisotropy, _ANISOTROPY)
         peak = maximum(red, maximum(green, blue))
         is_coloured = (strength > _FAINTEST) & (peak > 0.0)
         value = where(

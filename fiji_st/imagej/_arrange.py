@@ -8,10 +8,11 @@ import numpy as np
 
 LOG = "Log"
 
-# In pixels. The table shows the angles and four rows in ImageJ's default font.
-_MAIN_TABLE, _TABLE, _LOG = (928, 170), (500, 170), (660, 130)
+# In pixels. The table shows the angles and four rows in ImageJ's font, the Log five lines.
+_MAIN_TABLE, _TABLE, _LOG = (928, 170), (420, 150), (660, 184)
 _LEAST_TABLE_WIDTH = 800
 _SAMPLE = (600, 450)
+_LEAST_IMAGE = 300
 _CELL = 8
 _ZOOMS = (1.0, 0.7, 0.5)
 # Covering a pixel of the image, the numbers or the toolbar counts as much as this many of a map.
@@ -45,11 +46,17 @@ def arrange(
     screen, image = desktop.screen, desktop.image
     if image is not None and not 0 <= image.x + image.width // 2 - screen.x <= screen.width:
         return {}, None  # on another monitor, of which a macro can learn nothing
-    places, covered = _fill(desktop, image, tables, fixed_size)
+
+    def beside(image: Bounds | None) -> tuple[dict[str, Bounds], float]:
+        """Tables stay where they were last, unless that leaves less room."""
+        layouts = (_fill(desktop, image, tables, fixed_size, keeps) for keeps in (True, False))
+        return min(layouts, key=lambda layout: layout[1])
+
+    places, covered = beside(image)
     new_image = None
     if covered and image is not None and may_move_image:
         corner = _in_corner(desktop, image.width, image.height)
-        other_places, other_covered = _fill(desktop, corner, tables, fixed_size)
+        other_places, other_covered = beside(corner)
         if other_covered < covered / 2:
             places, new_image = other_places, corner
     moved = {title: place for title, place in places.items() if place != desktop.windows[title]}
@@ -67,25 +74,31 @@ def _in_corner(desktop: Desktop, width: int, height: int) -> Bounds:
     top = toolbar.y + toolbar.height + _CELL if is_above else screen.y
     room = screen.y + screen.height - top - _MAIN_TABLE[1] - 2 * _CELL
     widest = screen.width - _LOG[0] - 2 * _CELL
-    return Bounds(screen.x, top, min(width, max(widest, 300)), min(height, max(room, 300)))
+    zoom = min(1.0, max(widest, _LEAST_IMAGE) / width, max(room, _LEAST_IMAGE) / height)
+    return Bounds(screen.x, top, round(width * zoom), round(height * zoom))
 
 
 def _fill(
-    desktop: Desktop, image: Bounds | None, tables: Collection[str], fixed_size: Collection[str]
+    desktop: Desktop,
+    image: Bounds | None,
+    tables: Collection[str],
+    fixed_size: Collection[str],
+    keeps_tables: bool,
 ) -> tuple[dict[str, Bounds], float]:
     """Each window in turn takes the freest place. Also returns how much they cover in all."""
     space = _Space(desktop.screen)
-    beside = image or desktop.toolbar
-    for taken in (desktop.toolbar, beside):
+    anchor = image or desktop.toolbar
+    for taken in (desktop.toolbar, anchor):
         space.take(taken, _ESSENTIAL)
-    right = (beside.x + beside.width, beside.y)
-    below = (beside.x, beside.y + max(beside.height, 600))
+    right = (anchor.x + anchor.width, anchor.y)
+    below = (anchor.x, anchor.y + max(anchor.height, 600))
     places, covered = {}, 0.0
     for title, now in desktop.windows.items():
         is_essential = title == LOG or title == next(iter(tables), None)
         if title in tables or title == LOG:
             size = _LOG if title == LOG else _MAIN_TABLE if is_essential else _TABLE
-            is_usable = now.width >= min(size[0], _LEAST_TABLE_WIDTH) and not space.cost(now)
+            is_large = now.width >= min(size[0], _LEAST_TABLE_WIDTH) and now.height >= size[1]
+            is_usable = keeps_tables and is_large and not space.cost(now)
             goal = (right[0], desktop.screen.y) if title == LOG else below
             place = now if is_usable else space.best(*size, goal)
         else:

@@ -45,7 +45,7 @@ def test_no_window_covers_another(host):
 
 @pytest.mark.parametrize("image", [(400, 130, 200, 190), (90, 110, 1200, 650), (0, 120, 600, 450)])
 def test_there_is_room_on_a_laptop(image):
-    sizes = {"Results": (400, 250), "Log": (400, 250), "plot": (460, 300), "key": (170, 220)}
+    sizes = {"Results": (400, 250), "Log": (400, 250), "plot": (420, 286), "key": (250, 286)}
     windows = {title: Bounds(480, 200, *size) for title, size in sizes.items()}
     screen, toolbar = Bounds(0, 0, 1366, 768), Bounds(400, 0, 570, 105)
     desktop = Desktop(screen, toolbar, Bounds(*image), windows)
