@@ -12,7 +12,7 @@ LOG = "Log"
 _MAIN_TABLE, _TABLE, _LOG = (928, 170), (420, 150), (660, 184)
 _LEAST_TABLE_WIDTH = 800
 _SAMPLE = (600, 450)
-_LEAST_IMAGE = 300
+_PLOT_AND_KEY, _LEAST_IMAGE = 680, 300
 _CELL = 8
 _ZOOMS = (1.0, 0.7, 0.5)
 # Covering a pixel of the image, the numbers or the toolbar counts as much as this many of a map.
@@ -73,7 +73,7 @@ def _in_corner(desktop: Desktop, width: int, height: int) -> Bounds:
     is_above = toolbar.y < screen.y + screen.height // 4
     top = toolbar.y + toolbar.height + _CELL if is_above else screen.y
     room = screen.y + screen.height - top - _MAIN_TABLE[1] - 2 * _CELL
-    widest = screen.width - _LOG[0] - 2 * _CELL
+    widest = screen.width - _PLOT_AND_KEY - 2 * _CELL
     zoom = min(1.0, max(widest, _LEAST_IMAGE) / width, max(room, _LEAST_IMAGE) / height)
     return Bounds(screen.x, top, round(width * zoom), round(height * zoom))
 
