@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import threading
 import time
 import zipfile
@@ -27,6 +28,7 @@ from tests.imagej.stand_ins import PYTHON_ARCHIVE, Server
 from tests.imagej.stock import StockImageJ, make_fiji, virtual_display, wait_for
 
 TOLERANCE_DEG = 2.0
+failures: list[str] = []
 
 # Like a virus scanner, it opens each new file for a moment. Steps and answers it locks outright.
 SCANNER = """
@@ -59,6 +61,8 @@ class Windows:
             "DISPLAY": display,
             "WINEPREFIX": str(work / "prefix"),
             "WINEDEBUG": "-all",
+            # Wine's Direct3D hangs under Xvfb.
+            "JAVA_TOOL_OPTIONS": "-Dsun.java2d.d3d=false -XX:-PrintWarnings",
             "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase,msvcp140=n,b",
         }
         if not self.drive.exists():
@@ -90,7 +94,10 @@ class Windows:
 
     def call(self, *command: object, **more: str) -> str:
         process, lines = self.start(*command, **more)
-        process.wait(1800)
+        try:
+            process.wait(600)
+        finally:
+            process.kill()
         time.sleep(1)  # for the last lines
         assert process.returncode == 0, f"{command}: {''.join(lines)}"
         return "".join(lines)
@@ -100,8 +107,7 @@ class Windows:
         return python
 
     def start_imagej(self) -> StockImageJ:
-        java = ["wine", str(self.java / "bin" / "java.exe"), "-XX:-PrintWarnings"]
-        java.append("-Dsun.java2d.d3d=false")  # Wine's Direct3D hangs under Xvfb
+        java = ["wine", str(self.java / "bin" / "java.exe")]
         return StockImageJ(self.fiji, self.environment, java=java, separator=";")
 
 
@@ -201,8 +207,14 @@ def upgrade_and_remove(windows: Windows) -> None:
 
 
 def report(name: str, step, *arguments, **more) -> None:
+    """A step that fails is told of, and the others go on."""
     start = time.monotonic()
-    print(f"{name}: {step(*arguments, **more)} ({time.monotonic() - start:.0f} s)", flush=True)
+    try:
+        outcome = step(*arguments, **more)
+    except (AssertionError, subprocess.TimeoutExpired) as error:
+        outcome = f"FAILED: {error}"
+        failures.append(name)
+    print(f"{name}: {outcome} ({time.monotonic() - start:.0f} s)", flush=True)
 
 
 def main() -> None:
@@ -223,13 +235,13 @@ def main() -> None:
             with windows.start_imagej() as imagej:
                 report("Set Up", imagej.set_up)
                 report("Menu", imagej.check_menu)
-            report("Shell", use_shell, windows)
             for run in range(1, arguments.runs + 1):
                 report(f"Macro {run}", run_batch, windows, arguments.images, scanned=run % 2 == 1)
+            report("Shell", use_shell, windows)
             upgrade_and_remove(windows)
         finally:
             subprocess.run(["wineserver", "--kill"], env=windows.environment)
-    print("All passed.")
+    sys.exit(f"Failed: {', '.join(failures)}" if failures else None)
 
 
 if __name__ == "__main__":
