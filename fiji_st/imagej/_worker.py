@@ -21,12 +21,16 @@ def work(assignment: Assignment) -> None:
     if assignment.renaming:
         _serve(RenamingChannel(assignment.home, assignment.is_over))
         return
+    used: list[Path] = []
     for number in itertools.count(1):
         folder = assignment.home / str(number)
         if not _is_requested(folder, assignment):
             return
         _serve(Channel(folder, assignment.is_over))
-        shutil.rmtree(folder, ignore_errors=True)
+        # What a virus scanner holds now goes after a later command.
+        used = [each for each in (*used, folder) if each.exists()]
+        for each in used:
+            shutil.rmtree(each, ignore_errors=True)
 
 
 def _is_requested(folder: Path, assignment: Assignment) -> bool:

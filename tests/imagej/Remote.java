@@ -10,12 +10,19 @@ import java.util.ArrayList;
 import java.util.List;
 import javax.swing.*;
 
-/** Starts an ImageJ, and works its menus and dialogs by the lines of its input. See stock.py. */
-public class Remote {
+/** Starts an ImageJ. It names none of ImageJ's classes, since ImageJ2 must patch them first. */
+class Launch {
     public static void main(String[] arguments) throws Exception {
         PrintStream answers = System.out;
         Class.forName(arguments[0]).getMethod("main", String[].class)
                 .invoke(null, (Object) new String[] {"-port0"});
+        Remote.listen(answers);
+    }
+}
+
+/** Works ImageJ's menus and dialogs by the lines of its input. See stock.py. */
+public class Remote {
+    static void listen(PrintStream answers) throws Exception {
         InputStream input = new FileInputStream(FileDescriptor.in) {
             @Override
             public int available() {

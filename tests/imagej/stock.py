@@ -71,7 +71,7 @@ class StockImageJ:
         )
         classes = separator.join(["remote", "ij.jar"] if main == "ij.ImageJ" else LAUNCHER_CLASSES)
         self.process = subprocess.Popen(
-            [*(java or [shutil.which("java")]), *options, "-cp", classes, "Remote", main],
+            [*(java or [shutil.which("java")]), *options, "-cp", classes, "Launch", main],
             cwd=fiji,
             env=environment,
             stdin=subprocess.PIPE,

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import threading
 import venv
@@ -13,7 +14,7 @@ import pytest
 
 from fiji_st._cli.main import main
 from fiji_st.imagej._channel import Channel
-from tests.imagej.stock import StockImageJ, make_fiji, virtual_display, wait_for
+from tests.imagej.stock import LAUNCHER_CLASSES, StockImageJ, make_fiji, virtual_display, wait_for
 
 RELEASED = Path(__file__).with_name("released")
 LINES = """newImage("lines", "32-bit", 64, 64, 1);
@@ -151,6 +152,26 @@ def test_every_failure_stops_the_macro_and_shows_its_cause(start, menu, temp, tm
         (menu / "python.cfg").unlink()
         assert "Set Up" in failure(ANALYZE)
         assert imagej.ask("evaluate", 'return "" + nImages;') == "0"
+
+
+def test_with_no_window_too_a_python_that_does_not_start_stops_the_macro(menu, own_display):
+    (menu / "python.cfg").write_text("1 -I moved-away")
+    (menu / "a.ijm").write_text(f'print("began"); {ANALYZE.splitlines()[0]} print("went on");')
+    fiji = menu.parents[1]
+    start = ["-cp", "ij.jar", "ij.ImageJ", "-batch"]
+    if (fiji / "jars").is_dir():
+        start = ["--add-opens=java.base/java.lang=ALL-UNNAMED", "-Djava.awt.headless=true"]
+        start += ["-cp", os.pathsep.join(LAUNCHER_CLASSES), "net.imagej.Main", "-batch"]
+    done = subprocess.run(
+        ["java", "-Dplugins.dir=.", f"-Duser.home={fiji}", *start, menu / "a.ijm"],
+        cwd=fiji,
+        env=os.environ | {"DISPLAY": own_display},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert "began" in done.stdout and "moved-away" in done.stdout + done.stderr
+    assert "went on" not in done.stdout
 
 
 def test_a_broken_package_is_named(start, tmp_path):

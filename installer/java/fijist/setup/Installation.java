@@ -24,7 +24,7 @@ import java.util.stream.Collectors;
  * when that has passed its test does python.cfg name it. So one that is cut off changes nothing.
  */
 final class Installation {
-    /** Disk space over the download's size: measured on Linux, with the downloads themselves. */
+    /** Disk space over the download's size: 4.1 was measured for Windows, downloads included. */
     static final double SPACE_FACTOR = 4.5;
 
     private static final String WORKER_KEY = "fiji_st.idleWorker."; // as in bridge.txt
