@@ -21,6 +21,7 @@ from fiji_st._run.scenes import run_on_image
 from fiji_st.groups import compare_groups
 from tests.paper.helpers import column, read_csv, run, save
 from tests.phantoms import axis_of, thin_lines
+from tests.tissue import tissue
 
 # Windows allows fewer characters in a file's name.
 AWKWARD = "=Zoë & 心筋 'x'" + ("" if sys.platform == "win32" else '"><script>alert(1)<')
@@ -86,6 +87,18 @@ def test_a_record_repeats_the_comparison(study, tmp_path):
     run("groups", "--settings", first / "groups_run.json", "-o", tmp_path)
     for name in ("groups.csv", "groups.xlsx", "report.html"):
         assert (tmp_path / name).read_bytes() == (first / name).read_bytes()
+
+
+def test_groups_that_differ_in_density_or_noise_are_warned_of(tmp_path):
+    for group, condition in (("control", {}), ("dense", {"count": 60}), ("dim", {"photons": 10})):
+        (tmp_path / "in" / group).mkdir(parents=True)
+        for seed in range(3):
+            simulated = tissue(seed, **{"count": 15, "shape": (160, 160)} | condition)
+            save(tmp_path / "in" / group / f"{seed}.tif", simulated.image)
+    run("analyze", tmp_path / "in", "--subfolders", "--maps", "none", "-o", tmp_path / "out")
+    told = " ".join(compare_groups(tmp_path / "out").warnings)
+    assert re.search(r"dense has [\d.]+ times the contrast", told)
+    assert re.search(r"dim has [^?]* times the signal-to-noise ratio", told)
 
 
 def test_a_batch_reports_failures_and_flagged_images_first_and_names_as_text(tmp_path):
