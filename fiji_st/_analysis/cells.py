@@ -19,7 +19,8 @@ Floats = NDArray[np.float64]
 
 _MANY_CELLS = 5  # from which on their own lines stand in for the grid of lines
 _LEAST_ASPECT_RATIO = 1.05  # of a cell with a long axis; pixels alone make a small disc this oblong
-_SHORTEST_LINE = 0.2  # of a cell's diameter, so that a cell with no order still shows its line
+_REACH = 1.7  # standard deviations: a rectangle ends at √3 of them, and an ellipse at 2
+_SHORTEST_LINE = 0.2  # of the longest, so that a cell with no order still shows its line
 _LINE_WIDTH = 2.0
 _WHITE, _YELLOW = (255, 255, 255), (255, 255, 0)  # yellow tells them from the grid's lines
 
@@ -119,9 +120,11 @@ def _columns(shape: _Shape, fibers: Floats, model: Result) -> Row:
 
 
 def _line(shape: _Shape, fibers: Floats, order: float, model: Result) -> Floats:
-    """Its two ends, as (y, x). Parallel fibers in the plane draw the diameter of a round cell."""
+    """Its two ends, as (y, x). Parallel fibers in the plane draw a line nearly across the cell."""
     sides = np.array(model.tissue_spacing[-2:])
-    radius = 2 * np.linalg.det(shape.covariance[-2:, -2:] * np.outer(sides, sides)) ** 0.25
+    covariance = shape.covariance[-2:, -2:] * np.outer(sides, sides)
+    along = fibers[-2:] / (np.linalg.norm(fibers[-2:]) or 1)
+    radius = _REACH / (math.sqrt(along @ np.linalg.solve(covariance, along)) or math.inf)
     half = fibers[-2:] * radius * max(order, _SHORTEST_LINE) / sides
     return shape.centroid[-2:] + np.array([-half, half])
 

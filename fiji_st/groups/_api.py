@@ -35,6 +35,17 @@ class GroupComparison:
         Those of group_values.csv: one for each image or animal.
     warnings
         What may make the comparison misleading.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, warnings
+    >>> from fiji_st.groups import compare_groups
+    >>> with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+    ...     table = pathlib.Path(folder, "summary.csv")
+    ...     _ = table.write_text("image,order_parameter\\na1,0.2\\na2,0.4\\nb1,0.6\\nb2,0.8")
+    ...     comparison = compare_groups(table, groups="a, b")
+    >>> [(row["group"], round(row["mean"], 1)) for row in comparison.means]
+    [('a', 0.3), ('b', 0.7)]
     """
 
     comparisons: list[Row]
@@ -45,7 +56,25 @@ class GroupComparison:
     _plot: Picture = field(repr=False)
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as one HTML file, in place of any that is at `path`."""
+        """Write the report as one HTML file, with the results, thumbnails and methods.
+
+        Parameters
+        ----------
+        path
+            The file. One that is there already is replaced.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, warnings
+        >>> from fiji_st.groups import compare_groups
+        >>> with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        ...     table = pathlib.Path(folder, "summary.csv")
+        ...     _ = table.write_text("image,order_parameter\\na1,0.2\\na2,0.4\\nb1,0.6\\nb2,0.8")
+        ...     comparison = compare_groups(table, groups="a, b")
+        ...     comparison.save_report(table.with_name("report.html"))
+        ...     "Welch" in table.with_name("report.html").read_text("utf-8")
+        True
+        """
         path = Path(path)
         OutputFolder(path.parent, overwrite=True).write({path.name: self._write_report})
 

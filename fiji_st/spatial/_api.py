@@ -40,6 +40,15 @@ class RelativeAngles:
         With `helix`, degrees from -90 to 90, positive for a right-handed helix; else None.
     summary, profile
         The rows of relative_summary.csv, one for each region, and those of relative.csv.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.spatial import relative_angles
+    >>> y, x = np.mgrid[:64, :64]
+    >>> found = relative_angles(np.cos((x + y) / 2), angle=75)
+    >>> round(float(np.nanmedian(found.angle))), found.distance
+    (30, None)
     """
 
     angle: NDArray[np.float32]
@@ -59,6 +68,16 @@ class LocalOrder:
         The order parameter within the radius of each voxel, as float32. NaN if no fiber is there.
     summary, decay
         The rows of local_order.csv, one for each region, and those of order_decay.csv.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.spatial import local_order
+    >>> y, x = np.mgrid[:96, :96]
+    >>> found = local_order(np.cos(np.hypot(y - 48, x - 48)), radius=8)  # rings
+    >>> (row,) = found.summary
+    >>> row["local_order"] > 0.8, row["far_alignment"] < 0.1
+    (True, True)
     """
 
     order: NDArray[np.float32]

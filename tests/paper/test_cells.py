@@ -66,7 +66,8 @@ def test_each_cell_has_one_line_along_its_fibers(tmp_path):
     spans = ends[:, 1] - ends[:, 0]
     lengths = np.linalg.norm(spans, axis=1, keepdims=True)
     assert degrees_between(spans / lengths, [axis_of(a) for a in LONG_AXES + TURNS]).max() < 1
-    assert lengths == pytest.approx(2 * np.sqrt(12 * 24), rel=0.03)
+    chords = 2 / np.hypot(np.cos(np.radians(TURNS)) / 24, np.sin(np.radians(TURNS)) / 12)
+    assert lengths.ravel() == pytest.approx(0.85 * chords, rel=0.04)
     assert len(lines(vector_spacing=8)) == 2 and not lines(overlay="colour")
 
 
