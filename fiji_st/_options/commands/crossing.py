@@ -65,6 +65,11 @@ class DistributionSettings(InputSettings, AnalysisSettings):
         maximum=8,
     )
     block_maps: bool = option(False, "Maps of the blocks", _BLOCK_MAPS)
+    list_bins: bool = option(
+        False,
+        "List the finest bins",
+        "Also give the table of the finest bins. A run that writes files always has it.",
+    )
     peak_smoothing: float = option(
         6.0,
         "Peak smoothing",
@@ -121,6 +126,6 @@ COMMANDS = (
         settings=DistributionSettings,
         run="fiji_st.distributions._command:run",
         streams=True,
-        file_defaults={"block_maps": True},
+        file_defaults={"block_maps": True, "list_bins": True},
     ),
 )
