@@ -38,7 +38,7 @@ def drift(targets):
         centre = np.array(shape) / 2 - 0.3
         image = with_noise(tubes([helix(centre, 22, pitch, turns)], shape), 0.05)
         for algorithm in ("rk2", "fact", "interpolated", "tensorline"):
-            tracks = track_fibers(image, seeds=300, algorithm=algorithm)
+            tracks = track_fibers(image, seeds=300, algorithm=algorithm, method="tensor")
             sweeps, drifts = half_turns(tracks, centre, pitch)
             early = 1 - np.count_nonzero(sweeps > 0.95 * 2 * np.pi * turns) / 300
             median, most = np.percentile(drifts, [50, 95])
@@ -77,7 +77,7 @@ def retracking(targets):
         ("short_penalty 0.1", {"short_penalty": 0.1}),
         ("short_penalty 0.3", {"short_penalty": 0.3}),
     ):
-        show(evaluate_filtering(truth, seeds=3000, **options), name)
+        show(evaluate_filtering(truth, seeds=3000, method="tensor", **options), name)
     print("The same with Huang's tracking: FACT, seeded and stopped by anisotropy alone")
     loose = {"algorithm": "fact", "seed_on": "anisotropy"}
     for seed in (3, 4, 5):
@@ -111,7 +111,8 @@ def tracking(targets):
         track_fibers(image[:16], seeds=1).save(folder / "warm.tck")
         contenders = {"fact": ours("fact", algorithm="fact", seed_on="anywhere", method="tensor")}
         times = best_times(
-            contenders | {"default": ours("default"), "tckgen": lambda: mrtrix(*peer)}
+            contenders
+            | {"default": ours("default", method="tensor"), "tckgen": lambda: mrtrix(*peer)}
         )
         rates = {}
         for file, seconds in times.items():
@@ -133,7 +134,7 @@ def filtering(targets):
 
     def tracked():
         image = photograph(Tracks(arcs(500, shape, seed=5), shape))
-        return image, track_fibers(image, seeds=int(1.2 * count))[:count]
+        return image, track_fibers(image, seeds=int(1.2 * count), method="tensor")[:count]
 
     small = Tracks(arcs(20, (32, 32, 32), seed=0), (32, 32, 32))
     filter_tracks(photograph(small), small)  # compiles
@@ -169,7 +170,9 @@ def solver(targets):
     """Against SciPy's L-BFGS-B, with scaled unknowns, run until its objective is as low."""
     shape = (64, 64, 64)
     image = photograph(Tracks(arcs(60, shape, seed=5), shape))
-    rows, voxels = design(track_fibers(image, seeds=10_000), np.ones(image.size, bool))
+    rows, voxels = design(
+        track_fibers(image, seeds=10_000, method="tensor"), np.ones(image.size, bool)
+    )
     signal = image.ravel()[voxels] - 500.0
     solve(rows[:5], signal)  # compiles
     start = time.process_time()

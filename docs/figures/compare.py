@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from fiji_st import compare, read_image
 from fiji_st._core.bundle import Picture
-from fiji_st._draw.figures import draw_plot, render
-from fiji_st.compare._plots import angle_picture, mri_plots
+from fiji_st._draw.figures import render
+from fiji_st.compare._plots import angle_picture
 
 DOCS = Path(__file__).parent.parent
 SAMPLES = DOCS.parent / "sample_data"
@@ -30,7 +30,7 @@ def draw_export(figure):
         axes.set(title=f"{size} µm voxels" if size else "The image's grid", xticks=[], yticks=[])
 
 
-def draw_mri(figure):
+def mri_maps():
     """Against simulated tensors of the three bundles, in a scanner that is turned by 40°."""
     turn = Rotation.from_euler("z", 40, degrees=True).as_matrix()
     fibers = np.repeat(np.eye(3), 3, axis=0)[:, None, None] @ turn.T
@@ -39,18 +39,15 @@ def draw_mri(figure):
     to_mri = nibabel.affines.from_matvec(turn)
     grid = to_mri @ nibabel.affines.from_matvec(0.01185 * np.eye(3), [0.0056] * 3)
     mri = nibabel.Nifti1Image(tensors[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]], grid)
-    sweep = {"sweep_sigmas": (0.8, 1.2, 1.6), "sweep_neighbourhoods": (4, 8)}
-    found = compare.compare_mri(STACK, mri, to_mri, sigma_gradient=0.8, **sweep, **CORRECTIONS)
-    plots, names = mri_plots(found), ("fa_profile_by_neighbourhood", "eigenvalue_profile", "sweep")
-    for axes, name in zip(figure.subplots(1, 3), names, strict=True):
-        draw_plot(axes, plots[name])
+    found = compare.compare_mri(STACK, mri, to_mri, sweep_neighbourhoods=(4, 8), **CORRECTIONS)
+    return found._sections.picture()
 
 
 def angles():
     """Against a simulated optic axis that sees the mean direction but not the waves."""
     image = read_image(SAMPLES / "wavy_fibers_2d.tif")
     axis = np.random.default_rng(0).normal(30, 3, image.data.shape)
-    return angle_picture(compare.compare_angles(image, axis, min_intensity=200), 1)
+    return angle_picture(compare.compare_angles(image, axis, min_intensity=200, method="tensor"), 1)
 
 
 def save(name, picture):
@@ -61,5 +58,5 @@ def save(name, picture):
 
 if __name__ == "__main__":
     save("compare_export.png", Picture(draw_export, (960, 250)))
-    save("compare_mri.png", Picture(draw_mri, (1100, 340)))
+    save("compare_mri.png", mri_maps())
     save("compare_angles.png", Picture(angles().draw, (780, 350)))

@@ -1,6 +1,7 @@
 """The pictures and figures of corrections.md: ``python -m docs.figures.corrections``."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,9 @@ LEFT_OUT = {
 }
 
 
+tensor = partial(fs.analyze, method="tensor")
+
+
 def save(name, draw, size):
     picture = Image.fromarray(render(Picture(draw, size)))
     small = picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
@@ -43,7 +47,7 @@ def khan():
         stack, regions = simulate.dense_tissue(seed)
         for name, dropped in LEFT_OUT.items():
             options = {key: value for key, value in ALL_CORRECTIONS.items() if key not in dropped}
-            result = fs.analyze(stack, SPACING, sigma_gradient=1, sigma_window=4, **options)
+            result = tensor(stack, SPACING, sigma_gradient=1, sigma_window=4, **options)
             errors[name].append([error_of(result.summary(regions[b]), BUNDLES[b]) for b in BUNDLES])
             panels[name] = colours_of(result.vectors[40, ::2, ::2])
     for name, found in errors.items():
@@ -83,7 +87,7 @@ def isotropy():
     for step in (0.5, 1.0, 2.0):
         stack, spacing = simulate.isotropic_stack(step)
         for options in ({}, PSF):
-            squares = fs.analyze(stack, spacing, **SHRINKAGE, **options).vectors[..., 0] ** 2
+            squares = tensor(stack, spacing, **SHRINKAGE, **options).vectors[..., 0] ** 2
             means = np.nanmean(squares, axis=(1, 2), dtype=float)
             ranges = np.round([(m.min(), m.max()) for m in (means, means[4:-4])], 2).tolist()
             print(f"vz² at step {step}, PSF matched: {bool(options)}; all slices, inner:", ranges)
@@ -95,7 +99,7 @@ def separate_fibers():
         for seed in range(3):
             stack, voxels, axes = simulate.separate_fibers(count, seed)
             for matched, found in errors.items():
-                result = fs.analyze(stack, SPACING, **(PSF if matched else {}))
+                result = tensor(stack, SPACING, **(PSF if matched else {}))
                 found.extend(degrees_between(result.vectors[*voxels.T], axes))
         print(
             count, "fibers:", {key: round(float(np.nanmedian(e)), 1) for key, e in errors.items()}
@@ -108,7 +112,7 @@ def speckle():
         for seed, axis in enumerate(random_axes(5, len(shape), 0)):
             image = simulate.speckled_fibers(axis, shape, seed)
             runs = ({}, {"despeckle": True}, {"sigma_window": 5})
-            fields = (fs.analyze(image, min_energy=0, **options).vectors for options in runs)
+            fields = (tensor(image, min_energy=0, **options).vectors for options in runs)
             errors.append([degrees_between(field, axis).mean() for field in fields])
         print(shape, "plain, despeckled, window of 5:", np.mean(errors, axis=0).round(1))
     image = simulate.speckled_fibers(axis_of(30), (160, 160), 0, contrast=0.7)
@@ -117,7 +121,7 @@ def speckle():
         axes = figure.subplots(1, 4)
         for k, name in enumerate(("Simulated speckle", "Despeckled")):
             show(axes[2 * k], name, fs.corrections.preprocess(image, despeckle=k).data, vmax=3 - k)
-            vectors = fs.analyze(image, min_energy=0, despeckle=k).vectors
+            vectors = tensor(image, min_energy=0, despeckle=k).vectors
             show(axes[2 * k + 1], "Directions", colours_of(vectors))
 
     save("speckle", draw, (680, 200))
@@ -157,7 +161,7 @@ def en_face():
         simulate.texture((20, 120, 120), (1, 1, 1), axis_of(a, 0), 30, 1.5, 0) for a in (20, -60)
     ]
     stack = np.random.default_rng(0).poisson(10 * (4 + np.concatenate(layers)).clip(0))
-    flat = fs.corrections.en_face(stack, 1, slab_thickness=20)
+    flat = fs.corrections.en_face(stack, 1, slab_thickness=20, method="tensor")
 
     def draw(figure):
         axes = figure.subplots(1, 4)

@@ -18,7 +18,7 @@ from fiji_st.tracking._levels import sample, smooth
 _MOST_DIMMING = 6.0
 _SIGNAL_TO_NOISE_KEPT = 25.0  # so that the dimmed fibers still stand well clear of the noise
 _CLEAR = 0.06  # of the strong fibers' brightness
-_LOCAL, _BACKGROUND = (1.5, 1.2, 1.2), 8.0  # in sigmas of the round blur
+_LOCAL, _BACKGROUND = (2.0, 1.5, 1.5), 8.0  # in sigmas of the round blur
 
 
 def with_beads_dimmed(measurer: Measurer) -> tuple[Measurer, NDArray[np.bool_] | None]:

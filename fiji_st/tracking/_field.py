@@ -81,6 +81,10 @@ def _on_crests(measurer: Measurer, grid: Field, settings: TrackingSettings) -> S
     blur = result._used["z_blur"]
     round_sigma = math.hypot(sigma, blur)
     seedable = level > _SEED_CREST
+    ends = math.ceil(2 * sigma / grid.sides[0])
+    if measurer.ndim == 3 and 4 * ends <= len(seedable):
+        # The filters see less of the stack there, so noise has crests too.
+        seedable[:ends] = seedable[-ends:] = False
     if is_clear is not None:
         seedable &= is_clear
     limits = settings.seed_intensity, settings.stop_intensity

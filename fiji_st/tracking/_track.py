@@ -137,7 +137,9 @@ def track_scene(
             # They start from all the depths at which the fiber may be, and are drawn to its crest.
             offsets = np.random.default_rng(settings.random_seed).uniform(-1, 1, len(seeds))
             depths = seeds[:, 0] + offsets * seeded.depth_error / grid.sides[0]
-            seeds[:, 0] = np.clip(depths, 0, scene.shape[0] - 1)
+            moved = np.c_[np.clip(depths, 0, scene.shape[0] - 1), seeds[:, 1:]]
+            is_allowed = seedable[*np.floor(moved.T + 0.5).astype(int)]
+            seeds[is_allowed] = moved[is_allowed]
         return seeds
 
     def follow(seeds: NDArray[np.float64]) -> tuple[Points, Offsets, NDArray[np.int64]]:

@@ -10,7 +10,8 @@ FADES, COARSE = "Switch on detrend", "too far apart"
 
 
 def says(image, words, *args, **options):
-    return any(words in message for message in fs.analyze(image, *args, **options).warnings)
+    warnings = fs.analyze(image, *args, method="tensor", **options).warnings
+    return any(words in message for message in warnings)
 
 
 def test_the_fading_sample_is_warned_of_until_it_is_detrended():
@@ -55,7 +56,9 @@ def test_coarse_slices_are_warned_of_wherever_angles_go_wrong(noise):
     for blur in (0.25, 0.35):
         for axis in random_axes(8, 3, 5):
             lines = thin_lines(axis, (24, 48, 48), (4, 1, 1), blur=np.array([blur, 1, 1]))
-            result = fs.analyze(np.random.default_rng(0).normal(lines, noise), (4, 1, 1))
+            result = fs.analyze(
+                np.random.default_rng(0).normal(lines, noise), (4, 1, 1), method="tensor"
+            )
             if error_of(result.summary(), axis) > 2:
                 wrong += 1
                 assert any(COARSE in message for message in result.warnings)

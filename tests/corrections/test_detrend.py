@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,9 @@ import fiji_st as fs
 from fiji_st.corrections import preprocess
 from tests.corrections.simulate import texture
 from tests.phantoms import axis_of, error_of, random_axes, thin_lines
+
+#: These faults bias the tensor most, so it shows best whether they are undone.
+by_tensor = partial(fs.analyze, method="tensor")
 
 METHODS = ("mean", "smooth", "exponential")
 STEEP = axis_of(20, 55)
@@ -16,7 +21,7 @@ CORE[14:26, 10:-10, 10:30] = True
 
 
 def error(stack, region=None, **options):
-    return error_of(fs.analyze(stack, **options).summary(region), STEEP)
+    return error_of(by_tensor(stack, **options).summary(region), STEEP)
 
 
 def says(result, words):
@@ -36,7 +41,7 @@ def test_the_phantom_needs_detrending():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_fading_is_undone(method, scale):
-    result = fs.analyze(TISSUE * FADING * scale, 1, detrend=True, detrend_method=method)
+    result = by_tensor(TISSUE * FADING * scale, 1, detrend=True, detrend_method=method)
     assert error_of(result.summary(), STEEP) < 0.5
     assert not result.warnings
 
@@ -47,7 +52,7 @@ def test_thin_lines_keep_their_direction(method, step):
     for axis in random_axes(6, 3, step):
         lines = thin_lines(axis, (48 // step + 8, 48, 48), (step, 1, 1)) + 0.3
         lines *= 0.3 ** np.linspace(0, 1, len(lines))[:, None, None]
-        result = fs.analyze(lines, (step, 1, 1), detrend=True, detrend_method=method)
+        result = by_tensor(lines, (step, 1, 1), detrend=True, detrend_method=method)
         assert error_of(result.summary(), axis) < 0.5
 
 
@@ -59,7 +64,7 @@ def test_thin_lines_keep_their_direction(method, step):
 def test_a_merely_fading_stack_has_no_orientation(method, profile, more):
     for dtype in (np.int16, np.float32):
         stack = np.broadcast_to(profile, (40, 24, 24)).astype(dtype)
-        result = fs.analyze(stack, detrend=True, detrend_method=method, **more)
+        result = by_tensor(stack, detrend=True, detrend_method=method, **more)
         assert np.isnan(result.azimuth).all()
 
 
@@ -89,7 +94,7 @@ def test_only_the_mask_counts_and_its_neighbours_are_corrected_too(method):
     mask = np.zeros(stack.shape, bool)
     mask[19:22, :, :50] = True
     assert error(stack, mask=mask, detrend=True, detrend_method=method) < 1.5
-    assert np.isnan(fs.analyze(stack, mask=mask & False, detrend=True).azimuth).all()
+    assert np.isnan(by_tensor(stack, mask=mask & False, detrend=True).azimuth).all()
 
 
 def test_the_dark_level_restores_the_contrast():
@@ -102,7 +107,7 @@ def test_the_dark_level_restores_the_contrast():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("stack", [FIBERS * FADING, TISSUE * FADING - 500, TISSUE * FADING - 32768])
 def test_signed_data_are_standardised_with_a_warning(stack, method):
-    result = fs.analyze(stack, detrend=True, detrend_method=method)
+    result = by_tensor(stack, detrend=True, detrend_method=method)
     assert error_of(result.summary(), STEEP) < 0.5
     assert says(result, "negative values")
     spread = preprocess(stack, detrend=True, detrend_method=method).data.std(axis=(1, 2))
@@ -114,11 +119,11 @@ def test_a_wedge_of_tissue_needs_the_smooth_fit_or_a_mask(dark):
     z, _, x = np.indices(TISSUE.shape)
     wedge = x < np.interp(z, (12, 28), (40, 96))
     stack = np.random.default_rng(0).normal(TISSUE * FADING * wedge + dark, 2)
-    plain = fs.analyze(stack, detrend=True)
+    plain = by_tensor(stack, detrend=True)
     assert error_of(plain.summary(CORE), STEEP) > 5
     assert says(plain, "fills the slices unevenly")
     for options in ({"detrend_method": "smooth"}, {"detrend": True, "mask": wedge}):
-        result = fs.analyze(stack, 1, **options)
+        result = by_tensor(stack, 1, **options)
         assert error_of(result.summary(CORE), STEEP) < 1
         assert not result.warnings
 
@@ -133,15 +138,15 @@ def test_the_smooth_fit_follows_a_bend_and_ignores_bright_slices():
 
 def test_flicker_is_removed_without_a_warning():
     flicker = np.random.default_rng(0).uniform(0.4, 1, (40, 1, 1))
-    result = fs.analyze(TISSUE * flicker, 1, detrend=True)
+    result = by_tensor(TISSUE * flicker, 1, detrend=True)
     assert error_of(result.summary(), STEEP) < 0.5
     assert not result.warnings
 
 
 def test_a_sparse_neuron_is_warned_of_and_spared_by_the_smooth_fit(shared_data):
     neuron = fs.read_image(shared_data / "real" / "neuron_3d.tif").data
-    assert says(fs.analyze(neuron, detrend=True), "unevenly")
-    raw, smooth = fs.analyze(neuron), fs.analyze(neuron, detrend_method="smooth")
+    assert says(by_tensor(neuron, detrend=True), "unevenly")
+    raw, smooth = by_tensor(neuron), by_tensor(neuron, detrend_method="smooth")
     cosines = np.abs((raw.vectors * smooth.vectors).sum(axis=-1))
     assert np.nanmedian(cosines) > np.cos(np.radians(0.5))
 

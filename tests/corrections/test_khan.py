@@ -44,7 +44,9 @@ def test_isotropic_texture_is_isotropic_at_every_depth(step, ends):
     stack, spacing = simulate.isotropic_stack(step)
 
     def by_depth(**options):
-        squares = fs.analyze(stack, spacing, **SHRINKAGE, **options).vectors[..., 0] ** 2
+        squares = (
+            fs.analyze(stack, spacing, method="tensor", **SHRINKAGE, **options).vectors[..., 0] ** 2
+        )
         return np.nanmean(squares, axis=(1, 2))[ends : len(stack) - ends]
 
     assert by_depth().min() > 0.9
