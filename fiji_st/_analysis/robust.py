@@ -21,8 +21,8 @@ from fiji_st._prep.pipeline import Corrections
 # The sigma of the window over the votes, in filter sigmas, where fibers lie apart and where they
 # are crowded. These read the order of simulated tissue right at every density: overlapping fibers
 # form false crests, which in a plane agree too well, and in a volume too little.
-_WINDOW = {2: (1.5, 0.9), 3: (1.25, 1.55)}
-_CROWDING = (0.15, 0.45)
+_WINDOW = {2: (1.5, 0.87), 3: (1.25, 1.5)}
+_CROWDING = {2: (0.28, 0.55), 3: (0.15, 0.45)}
 _NARROWEST_WINDOW = {2: 0.0, 3: 2.2}  # pixels; it takes that many slices to steady an elevation
 _ENERGY_OF_STRONG = 4.0  # over the mean energy of tissue, roughly, to which min_energy refers
 _LEAN = 1.3  # towards dark fibers on a bright field, and otherwise towards bright ones
@@ -51,7 +51,7 @@ class Robust:
         search = ScaleSearch(patches, spacing, *blurs, lean=_lean(scene, patches))
         crests = search.best(_given_scale(scene, settings, spacing))
         sigmas, ndim = search.sigmas(crests.scale), len(spacing)
-        window = float(np.interp(crests.crowding, _CROWDING, _WINDOW[ndim]))
+        window = float(np.interp(crests.crowding, _CROWDING[ndim], _WINDOW[ndim]))
         window = max(window, _NARROWEST_WINDOW[ndim] * spacing[-1] / sigmas[1])
         finder = CrestFinder.of(
             (1, *scene.shape)[-3:],
@@ -71,7 +71,7 @@ class Robust:
             "z_blur_from": source,
             "signal_to_noise": _rounded(crests.strong / crests.noise),
         }
-        far = float(np.interp(crests.crowding, _CROWDING, _FAR))
+        far = float(np.interp(crests.crowding, _CROWDING[ndim], _FAR))
         return cls(finder, finder.limits(crests.polarity, *ramp_about(threshold), far), used)
 
     @property

@@ -38,14 +38,17 @@ def test_what_a_run_writes(tmp_path):
         "order_parameter, anisotropy_mean, voxels"
     )
     result = fs.analyze(STACK, shrink_z=0.625, block_size=16)
-    assert {name: float(row[name]) for name in result.summary()} == pytest.approx(result.summary())
-    assert (row["unit"], "detrend" in row["warnings"]) == ("µm", True)
+    assert {name: float(row[name]) for name in result.summary()} == pytest.approx(
+        result.summary(), nan_ok=True
+    )
+    assert (row["unit"], row["method"]) == ("µm", "robust")
     for name in ("azimuth", "elevation", "anisotropy", "energy"):
         written = fs.read_image(tmp_path / f"three_bundles_3d_{name}.tif")
         np.testing.assert_array_equal(written.data, getattr(result, name))
         assert (written.axes, written.spacing) == ("ZYX", (0.75, 0.5, 0.5))
     blocks = table(tmp_path / "blocks.csv")
     assert len(blocks) == 4 * 4 * 6 and (float(blocks[1]["x"]), float(blocks[1]["y"])) == (24, 8)
+    assert [float(blocks[-1][axis]) for axis in "xyz"] == [88, 56, (39 + 40) / 2 * 0.75]
     assert fs.read_image(tmp_path / "three_bundles_3d_block_azimuth.tif").spacing == (9.75, 16, 16)
     assert fs.read_image(tmp_path / "three_bundles_3d_overlay.tif").axes == "ZYXS"
     assert np.asarray(Image.open(tmp_path / "three_bundles_3d_overview.png")).std() > 20

@@ -72,7 +72,9 @@ def test_matches_the_structure_tensor_package():
     image, inner = texture((40, 40, 40)), np.s_[12:-12, 12:-12, 12:-12]
     _, xyz = peer.eig_special_3d(peer.structure_tensor_3d(image, 1, 2))
     assert (
-        degrees_between(fs.analyze(image).vectors, np.moveaxis(xyz[::-1], 0, -1))[inner].max()
+        degrees_between(fs.analyze(image, method="tensor").vectors, np.moveaxis(xyz[::-1], 0, -1))[
+            inner
+        ].max()
         < 0.05
     )
 
@@ -137,14 +139,14 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
     results = []
     for count in ("1", "5"):
         monkeypatch.setenv("FIJI_ST_THREADS", count)
-        results.append(fs.analyze(image).vectors)
+        results.append(fs.analyze(image, method="tensor").vectors)
     np.testing.assert_array_equal(*results)
 
 
 @pytest.mark.parametrize(("shape", "size"), [((60, 70), (12, 10)), ((36, 40, 44), (12, 10, 11))])
 def test_blocks_are_khans_box_means(shape, size):
     image = texture(shape)
-    blocks = fs.analyze(image, 0.5, block_size=np.multiply(size, 0.5)).blocks
+    blocks = fs.analyze(image, 0.5, method="tensor", block_size=np.multiply(size, 0.5)).blocks
     box = tuple(slice(side, 2 * side) for side in size)
     vector, values = oracle.solve(
         oracle.products(image, [0.5] * len(shape), 0.5)[box].mean(tuple(range(len(shape))))

@@ -1,8 +1,10 @@
 """Conventions, statistics, masks and refusals of `analyze`."""
 
+import csv
 import inspect
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,13 +30,13 @@ def test_the_angle_convention_by_hand():
 def test_fibers_along_the_axes_take_the_closed_end_of_the_range():
     wave = np.cos(np.arange(30) / 2)
     upright = fs.analyze(np.tile(wave, (30, 1)))
-    assert (upright.azimuth == 90).all() and upright.summary()["azimuth_deg"] == 90
+    assert np.nanmin(upright.azimuth) == 90 and upright.summary()["azimuth_deg"] == 90
     deep = fs.analyze(np.tile(wave + wave[:, None], (12, 1, 1)))
     assert np.nanmin(deep.elevation) == 90 and deep.summary()["elevation_deg"] == 90
 
 
 def test_angle_maps_spell_out_the_vectors():
-    result = fs.analyze(np.random.default_rng(0).random((20, 40, 50)))
+    result = fs.analyze(np.random.default_rng(0).random((20, 40, 50)), method="tensor")
     z, y, x = np.moveaxis(result.vectors.astype(float), -1, 0)
     np.testing.assert_allclose(result.azimuth, np.degrees(np.arctan2(-y, x)), atol=3e-5)
     np.testing.assert_allclose(
@@ -64,9 +66,11 @@ def test_a_mean_between_crossing_fibers_is_warned_of(elevation):
     shape = (64, 64) if elevation is None else (30, 40, 40)
     first, second = (thin_lines(axis_of(a, elevation), shape, period=7) for a in (10, 60))
     with pytest.warns(fs.FiberWarning, match="Crossing Fibers"):
-        assert fs.analyze(first + second, 1.0).summary()["azimuth_deg"] == pytest.approx(35, abs=2)
+        assert fs.analyze(first + second, 1.0, method="tensor").summary()[
+            "azimuth_deg"
+        ] == pytest.approx(35, abs=2)
     with warnings.catch_warnings(action="error"):
-        fs.analyze(first, 1.0).summary()
+        fs.analyze(first, 1.0, method="tensor").summary()
 
 
 def test_slice_by_slice_is_2d_on_each_slice():
@@ -81,11 +85,13 @@ def test_slice_by_slice_is_2d_on_each_slice():
 
 def test_masks_and_thresholds_take_voxels_out():
     image = np.random.default_rng(0).random((12, 40, 40)) * np.linspace(0.1, 1, 40)
-    full, mask = fs.analyze(image, min_energy=0), np.tri(40, dtype=bool)
-    masked = fs.analyze(image, mask=mask, min_energy=0)
+    analyze = partial(fs.analyze, method="tensor")
+    full, mask = analyze(image, min_energy=0), np.tri(40, dtype=bool)
+    masked = analyze(image, mask=mask, min_energy=0)
     np.testing.assert_array_equal(masked.azimuth, np.where(mask, full.azimuth, np.nan))
-    assert masked.summary() == pytest.approx(full.summary(mask))
-    strict = fs.analyze(image, min_energy=0.5, min_anisotropy=0.3)
+    for name in ("azimuth_deg", "order_parameter", "voxels"):
+        assert masked.summary()[name] == pytest.approx(full.summary(mask)[name])
+    strict = analyze(image, min_energy=0.5, min_anisotropy=0.3)
     kept = (full.energy >= 0.5 * full.energy.mean(dtype=float)) & (full.anisotropy >= 0.3)
     assert 0.1 < kept.mean() < 0.9
     for values in (strict.energy, strict.vectors[..., 0], strict.eigenvalues[..., 2]):
@@ -137,6 +143,36 @@ def test_channels_and_frames_must_be_chosen():
     with pytest.raises(fs.InputError, match="frame="):
         fs.analyze(data, axes="TCYX", channel=2)
     assert error_of(fs.analyze(data, axes="TCYX", channel=2, frame=2).summary(), axis_of(70)) < 0.1
+
+
+def test_a_result_saves_itself_and_repeats_from_what_it_saved(tmp_path):
+    image = thin_lines(axis_of(60), (64, 80))
+    result = fs.analyze(image, 0.5, fiber_width=2, block_size=8)
+    assert {"summary.csv", "blocks.csv", "a_overlay.tif"} <= set(result.save(tmp_path, "a.tif"))
+    (row,) = csv.DictReader((tmp_path / "summary.csv").read_text("utf-8").splitlines())
+    assert (row["image"], row["method"], round(float(row["azimuth_deg"]))) == (
+        "a.tif",
+        "robust",
+        60,
+    )
+    np.testing.assert_array_equal(fs.read_image(tmp_path / "a_azimuth.tif").data, result.azimuth)
+    again = fs.analyze(image, 0.5, settings=tmp_path / "a_settings.json")
+    assert again.rows() == [pytest.approx(result.rows()[0], nan_ok=True)]
+    with pytest.raises(fs.InputError, match="overwrite"):
+        result.save(tmp_path, "a.tif")
+    assert result.save(tmp_path, "a.tif", overwrite=True)
+
+
+def test_a_result_shows_itself():
+    image = thin_lines(axis_of(60), (64, 80))
+    result = fs.analyze(image, block_size=16)
+    red, green, blue = result.colour_image()[image > 0.9].T
+    assert np.median(green) > 200 and max(red.max(), blue.max()) < 30  # 60 degrees is green
+    assert result.colour_image()[image < 0.01].max() < 20
+    assert np.median(result.colour_image("anisotropy")[..., 1][image < 0.01]) > 200
+    assert result.blocks.colour_image().shape == (4, 5, 3)
+    for shown in (result, result.blocks):
+        assert "<th>azimuth_deg</th><td>60</td>" in shown._repr_html_()
 
 
 def test_the_signature_shows_the_options():

@@ -19,6 +19,11 @@ STACK = texture((40, 90, 110))
 MAPS = ("azimuth", "anisotropy", "energy", "vectors", "eigenvalues")
 
 
+@pytest.fixture(autouse=True)
+def small_boxes(monkeypatch):
+    monkeypatch.setattr("fiji_st._analysis.on_dask._BOX_BYTES", 14e6)
+
+
 def assert_same(lazy, expected):
     assert (lazy.shape, lazy.spacing) == (expected.shape, expected.spacing)
     assert lazy.settings == expected.settings
@@ -46,14 +51,15 @@ def test_nothing_is_read_until_numbers_are_asked_for():
     ("image", "chunks", "options"),
     [
         (STACK, (20, 32, 50), {"block_size": 12, "detrend": True, "median_radius": 1}),
-        (STACK, (1, -1, -1), {"mask": STACK[0] > 18_000, "spacing": (2, 1, 1), "min_energy": 0}),
-        (STACK, (3, 44, 54), {"per_slice": True, "block_size": 20}),
+        (STACK, (4, -1, -1), {"mask": STACK[0] > 18_000, "spacing": (2, 1, 1), "min_energy": 0}),
+        (STACK, (14, 44, 54), {"per_slice": True, "block_size": 20, "weighting": "equal"}),
         (STACK[5], (45, 40), {"sigma_window": 3, "block_size": 7}),
     ],
 )
 def test_lazy_results_equal_those_in_memory(image, chunks, options):
     lazy = fiji_st.analyze(da.from_array(image, chunks), **options)
     expected = fiji_st.analyze(image, **options)
+    assert image.ndim == 2 or lazy.azimuth.npartitions > 1
     assert_same(lazy, expected)
     if expected.blocks is not None:
         assert_same(lazy.blocks, expected.blocks)
@@ -65,7 +71,7 @@ def test_lazy_results_equal_those_in_memory(image, chunks, options):
 
 def test_warnings_come_with_the_numbers():
     fading = (STACK * np.linspace(1, 0.3, 40)[:, None, None]).astype(np.uint16)
-    result = fiji_st.analyze(da.from_array(fading, 40))
+    result = fiji_st.analyze(da.from_array(fading, 40), method="tensor")
     with pytest.warns(fiji_st.FiberWarning, match="Switch on detrend"):
         result.histogram()
     assert result.warnings

@@ -35,7 +35,14 @@ def test_a_stack(tmp_path, boxes_done, options):
 
 
 @pytest.mark.parametrize(
-    "options", ["--flat-field divide --block-size 2", "--sigma-window 8", "--despeckle"]
+    "options",
+    [
+        "--flat-field divide --block-size 2",
+        "--sigma-window 8",
+        "--despeckle",
+        "--remove-stripes rows",
+        "--method orientationj",
+    ],
 )
 def test_a_slide(tmp_path, boxes_done, options):
     both_ways(tmp_path, boxes_done, "analyze", save(tmp_path / "a.tif", SLIDE), *options.split())

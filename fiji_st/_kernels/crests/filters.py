@@ -69,7 +69,7 @@ def crest_axis(length: int, sigma: float, window: float, unit: float) -> CrestAx
         return CrestAxis(length, 0, np.array([[1], [0], [0]], np.float32), one, one)
     radius = max(4, math.ceil(_TRUNCATE * sigma))
     taps = _matched_triple(round(sigma, 4), radius) * unit ** np.arange(3)[:, None]
-    margin = min(max(2, math.ceil(_MARGIN * sigma - 0.5)), (length - 1) // 3)
+    margin = min(max(3, math.ceil(_MARGIN * sigma - 0.5)), (length - 1) // 3)
     window_half = _gaussian_half(window, math.ceil(_WINDOW_TRUNCATE * window))
     gap_half = _gaussian_half(max(sigma, 0.6), math.ceil(2 * sigma))
     return CrestAxis(length, max(margin, 1), taps.astype(np.float32), window_half, gap_half)
@@ -90,7 +90,7 @@ def reaching_the_ends(axis: CrestAxis, sigma: float, unit: float) -> CrestAxis:
         taps[:, : room + 1] = own * unit ** np.arange(3)[:, None]
         near_ends.append(taps * np.float32(min(1, noise(axis.taps) / noise(taps))))
     # Few taps bend the angles of slices that are as sharp as their step allows.
-    margin = min(1 if sigma > 0.9 else 2 if sigma > 0.6 else 3, max(1, axis.length // 4))
+    margin = min(1 if sigma > 0.9 else 2, max(1, axis.length // 4))
     return replace(axis, margin=margin, near_ends=tuple(near_ends))
 
 

@@ -15,6 +15,8 @@ _STEEPEST = 0.85
 # A blob curves along every axis. A vote is whole up to the first of these ratios of the curvature
 # along to that across, and gone at the second.
 _TUBE, _BLOB = -0.2, 0.6
+# Between two beads a fiber curves the other way. So does the bridge between two fibers, more so.
+_NECK, _BRIDGE = -2.0, -5.0
 
 
 @inline
@@ -30,7 +32,8 @@ def _weigh(
     """`offset_squared` is to the crest. Every fiber votes in a tube of `radius` about it."""
     nearness = ramp(offset_squared, radius * radius, 0.0)
     evenness = ramp(slope * slope, _STEEPEST * _STEEPEST, 0.0)
-    tubeness = ramp(along / across, _BLOB, _TUBE)
+    ratio = along / across
+    tubeness = minimum(ramp(ratio, _BLOB, _TUBE), ramp(ratio, _BRIDGE, _NECK))
     return where(across > 0.0, nearness * evenness * evenness * tubeness, 0.0)
 
 
