@@ -101,8 +101,8 @@ class LiveHost:
 
     def open(self, path: Path) -> None:
         self._imp = java.IJ.openImage(str(path))
-        self._imp.setSlice((self._imp.getStackSize() + 1) // 2)
         self._imp.show()
+        self._imp.setSlice((self._imp.getStackSize() + 1) // 2)
 
     def headings(self, table: str) -> list[str] | None:
         found = _table(table)
