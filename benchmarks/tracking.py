@@ -111,15 +111,14 @@ def tracking(targets):
         track_fibers(image[:16], seeds=1).save(folder / "warm.tck")
         contenders = {"fact": ours("fact", algorithm="fact", seed_on="anywhere", method="tensor")}
         times = best_times(
-            contenders
-            | {"default": ours("default", method="tensor"), "tckgen": lambda: mrtrix(*peer)}
+            contenders | {"rk2": ours("rk2", method="tensor"), "tckgen": lambda: mrtrix(*peer)}
         )
         rates = {}
         for file, seconds in times.items():
             steps = 2 * read_tracks(folder / f"{file}.tck", image).lengths.sum()
             rates[file] = steps / seconds
             print(f"  {file:8}{seconds:6.2f} s{steps / 1e6:6.1f} million steps")
-    print(f"  default over tckgen, in steps a second: {rates['default'] / rates['tckgen']:.2f}")
+    print(f"  rk2 over tckgen, in steps a second: {rates['rk2'] / rates['tckgen']:.2f}")
     targets.at_least(
         "FACT from the image, over tckgen from the field", rates["fact"] / rates["tckgen"], 1
     )

@@ -34,6 +34,12 @@ def test_each_slice_is_divided_by_its_mean():
     np.testing.assert_allclose(preprocess(stack, detrend=True).data, expected, rtol=1e-6)
 
 
+def warnings_of_detrending(result):
+    """All but the two that the phantom's steep streaks and straight edges give in any case."""
+    others = ("more blurred along z", "Straight lines run")
+    return [text for text in result.warnings if not any(words in text for words in others)]
+
+
 def test_the_phantom_needs_detrending():
     assert error(TISSUE * FADING) > 5
 
@@ -43,7 +49,7 @@ def test_the_phantom_needs_detrending():
 def test_fading_is_undone(method, scale):
     result = by_tensor(TISSUE * FADING * scale, 1, detrend=True, detrend_method=method)
     assert error_of(result.summary(), STEEP) < 0.5
-    assert not result.warnings
+    assert not warnings_of_detrending(result)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -125,7 +131,7 @@ def test_a_wedge_of_tissue_needs_the_smooth_fit_or_a_mask(dark):
     for options in ({"detrend_method": "smooth"}, {"detrend": True, "mask": wedge}):
         result = by_tensor(stack, 1, **options)
         assert error_of(result.summary(CORE), STEEP) < 1
-        assert not result.warnings
+        assert not warnings_of_detrending(result)
 
 
 def test_the_smooth_fit_follows_a_bend_and_ignores_bright_slices():
@@ -140,7 +146,7 @@ def test_flicker_is_removed_without_a_warning():
     flicker = np.random.default_rng(0).uniform(0.4, 1, (40, 1, 1))
     result = by_tensor(TISSUE * flicker, 1, detrend=True)
     assert error_of(result.summary(), STEEP) < 0.5
-    assert not result.warnings
+    assert not warnings_of_detrending(result)
 
 
 def test_a_sparse_neuron_is_warned_of_and_spared_by_the_smooth_fit(shared_data):

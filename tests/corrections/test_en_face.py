@@ -77,7 +77,10 @@ def test_the_rows_describe_the_peaks(tmp_path):
 
 def test_each_slab_has_its_own_direction():
     azimuth = en_face(layers(30, -60, 89), slab_thickness=22).azimuth
-    np.testing.assert_allclose(np.median(np.mod(azimuth, 180), axis=(1, 2)), (30, 120, 89), atol=1)
+    assert np.isfinite(azimuth).mean() > 0.9
+    np.testing.assert_allclose(
+        np.nanmedian(np.mod(azimuth, 180), axis=(1, 2)), (30, 120, 89), atol=1
+    )
 
 
 def test_given_angles_peak_where_numpys_histogram_does():

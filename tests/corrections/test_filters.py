@@ -1,5 +1,7 @@
 """Flat-field, median, stretch and diffusion."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,6 +15,9 @@ from fiji_st._prep.diffusion import Diffusion
 from fiji_st.corrections import preprocess
 from tests.corrections.simulate import speckled_fibers
 from tests.phantoms import axis_of, degrees_between, error_of, random_axes, thin_lines
+
+#: These faults bias the tensor most, so it shows best whether they are undone.
+by_tensor = partial(fs.analyze, method="tensor")
 
 shapes = st.tuples(st.integers(1, 20), st.integers(1, 80), st.integers(1, 70))
 
@@ -65,8 +70,8 @@ def test_the_median_removes_hot_pixels_and_keeps_gaps():
 def test_flat_fielding_removes_the_pull_of_uneven_light(method):
     axis, light = axis_of(30), 1 + np.sin(np.arange(384) / 61 - np.pi / 2) / 2
     image = (20 + thin_lines(axis, (128, 384), blur=2.5)) * light
-    assert error_of(fs.analyze(image).summary(), axis) > 5
-    assert error_of(fs.analyze(image, flat_field=method).summary(), axis) < 0.5
+    assert error_of(by_tensor(image).summary(), axis) > 5
+    assert error_of(by_tensor(image, flat_field=method).summary(), axis) < 0.5
 
 
 def test_dividing_spares_a_black_background_and_refuses_signed_data():
@@ -88,7 +93,7 @@ def test_diffusion_at_least_halves_the_error_on_speckle(shape):
     for seed, axis in enumerate(random_axes(3, len(shape), 0)):
         image = speckled_fibers(axis, shape, seed)
         before, after = (
-            degrees_between(fs.analyze(image, min_energy=0, despeckle=on).vectors, axis).mean()
+            degrees_between(by_tensor(image, min_energy=0, despeckle=on).vectors, axis).mean()
             for on in (False, True)
         )
         assert after < before / 2
@@ -101,7 +106,7 @@ def test_diffusion_leaves_clean_fibers_as_they_are(spacing, with_borders):
     inner = np.pad(np.ones((32, 32), bool), 8)
     for axis in random_axes(3, len(spacing), 4):
         lines = thin_lines(axis, (24, 48, 48)[-len(spacing) :], spacing, blur=1.5)
-        result = fs.analyze(lines, spacing, despeckle=True)
+        result = by_tensor(lines, spacing, despeckle=True)
         assert error_of(result.summary(inner), axis) < 0.2
         assert error_of(result.summary(), axis) < with_borders
         fixed = preprocess(lines, spacing, despeckle=True, keep_grid=True).data

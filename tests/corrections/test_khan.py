@@ -81,7 +81,7 @@ def test_khans_shrinkage_stretches_z_by_1_44():
 def test_resampling_keeps_directions(spacing):
     for axis in random_axes(3, 3, 1):
         fixed = preprocess(thin_lines(axis, (20, 40, 40), spacing), spacing)
-        assert error_of(fs.analyze(fixed).summary(), axis) < 0.5
+        assert error_of(fs.analyze(fixed, method="tensor").summary(), axis) < 0.5
 
 
 def test_thicknesses_stand_for_the_factor():
