@@ -59,7 +59,12 @@ def fit_method(scene: Scene, settings: AnalysisSettings) -> AnalysisSettings:
         warn(f"fiber_width has no effect on method={settings.method}. Choose method=robust.")
     if settings.method == "orientationj" and scene.data.ndim == 3:
         return dataclasses.replace(settings, per_slice=True)
-    return fit_slices(scene, settings)
+    settings = fit_slices(scene, settings)
+    is_3d = scene.data.ndim == 3 and not settings.per_slice
+    if settings.method == "robust" and is_3d and len(scene.data) < _FEWEST_RELIABLE_SLICES:
+        warn("So thin a stack cuts through its fibers' crests, and was measured by method=tensor.")
+        return dataclasses.replace(settings, method="tensor")
+    return settings
 
 
 def settle_sigmas(

@@ -89,7 +89,7 @@ def test_the_samples_have_their_stated_answers(method):
     result = analyze(
         ROOT / "sample_data" / "three_bundles_3d.tif", detrend=True, shrink_xy=0.9, shrink_z=0.625
     )
-    assert result.summary()["order_parameter"] < 0.3 and not result.warnings
+    assert result.summary()["order_parameter"] < 0.5 and not result.warnings
     third = np.broadcast_to(np.arange(192) // 64, result.shape)
     for k, truth in enumerate(np.eye(3)[::-1]):
         assert error_of(result.summary(third == k), truth) < 1

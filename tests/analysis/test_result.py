@@ -75,11 +75,11 @@ def test_a_mean_between_crossing_fibers_is_warned_of(elevation):
 
 def test_slice_by_slice_is_2d_on_each_slice():
     stack = np.stack([thin_lines(axis_of(azimuth), (40, 50)) for azimuth in (-60, 0, 45, 80)])
-    result = fs.analyze(stack, (5, 1, 1), per_slice=True, min_energy=0)
+    result = fs.analyze(stack, (5, 1, 1), per_slice=True, min_energy=0, method="tensor")
     assert result.vectors.shape == (4, 40, 50, 2) and np.isnan(result.elevation).all()
     for z, plane in enumerate(stack):
         np.testing.assert_allclose(
-            result.azimuth[z], fs.analyze(plane, min_energy=0).azimuth, atol=1e-4
+            result.azimuth[z], fs.analyze(plane, min_energy=0, method="tensor").azimuth, atol=1e-4
         )
 
 

@@ -21,8 +21,8 @@ _LEAST_PADDING = 0.001  # of the image
 _UNEVEN_BLUR = 1.5
 
 
-def check_stripes(scene: Scene, corrections: Corrections) -> None:
-    """Look at the middle of the selection."""
+def check_stripes(scene: Scene, corrections: Corrections, removed: str) -> None:
+    """Look at the middle of the selection. `removed` is the option remove_stripes."""
     *depth, rows, columns = selection_box(scene)
     window = []
     for part in (rows, columns):
@@ -36,11 +36,12 @@ def check_stripes(scene: Scene, corrections: Corrections) -> None:
         planes = np.array([corrections.read(scene.data, box) for box in boxes], np.float64)
     planes = planes.reshape(-1, *planes.shape[-2:])
     known = np.isfinite(planes)
+    planes[~known] = np.nan
     planes -= planes[known].mean() if known.any() else 0
     planes /= np.abs(planes[known]).max(initial=0) or 1
-    found = find_stripes(planes.astype(np.float32))
+    found = [name for name in find_stripes(planes.astype("f4")) if removed not in (name, "both")]
     if found:
-        choice = found[0] if len(found) == 1 else "both"
+        choice = found[0] if len(found) == 1 and removed == "none" else "both"
         warn(
             f"Straight lines run exactly along the {' and '.join(found)}, as light-sheet stripes, "
             "scan noise and tile seams do, and they pull the angles their way. Unless they are "

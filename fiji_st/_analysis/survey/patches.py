@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ _MOST_SLICES = 64
 _MOST_CANDIDATES = 48
 _BIN = 4  # pixels that are averaged to tell structure from noise
 _NOISE_BLOCK = 16
+_FEWEST_BLOCKS = 6
 _FINEST_STEP = 1e-4  # of the contrast: what rounding leaves of an image that has no noise
 
 
@@ -69,18 +71,18 @@ def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 
         return out.astype(np.float32, copy=False)
 
     pixels = [scaled(each) for each in values]
-    powers = np.concatenate(
-        [_noise_powers(p) for p in (pixels if raw is values else map(scaled, raw))]
-    )
-    powers = (
-        powers[np.isfinite(powers)] if np.isfinite(powers).any() and not is_binary else np.zeros(1)
+    inside = [_inside(scene, box) for box in candidates]
+    squares = [_noise_squares(each) for each in (pixels if raw is values else map(scaled, raw))]
+    block = (1, _NOISE_BLOCK, _NOISE_BLOCK)
+    power = float(selected_means(squares, [None] * len(squares), block).mean())
+    powers = selected_means(
+        squares, [None if m is None else _like_squares(m) for m in inside], block
     )
     # An upper quartile, since photon noise is least in the dark, where it matters least.
-    noise = max(math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
+    noise = max(0 if is_binary else math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
     darkest, brightest = np.percentile(sample, (0.5, 99.5))
     kinds = is_binary, bool(offset - darkest > brightest - offset)
-    inside = [_inside(scene, box) for box in candidates]
-    return Patches(pixels, inside, offset, contrast, noise, float(powers.mean()), *kinds)
+    return Patches(pixels, inside, offset, contrast, noise, 0.0 if is_binary else power, *kinds)
 
 
 def selection_box(scene: Scene) -> Box:
@@ -145,13 +147,35 @@ def _read(scene: Scene, corrections: Corrections, box: Box) -> NDArray[Any]:
     return values * corrections.gains[as_3d(box)[0], None, None].astype(np.float32)
 
 
-def _noise_powers(pixels: NDArray[np.float32]) -> NDArray[np.float32]:
-    """For each block of some slices. Second differences along both y and x leave little else."""
-    squares = np.square(np.diff(np.diff(pixels[:: 1 + len(pixels) // 12], 2, axis=1), 2) / 6)
-    return block_means_of(squares, (1, _NOISE_BLOCK, _NOISE_BLOCK)).ravel()
+def _noise_squares(pixels: NDArray[np.float32]) -> NDArray[np.float32]:
+    """In some slices. Second differences along both y and x leave little but the noise."""
+    return np.square(np.diff(np.diff(pixels[:: 1 + len(pixels) // 12], 2, axis=1), 2) / 6)
 
 
-def block_means_of(values: NDArray[Any], block: tuple[int, ...]) -> NDArray[Any]:
+def _like_squares(inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return inside[:: 1 + len(inside) // 12, 1:-1, 1:-1]
+
+
+def selected_means(
+    values: Sequence[NDArray[Any]],
+    inside: Sequence[NDArray[np.bool_] | None],
+    block: tuple[int, ...],
+) -> NDArray[np.floating]:
+    """The means of the blocks in the selection, or of all if it holds too few."""
+    means = [_block_means(each, block).ravel() for each in values]
+    shares = [
+        np.ones(own.shape) if mask is None else _block_means(mask, block).ravel()
+        for own, mask in zip(means, inside, strict=True)
+    ]
+    every, share = np.concatenate(means), np.concatenate(shares)
+    known = np.isfinite(every)
+    for chosen in (known & (share == 1), known & (share > 0.5)):
+        if np.count_nonzero(chosen) >= _FEWEST_BLOCKS:
+            return every[chosen]
+    return every[known] if known.any() else np.zeros(1)
+
+
+def _block_means(values: NDArray[Any], block: tuple[int, ...]) -> NDArray[Any]:
     """Of the whole blocks. A block shrinks to fit a shorter axis."""
     for axis, side in enumerate(block):
         side = max(1, min(side, values.shape[axis]))

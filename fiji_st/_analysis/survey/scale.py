@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fiji_st._analysis.survey.patches import Patches, block_means_of
+from fiji_st._analysis.survey.patches import Patches, selected_means
 from fiji_st._core.threads import map_threads
 from fiji_st._kernels.crests.finder import CrestFinder
 
@@ -139,7 +139,12 @@ class ScaleSearch:
         # With no noise, the faintest ripple is a crest, and such would outnumber the fibers.
         magnitudes = np.abs(curvatures)
         ripple = _RIPPLE * _quantile(magnitudes, lengths * magnitudes, 0.5)
-        everywhere = np.concatenate([curvature[:, ::2, ::2].ravel() for curvature, _ in votes])
+        everywhere = np.concatenate(
+            [
+                curvature[:, ::2, ::2].ravel() if inside is None else curvature[inside][::4]
+                for (curvature, _), inside in zip(votes, patches.inside, strict=True)
+            ]
+        )
         quiet = self._quiet_level(votes, finder)
         # The finder takes derivatives per sigma.
         factor = scale ** _POWER[finder.ndim] / finder.sigma**2
@@ -167,10 +172,9 @@ class ScaleSearch:
         """The sigma of the curvature where the image is quietest."""
         sides = (1.0, *self.spacing)[-3:]
         block = tuple(round(5 * finder.sigma / side) for side in sides)
-        powers = np.concatenate([block_means_of(np.square(v[0]), block).ravel() for v in votes])
-        powers = powers[np.isfinite(powers)]
+        powers = selected_means([np.square(v[0]) for v in votes], self.patches.inside, block)
         # In pure noise, this quantile of the blocks lies at three quarters of the sigma.
-        return math.sqrt(np.quantile(powers, 0.15)) / 0.75 if powers.size else 0.0
+        return math.sqrt(np.quantile(powers, 0.15)) / 0.75
 
 
 def _background(

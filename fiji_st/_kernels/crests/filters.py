@@ -11,6 +11,9 @@ _TRUNCATE = 3.5  # sigmas; a second derivative keeps 0.4% of its weight beyond
 _WINDOW_TRUNCATE = 3.0
 # Nearer than this to a border, in sigmas, the repeated edge turns a direction by over a degree.
 _MARGIN = 2.5
+# A mirrored fiber has the right azimuth but too little elevation. Its vote gives the end slices a
+# direction, and is too small to move a mean.
+_MIRRORED_VOTE = 0.05
 _ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 
 
@@ -19,8 +22,8 @@ class CrestAxis:
     """Each filter is given by its half, from the centre out.
 
     The rows of `taps` smooth, and take the first and the second derivative. Samples within
-    `margin` of an end cast no vote. `near_ends` has shorter taps for 0, 1, 2 ... samples from an
-    end, if the axis has such.
+    `margin` of an end cast no vote, or a small one if the axis has `near_ends`: other taps for
+    0, 1, 2 ... samples from an end.
     """
 
     length: int
@@ -48,7 +51,9 @@ class CrestAxis:
 
     def may_vote(self, start: int, stop: int) -> NDArray[np.float32]:
         position = np.arange(start, stop)
-        return np.asarray((position >= self.margin) & (position < self.length - self.margin), "f4")
+        room = np.minimum(position, self.length - 1 - position)
+        in_margin = np.where((room >= 0) & bool(self.near_ends), _MIRRORED_VOTE, 0)
+        return np.where(room >= self.margin, 1, in_margin).astype(np.float32)
 
     def taps_at(self, start: int, stop: int) -> NDArray[np.float32]:
         """For each of these positions."""
@@ -83,15 +88,14 @@ def reaching_the_ends(axis: CrestAxis, sigma: float, unit: float) -> CrestAxis:
         smooth, second = full_filter(taps[0]), full_filter(taps[2])
         return math.sqrt(second @ second - 2 * second @ smooth + 2 * smooth @ smooth)
 
-    near_ends = [axis.taps]
-    for room in range(1, axis.radius):
+    # The outermost two see the stack mirrored, which doubles the variance of their noise.
+    near_ends = [axis.taps * np.float32(share) for share in (0.7, 0.85)]
+    for room in range(2, axis.radius):
         taps = np.zeros_like(axis.taps)
         own = _matched_triple(round(min(sigma, room / _ROOM_PER_SIGMA), 4), room)
         taps[:, : room + 1] = own * unit ** np.arange(3)[:, None]
         near_ends.append(taps * np.float32(min(1, noise(axis.taps) / noise(taps))))
-    # Few taps bend the angles of slices that are as sharp as their step allows.
-    margin = min(1 if sigma > 0.9 else 2, max(1, axis.length // 4))
-    return replace(axis, margin=margin, near_ends=tuple(near_ends))
+    return replace(axis, margin=min(2, axis.length // 3), near_ends=tuple(near_ends))
 
 
 def full_filter(half: NDArray[np.floating]) -> NDArray[np.float64]:

@@ -174,7 +174,7 @@ class CrestFinder:
     def _with_rim(
         self, pixels: NDArray[Any], held: Box, tile: Box, rim: list[int], scratch: Scratch
     ) -> NDArray[np.float32]:
-        """As the kernel sees them. Beyond the image, its edge repeats."""
+        """As the kernel sees them. Beyond the image, edges repeat and slices are mirrored."""
         wanted = tuple(slice(p.start - r, p.stop + r) for p, r in zip(tile, rim, strict=True))
         there = tuple(
             slice(max(part.start, 0), min(part.stop, axis.length))
@@ -185,10 +185,14 @@ class CrestFinder:
         gains = np.ones(shape_of(there)[0]) if self.gains is None else self.gains[there[0]]
         block = pixels[within(there, held)]
         convert(block, gains / self.contrast, self.offset / self.contrast, values, place)
-        for axis in (2, 1, 0):
+        for axis in (2, 1):
             view = np.moveaxis(values[place[:axis]], axis, 0)
             first, stop = place[axis].start, place[axis].stop
             view[:first], view[stop:] = view[first].copy(), view[stop - 1].copy()
+        last = self.axes[0].length - 1
+        for z in (*range(wanted[0].start, 0), *range(last + 1, wanted[0].stop)):
+            mirrored = min(max(-z if z < 0 else 2 * last - z, there[0].start), there[0].stop - 1)
+            values[z - wanted[0].start] = values[mirrored - wanted[0].start]
         return values
 
     def _gap_blur(self, values: NDArray[Any]) -> NDArray[np.float32]:

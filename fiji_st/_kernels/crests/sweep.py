@@ -148,6 +148,7 @@ def _vote_row(
     pixels: NDArray[np.float32],
     plane: int,
     row: int,
+    factor: float,
     y: Span,
     x: Span,
     buffers: Buffers,
@@ -179,7 +180,8 @@ def _vote_row(
             else:
                 zy = zx = splat(0.0)
                 vote, across = vote_2d(gy, gx, yy, xx, yx, limits.radius)
-            vote *= ramp(trace, limits.faint, limits.clear) * load(at(x.may_vote, 0), column)
+            vote *= ramp(trace, limits.faint, limits.clear) * factor
+            vote *= load(at(x.may_vote, 0), column)
             shift, scale = _SHIFT * across - trace * (1 / ndim), vote / absolute(across)
             if ndim == 3:
                 _store_votes(votes, step, (zz + shift, yy + shift, xx + shift, zy, zx, yx), scale)
@@ -210,13 +212,13 @@ def sweep_votes(
         if ndim == 3:
             _filter_z(pixels, plane, z, buffers.planes)
         for row in range(y.outputs):
-            _vote_row(pixels, plane, row, y, x, buffers, limits, ndim)
             factor = z.may_vote[plane] * y.may_vote[row] * limits.length_per_vote
+            _vote_row(pixels, plane, row, factor, y, x, buffers, limits, ndim)
             target = at(out, (plane * y.outputs + row) * x.outputs)
             for column in range(0, x.outputs, LANES):
                 votes, left = at(buffers.votes, column), x.outputs - column
                 store_first(target, column, load(votes, 0), left)
-                store_first(target, out[0].size + column, load(votes, 6 * step) * factor, left)
+                store_first(target, out[0].size + column, load(votes, 6 * step), left)
 
 
 @inline
@@ -317,7 +319,7 @@ def sweep_directions(
             _filter_z(pixels, plane, z, buffers.planes)
         for row in range(y.outputs + 2 * ry):
             if z.may_vote[plane] and y.may_vote[row]:
-                _vote_row(pixels, plane, row, y, x, buffers, limits, ndim)
+                _vote_row(pixels, plane, row, z.may_vote[plane], y, x, buffers, limits, ndim)
                 if trust.size:
                     trusted = at(trust, (plane * trust.shape[1] + row) * trust.shape[2])
                     _keep_trusted(buffers, trusted, x.outputs + 2 * rx)
