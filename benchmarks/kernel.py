@@ -120,7 +120,7 @@ def compare(shape, targets):
     setup = (
         "import numpy as np, fiji_st\n"
         f"a = np.random.default_rng(0).integers(0, 60000, {shape}, 'u2')\n"
-        "fiji_st.analyze(a[(slice(32),) * a.ndim], 1.0)"
+        "fiji_st.analyze(a[(slice(32),) * a.ndim], 1.0, method='tensor')"
     )
     peak, before = peak_memory(f"fiji_st.analyze(a, 1.0, sigma_window={WINDOW})", setup)
     outputs = image.size * 2 * image.ndim * 4

@@ -29,6 +29,7 @@ _LEAN = 1.3  # towards dark fibers on a bright field, and otherwise towards brig
 # The windowed vote under which a voxel has no orientation, as a share of a lone fiber's. Between
 # crowded fibers lies tissue, and between lone ones background.
 _FAR = (0.03, 0.002)
+_APART = (0.2, 0.4)  # the crowding over which fibers stop being separate
 _BINARY_WINDOW = 2.0  # it must span the steps of a line that runs near an axis
 _WIDTH_PER_SIGMA = 2.355  # at half maximum
 
@@ -72,7 +73,11 @@ class Robust:
             "signal_to_noise": _rounded(crests.strong / crests.noise),
         }
         far = float(np.interp(crests.crowding, _CROWDING[ndim], _FAR))
-        return cls(finder, finder.limits(crests.polarity, *ramp_about(threshold), far), used)
+        # In a dense texture the faint crests are no fibers of their own.
+        hidden = crests.shadow * float(np.interp(crests.crowding, _APART, (1, 0)))
+        faint, clear = ramp_about(threshold)
+        limits = finder.limits(crests.polarity, faint, clear, far, crests.strong or 1.0, hidden)
+        return cls(finder, limits, used)
 
     @property
     def rim(self) -> tuple[int, ...]:

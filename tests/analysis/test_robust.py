@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-import tifffile
 from scipy import ndimage
 
 import fiji_st as fs
 from fiji_st._core.image import Optics
 from tests.phantoms import axis_of, degrees_between, error_of, random_axes, thin_lines
 from tests.tissue import tissue
+from tests.traced import mean_errors
 
 
 def misses(seeds=(0, 1), change=lambda image: image, **settings):
@@ -203,20 +203,5 @@ def test_a_block_has_the_mean_axis_of_its_votes():
     ("kind", "limits"), [("axons", (12, 0.06)), ("retina", (5.5, 0.06)), ("collagen", (5.5, 0.05))]
 )
 def test_real_traced_images(shared_data, kind, limits):
-    found = []
-    for path in sorted((shared_data / "traced").glob(f"{kind}_?.tif")):
-        image, mask = tifffile.imread(path), path.with_name(f"{path.stem}_mask.tif")
-        points, tangents = np.hsplit(
-            np.loadtxt(path.with_suffix(".csv"), delimiter=",", skiprows=1), 2
-        )
-        spacing = (0.9988, 0.32965, 0.32965)[-image.ndim :]
-        with warnings.catch_warnings(action="error"):
-            result = fs.analyze(
-                image, spacing, mask=tifffile.imread(mask) if mask.exists() else None
-            )
-            order = result.summary()["order_parameter"]
-        at = tuple(np.clip(np.rint(points), 0, np.array(image.shape) - 1).astype(int).T)
-        errors = np.nan_to_num(degrees_between(result.vectors[at], tangents), nan=90)
-        share = np.linalg.eigvalsh(tangents.T @ tangents / len(tangents))[-1]
-        found.append((np.median(errors), abs(order - (image.ndim * share - 1) / (image.ndim - 1))))
-    assert (np.mean(found, axis=0) < limits).all()
+    with warnings.catch_warnings(action="error"):
+        assert (mean_errors(shared_data / "traced", kind) < limits).all()

@@ -20,7 +20,7 @@ from fiji_st._prep.pipeline import Corrections
 _SIDE = {2: 256, 3: 112}
 _KEPT = {2: 4, 3: 3}
 _MOST_SLICES = 64
-_MOST_CANDIDATES = 48
+_CANDIDATES_FOR_EACH = 12
 _BIN = 4  # pixels that are averaged to tell structure from noise
 _NOISE_BLOCK = 16
 _FEWEST_BLOCKS = 6
@@ -47,8 +47,8 @@ class Patches:
 
 def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 0) -> Patches:
     """Those with the most structure in the selection. In 2D, a stack gives single slices."""
-    candidates = _candidates(scene, corrections.spacing, ndim)
     kept = most or _KEPT[ndim]
+    candidates = _candidates(scene, corrections.spacing, ndim, kept * _CANDIDATES_FOR_EACH)
     if len(candidates) > kept:
         scores = [_structure(scene, box) for box in track(candidates, "Sampling")]
         candidates = [candidates[k] for k in np.argsort(np.negative(scores), kind="stable")[:kept]]
@@ -93,7 +93,7 @@ def selection_box(scene: Scene) -> Box:
     )
 
 
-def _candidates(scene: Scene, spacing: tuple[float, ...], ndim: int) -> list[Box]:
+def _candidates(scene: Scene, spacing: tuple[float, ...], ndim: int, most: int) -> list[Box]:
     """Boxes spread evenly over the selection."""
     depth = min(math.ceil(_SIDE[3] * spacing[-1] / spacing[0]), _MOST_SLICES) if ndim == 3 else 1
     sides = (depth, _SIDE[ndim], _SIDE[ndim])[-len(scene.shape) :]
@@ -101,9 +101,9 @@ def _candidates(scene: Scene, spacing: tuple[float, ...], ndim: int) -> list[Box
     sides = tuple(n if n <= 1.25 * s else s for s, n in zip(sides, scene.shape, strict=True))
     selected = selection_box(scene)
     counts = [math.ceil(n / side) for n, side in zip(shape_of(selected), sides, strict=True)]
-    while math.prod(counts) > _MOST_CANDIDATES:
-        most = counts.index(max(counts))
-        counts[most] -= 1 + counts[most] // 8
+    while math.prod(counts) > most:
+        axis = counts.index(max(counts))
+        counts[axis] -= 1 + counts[axis] // 8
     spans = []
     for part, side, count, length in zip(selected, sides, counts, scene.shape, strict=True):
         centres = part.start + (np.arange(count) + 0.5) * (part.stop - part.start) / count
@@ -117,7 +117,7 @@ def _structure(scene: Scene, box: Box) -> float:
     inside = _inside(scene, box)
     if inside is not None and not inside.any():
         return -1.0
-    every = (slice(box[0].start, box[0].stop, _BIN), *box[1:]) if len(box) == 3 else box
+    every = (slice(box[0].start, box[0].stop, 2 * _BIN), *box[1:]) if len(box) == 3 else box
     planes = np.asarray(scene.data[every])[(None,) * (3 - len(box))]
     height, width = (length // _BIN * _BIN for length in planes.shape[1:])
     rows = sum(planes[:, k:height:_BIN, :width].astype(np.float64) for k in range(_BIN))
@@ -125,7 +125,7 @@ def _structure(scene: Scene, box: Box) -> float:
     with np.errstate(invalid="ignore"):
         change = np.abs(np.diff(binned, axis=1)[..., 1:]) + np.abs(np.diff(binned)[:, 1:])
     if inside is not None:
-        change *= inside[::_BIN, _BIN:height:_BIN, _BIN:width:_BIN]
+        change *= inside[:: 2 * _BIN, _BIN:height:_BIN, _BIN:width:_BIN]
     return float(change[np.isfinite(change)].sum())
 
 

@@ -21,7 +21,7 @@ _FINEST, _COARSEST = 1.0, {2: 11.4, 3: 5.7}
 # preferred, if it keeps this share of the score.
 _PREFERRED = {2: 1.9, 3: 1.3}
 _KEPT_SHARE = 0.4
-_PAST_THE_PEAK = 0.75  # of the best score
+_PAST_THE_PEAK = 0.95  # of the best score
 _SHORT = 1.25  # steps of √2 below the peak, so that wide neighbours stay apart
 _BINARY_SCALE = 2.0  # finer filters follow the steps of the pixel grid
 _CLEAR = 7.0  # sigmas of the noise; beyond a fainter peak, wide fibers may yet come out of it
@@ -31,6 +31,10 @@ _CLEAR = 7.0  # sigmas of the noise; beyond a fainter peak, wide fibers may yet 
 _FALSE_SHARE = 0.08
 _THRESHOLDS = np.arange(1.8, 6.01, 0.2)
 _RIPPLE = 0.02  # of the typical crest
+# The width of the strip in which a strong fiber hides a faint one, in filter sigmas. Twice this
+# would make up for all of a faint family, but would favour wide fibers, which curve less too.
+_SHADOW = 6.0
+_AMPLE_VOXELS, _AMPLE_CRESTS = 100_000, 30_000
 _STRONG = 0.8  # the quantile of the crests, by length, that a few artefacts cannot move
 
 
@@ -39,7 +43,8 @@ class Crests:
     """At one `scale` and `polarity`. Curvatures are as the finder of that scale sees them.
 
     `crowding` is what the quietest places have beyond white noise, over `strong`: near 0 where
-    fibers lie apart, and about 0.4 in a dense texture.
+    fibers lie apart, and about 0.4 in a dense texture. `shadow` is the share of the selection in
+    which a strong crest hides a faint one; in a volume, few fibers meet.
     """
 
     scale: float
@@ -49,6 +54,7 @@ class Crests:
     noise: float
     threshold: float
     crowding: float
+    shadow: float
 
 
 class Rung(NamedTuple):
@@ -131,21 +137,19 @@ class ScaleSearch:
             lambda p: finder.votes(p, lowest, 1.01 * lowest), patches.pixels, "Scale"
         )
 
-        selected = [
-            vote > 0 if inside is None else (vote > 0) & inside
-            for (_, vote), inside in zip(votes, patches.inside, strict=True)
-        ]
-        curvatures, lengths = np.hstack([v[:, s] for v, s in zip(votes, selected, strict=True)])
+        curvatures, lengths = _crest_sample(votes, patches.inside)
         # With no noise, the faintest ripple is a crest, and such would outnumber the fibers.
         magnitudes = np.abs(curvatures)
         ripple = _RIPPLE * _quantile(magnitudes, lengths * magnitudes, 0.5)
-        everywhere = np.concatenate(
-            [
-                curvature[:, ::2, ::2].ravel() if inside is None else curvature[inside][::4]
-                for (curvature, _), inside in zip(votes, patches.inside, strict=True)
-            ]
-        )
+        selected = [
+            own[0].ravel() if inside is None else own[0][inside]
+            for own, inside in zip(votes, patches.inside, strict=True)
+        ]
+        voxels = sum(map(len, selected))
+        everywhere = np.concatenate([own[:: 1 + voxels // _AMPLE_VOXELS | 1] for own in selected])
         quiet = self._quiet_level(votes, finder)
+        area = max(voxels, 1) * math.prod(self.spacing)
+        shadow_per_length = _SHADOW * finder.sigma / area if finder.ndim == 2 else 0.0
         # The finder takes derivatives per sigma.
         factor = scale ** _POWER[finder.ndim] / finder.sigma**2
 
@@ -158,8 +162,9 @@ class ScaleSearch:
             strong = _quantile(strengths, weights, _STRONG)
             score = float(weights @ np.minimum(strengths, strong)) * factor
             crowding = math.sqrt(max(quiet**2 - white**2, 0)) / (strong or math.inf)
+            shadow = float(weights @ (strengths > 0.7 * strong)) * shadow_per_length
             noise = max(white, background)
-            return Crests(scale, polarity, score, strong, noise, threshold, crowding)
+            return Crests(scale, polarity, score, strong, noise, threshold, crowding, shadow)
 
         bright, dark = of_polarity(1), of_polarity(-1)
         # The gaps between fibers are crests too, and may be as long, but they curve less.
@@ -175,6 +180,22 @@ class ScaleSearch:
         powers = selected_means([np.square(v[0]) for v in votes], self.patches.inside, block)
         # In pure noise, this quantile of the blocks lies at three quarters of the sigma.
         return math.sqrt(np.quantile(powers, 0.15)) / 0.75
+
+
+def _crest_sample(
+    votes: list[NDArray[np.float32]], selections: list[NDArray[np.bool_] | None]
+) -> NDArray[np.float32]:
+    """The curvatures and lengths of some selected crest voxels, the weakest first."""
+    places = [
+        np.flatnonzero(own[1] > 0 if inside is None else (own[1] > 0) & inside)
+        for own, inside in zip(votes, selections, strict=True)
+    ]
+    step = 1 + sum(map(len, places)) // _AMPLE_CRESTS
+    sample = np.hstack(
+        [v.reshape(2, -1)[:, at[::step]] for v, at in zip(votes, places, strict=True)]
+    )
+    sample[1] *= step
+    return sample[:, np.argsort(np.abs(sample[0]))]
 
 
 def _background(
@@ -200,11 +221,11 @@ def _threshold(curvatures: NDArray[np.floating], noise: float) -> float:
 
 
 def _quantile(values: NDArray[np.floating], weights: NDArray[np.floating], share: float) -> float:
+    """Of `values` in ascending order."""
     if not weights.any():
         return 0.0
-    order = np.argsort(values)
-    summed = np.cumsum(weights[order], dtype=np.float64)
-    return float(values[order[np.searchsorted(summed, share * summed[-1])]])
+    summed = np.cumsum(weights, dtype=np.float64)
+    return float(values[np.searchsorted(summed, share * summed[-1])])
 
 
 def _between(ladder: list[Crests], step: float) -> Crests:
@@ -217,5 +238,5 @@ def _between(ladder: list[Crests], step: float) -> Crests:
     return Crests(
         mix("scale"),
         lower.polarity,
-        *map(mix, ("score", "strong", "noise", "threshold", "crowding")),
+        *map(mix, ("score", "strong", "noise", "threshold", "crowding", "shadow")),
     )

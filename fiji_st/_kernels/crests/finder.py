@@ -1,5 +1,6 @@
 """Cut a box into tiles and feed them to the kernel. No result depends on where the cuts fall."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,7 @@ _TUBE_SIGMAS, _TUBE_VOXELS = 0.8, 0.65
 _LONE, _JOINED = 0.05, 0.16
 # Votes fade between these shares of missing pixels under the filter: 1.6 and 1 sigma from a gap.
 _FEW_MISSING, _MANY_MISSING = 0.04, 0.14
-_TILES = {2: (1, 128, 1024), 3: (128, 96, 256)}
+_TILES = {2: (1, 256, 512), 3: (128, 96, 256)}
 _NOTHING = np.zeros((0, 0, 0), np.float32)
 
 
@@ -86,14 +87,25 @@ class CrestFinder:
         )
         return math.sqrt(variance) / self.contrast
 
-    def limits(self, polarity: float, faint: float, clear: float, far: float = 0.0) -> Limits:
+    def limits(
+        self,
+        polarity: float,
+        faint: float,
+        clear: float,
+        far: float = 0.0,
+        strong: float = 1.0,
+        hidden: float = 0.0,
+    ) -> Limits:
         """`far` is a share of the windowed vote on a lone fiber."""
         radius = max(_TUBE_SIGMAS, _TUBE_VOXELS * max(self.spacing) / self.sigma)
         section = 4 / 3 * radius if self.ndim == 2 else math.pi / 2 * radius**2
         on_crest = section / (math.sqrt(2 * math.pi) * (self.window or 1)) ** (self.ndim - 1)
         length = math.prod(self.spacing) / (section * self.sigma ** (self.ndim - 1))
         supports = (share * on_crest for share in (_LONE, _JOINED, far))
-        return Limits(*map(np.float32, (polarity, radius, faint, clear, *supports, length)))  # type: ignore[arg-type]
+        values: Any = np.array(
+            [polarity, radius, faint, clear, *supports, length, strong, hidden], "f4"
+        )
+        return Limits(*values)
 
     def measure(
         self, pixels: NDArray[Any], held: Box, box: Box, limits: Limits, out: NDArray[np.float32]
@@ -130,15 +142,9 @@ class CrestFinder:
         return out
 
     def _spans(self, tile: Box) -> tuple[Span, ...]:
-        spans = []
-        for axis, part in zip(self.axes, tile, strict=True):
-            count, rim = part.stop - part.start, axis.window_radius
-            may_vote, boost = np.zeros(count + 2 * rim + LANES, "f4"), np.zeros(count + LANES, "f4")
-            may_vote[:-LANES] = axis.may_vote(part.start - rim, part.stop + rim)
-            boost[:count] = 1 / np.maximum(axis.coverage(part.start, part.stop), 1e-3)
-            own = axis.taps_at(part.start - rim, part.stop + rim) if axis.near_ends else _NOTHING
-            spans.append(Span(axis.taps, own, axis.window, may_vote, boost, count))
-        return tuple(spans)
+        return tuple(
+            _span(a, part.start, part.stop) for a, part in zip(self.axes, tile, strict=True)
+        )
 
     def _buffers(self, pixels: NDArray[Any], spans: tuple[Span, ...], scratch: Scratch) -> Buffers:
         z, y, x = spans
@@ -202,6 +208,16 @@ class CrestFinder:
             smooth_flat(source, stride // source.itemsize, axis.gap_blur, target)
             source, target = target, source
         return source
+
+
+@functools.lru_cache(maxsize=256)
+def _span(axis: CrestAxis, start: int, stop: int) -> Span:
+    count, rim = stop - start, axis.window_radius
+    may_vote, boost = np.zeros(count + 2 * rim + LANES, "f4"), np.zeros(count + LANES, "f4")
+    may_vote[:-LANES] = axis.may_vote(start - rim, stop + rim)
+    boost[:count] = 1 / np.maximum(axis.coverage(start, stop), 1e-3)
+    own = axis.taps_at(start - rim, stop + rim) if axis.near_ends else _NOTHING
+    return Span(axis.taps, own, axis.window, may_vote, boost, count)
 
 
 def _trimmed(values: NDArray[Any], rim: list[int]) -> NDArray[np.float32]:

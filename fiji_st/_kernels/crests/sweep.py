@@ -50,7 +50,8 @@ class Limits(NamedTuple):
     """`polarity` is 1 for bright fibers and -1 for dark ones.
 
     Votes grow from nothing to whole between the curvatures `faint` and `clear`, and between the
-    windowed votes `lone` and `joined`. Under the windowed vote `far`, there is no direction.
+    windowed votes `lone` and `joined`. Under the windowed vote `far`, there is no direction. Crests
+    well under the curvature `strong` get the share `hidden` more, for their part that is not seen.
     """
 
     polarity: float
@@ -61,6 +62,8 @@ class Limits(NamedTuple):
     joined: float
     far: float
     length_per_vote: float
+    strong: float
+    hidden: float
 
 
 class Buffers(NamedTuple):
@@ -182,6 +185,7 @@ def _vote_row(
                 vote, across = vote_2d(gy, gx, yy, xx, yx, limits.radius)
             vote *= ramp(trace, limits.faint, limits.clear) * factor
             vote *= load(at(x.may_vote, 0), column)
+            vote *= 1.0 + ramp(trace, 0.85 * limits.strong, 0.5 * limits.strong) * limits.hidden
             shift, scale = _SHIFT * across - trace * (1 / ndim), vote / absolute(across)
             if ndim == 3:
                 _store_votes(votes, step, (zz + shift, yy + shift, xx + shift, zy, zx, yx), scale)
