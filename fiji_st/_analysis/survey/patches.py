@@ -161,7 +161,10 @@ def selected_means(
     inside: Sequence[NDArray[np.bool_] | None],
     block: tuple[int, ...],
 ) -> NDArray[np.floating]:
-    """The means of the blocks in the selection, or of all if it holds too few."""
+    """The means of the blocks in the selection, if they make up most of it.
+
+    A selection that hugs its fibers has no background of its own, so then all blocks count.
+    """
     means = [_block_means(each, block).ravel() for each in values]
     shares = [
         np.ones(own.shape) if mask is None else _block_means(mask, block).ravel()
@@ -169,9 +172,9 @@ def selected_means(
     ]
     every, share = np.concatenate(means), np.concatenate(shares)
     known = np.isfinite(every)
-    for chosen in (known & (share == 1), known & (share > 0.5)):
-        if np.count_nonzero(chosen) >= _FEWEST_BLOCKS:
-            return every[chosen]
+    chosen = known & (share == 1)
+    if np.count_nonzero(chosen) >= max(_FEWEST_BLOCKS, share.sum() / 2):
+        return every[chosen]
     return every[known] if known.any() else np.zeros(1)
 
 
