@@ -20,7 +20,7 @@ Pairs = Iterable[tuple[str, object]]
 
 
 def optics_from(pairs: Pairs) -> tuple[Optics, ...]:
-    """One for each emission wavelength that is stated. None unless the aperture is beyond doubt."""
+    """One for each emission wavelength that is stated. None unless the aperture is certain."""
     stated = [(re.sub(r"[\s_]|#?\d+\s*$", "", key.lower()), str(value)) for key, value in pairs]
 
     def texts(endings: tuple[str, ...]) -> list[str]:

@@ -53,7 +53,7 @@ def split_numbers(name: str, text: str, is_allowed: Callable[[str], bool]) -> li
 
 
 def join_numbers(name: str, items: list[str]) -> str:
-    """A list of floats as text that is read back with no doubt."""
+    """A list of floats as text that can be read back in only one way."""
     if _may_have_decimals(items) and _is_in_pairs(name, items):
         items = [f"{items[0]}.0", *items[1:]]
     return ",".join(items)

@@ -125,17 +125,18 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
             raise InputError(f"There is no option {name!r}. {advice}")
 
 
-def takes_options(settings: type[Settings]) -> Callable[[F], F]:
+def takes_options(settings: type[Settings], *, reads_image: bool = True) -> Callable[[F], F]:
     """Spell out a function's ``**options`` in its signature and its docstring.
 
-    A function with an `image` also gets what `prepare` takes for reading one. The annotations
-    that are added are source code, in terms of `os`, `Literal` and `Sequence`.
+    A function with an `image` also gets what `prepare` takes for reading one, if it
+    `reads_image`. The annotations that are added are source code, in terms of `os`, `Literal` and
+    `Sequence`; tools/make_stubs.py copies them.
     """
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
         options = dict(settings.options())
-        if "image" in signature.parameters:
+        if reads_image and "image" in signature.parameters:
             for name, reading in _reading_options().items():
                 is_hidden = reading.hidden or name in settings.ignored()
                 options.setdefault(name, dataclasses.replace(reading, hidden=is_hidden))

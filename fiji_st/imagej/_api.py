@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from fiji_st._analysis.keeping import outcome_of
@@ -12,7 +13,10 @@ from fiji_st._io.arrays import as_image
 from fiji_st._java import classes as java
 from fiji_st._java.filters import run_filter as run_filter
 from fiji_st._java.images import describe, from_java, is_java, stack_of, to_imageplus
-from fiji_st._options.commands.analyze import AnalyzeSettings
+from fiji_st._options.commands.analyze import AnalyzeSettings, MapName
+from fiji_st._options.option import option
+from fiji_st._options.overlay import OverlaySettings
+from fiji_st._options.settings import takes_options
 from fiji_st._output.outcome import Stack
 from fiji_st.imagej._display import add_overlay, display_of
 from fiji_st.imagej._live_host import LiveHost
@@ -73,6 +77,14 @@ def run_macro(code: str, argument: str = "") -> str | None:
     return execute(code, argument)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _ShowSettings(OverlaySettings):
+    """Those of Analyze's options that act on a finished result. The rest are still accepted."""
+
+    maps: tuple[MapName, ...] = option((), "Maps", "The calibrated maps to open.")
+
+
+@takes_options(_ShowSettings, reads_image=False)
 def show(
     image: Any,
     result: Result | None = None,
@@ -94,8 +106,6 @@ def show(
         The window's title, if it is not the image's name.
     spacing
         The voxel size in µm as (z, y, x), in place of the image's own.
-    **options
-        Those of Analyze Fibers for the overlay and the maps.
 
     Returns
     -------

@@ -45,6 +45,20 @@ def imagej(path, data=STACK, axes="ZYX", per_um=1.0, metadata=(), **options):
     return path
 
 
+def _escaped_unit(path, unit):
+    """As ImageJ writes it. Versions of tifffile differ in what they escape themselves."""
+    written = imagej(path, metadata={"unit": "?" * len(unit)}).read_bytes()
+    path.write_bytes(written.replace(b"unit=" + b"?" * len(unit), b"unit=" + unit))
+    return path
+
+
+def _packed(path, **options):
+    try:
+        return plain(path, **options)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs reads packed bits, but cannot write them")
+
+
 def physical(axes="ZYX", sizes=SPACING, units=("µm",) * 3):
     metadata = {"axes": axes}
     for axis, size, unit in zip("ZYX", sizes, units, strict=True):
@@ -222,14 +236,14 @@ FORMS = {
         f"unit_{name}.tif": (partial(imagej, per_um=per_um, metadata={"unit": unit}), {})
         for name, unit, per_um in [
             ("um", "um", 1),
-            ("micro_sign", "\\u00B5m", 1),
-            ("greek_mu", "\\u03BCm", 1),
             ("microns", "Microns", 1),
             ("nm", "nm", 1e3),
             ("mm", "mm", 1e-3),
             ("cm", "cm", 1e-4),
         ]
     },
+    "unit_micro_sign.tif": (partial(_escaped_unit, unit=rb"\u00B5m"), {}),
+    "unit_greek_mu.tif": (partial(_escaped_unit, unit=rb"\u03BCm"), {}),
     "mixed_units.tif": (
         partial(
             imagej,
@@ -282,8 +296,8 @@ FORMS = {
         partial(plain, data=np.insert(255 - RGB, 3, 0, axis=-1), photometric="separated"),
         _GIVEN,
     ),
-    "4_bits.tif": (partial(plain, data=STACK >> 4, bitspersample=4), _GIVEN),
-    "12_bits.tif": (partial(plain, data=_WIDE << 4, bitspersample=12), _GIVEN),
+    "4_bits.tif": (partial(_packed, data=STACK >> 4, bitspersample=4), _GIVEN),
+    "12_bits.tif": (partial(_packed, data=_WIDE << 4, bitspersample=12), _GIVEN),
     **{
         f"{kind}.tif": (partial(plain, data=(STACK - 128.0).astype(kind), byteorder=order), _GIVEN)
         for kind, order in zip(

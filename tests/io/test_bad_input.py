@@ -19,7 +19,9 @@ def stack(tmp_path):
     return forms.imagej(tmp_path / "stack.tif")
 
 
-@pytest.mark.parametrize("options", [{}, {"detrend": True}, {"dark_fibers": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"detrend": True, "method": "tensor"}, {"dark_fibers": True}]
+)
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_a_bad_value_spoils_only_its_neighbourhood(analyze, tmp_path, bad, options):
     data = STACK.astype(np.float32)
@@ -28,7 +30,9 @@ def test_a_bad_value_spoils_only_its_neighbourhood(analyze, tmp_path, bad, optio
     ran = analyze(path, **options | {"maps": "azimuth"})
     azimuth = fiji_st.read_image(ran.output / "a_azimuth.tif").data
     assert ran.angles == [TRUTH]
-    assert np.isnan(azimuth[12, 5, 5]) and np.isfinite(azimuth[:, 20:, 20:]).mean() > 0.99
+    sound = fiji_st.analyze(STACK, spacing=SPACING, **options).azimuth
+    measured, expected = (np.isfinite(each[:, 20:, 20:]) for each in (azimuth, sound))
+    assert np.isnan(azimuth[12, 5, 5]) and measured[expected].mean() > 0.99
 
 
 @pytest.mark.parametrize("options", [{}, {"detrend": True, "normalize": True, "overlay": "both"}])

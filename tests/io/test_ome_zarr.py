@@ -1,5 +1,6 @@
 """OME-Zarr as the ome-zarr package writes it."""
 
+import inspect
 import pickle
 import shutil
 import sys
@@ -26,6 +27,9 @@ def store(path, data=STACK, axes="zyx", scale=SPACING, unit="micrometer", versio
     described = [{"name": name, "type": _TYPES.get(name, "space")} for name in axes]
     for axis in described:
         axis |= {"unit": unit} if unit and axis["type"] == "space" else {}
+    units = {}
+    if "axes_units" in inspect.signature(writer.write_multiscale).parameters:  # newer ones need it
+        units["axes_units"] = {axis["name"]: axis["unit"] for axis in described if "unit" in axis}
     coarse = [*scale[:-2], 2 * scale[-2], 2 * scale[-1]]
     writer.write_multiscale(
         [data, data[..., ::2, ::2]],
@@ -33,6 +37,7 @@ def store(path, data=STACK, axes="zyx", scale=SPACING, unit="micrometer", versio
         fmt=formats.format_from_version(version),
         axes=described,
         coordinate_transformations=[[{"type": "scale", "scale": [*s]}] for s in (scale, coarse)],
+        **units,
     )
     return path
 
