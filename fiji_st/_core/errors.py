@@ -7,11 +7,32 @@ from contextvars import ContextVar
 
 
 class InputError(ValueError):
-    """An image, file or setting cannot be used. The message names the cause and the mend."""
+    """An image, file or setting cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> from fiji_st import InputError, analyze
+    >>> try:
+    ...     analyze([[0, 1], [1, 0]], sigma_widow=2)
+    ... except InputError as error:
+    ...     print(error)
+    There is no option 'sigma_widow'. Did you mean sigma_window?
+    """
 
 
 class FiberWarning(UserWarning):
-    """A result was computed, but something about the data may make it misleading."""
+    """A result was computed, but something about the data may make it misleading.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> from fiji_st import FiberWarning, analyze
+    >>> with warnings.catch_warnings(record=True, action="always", category=FiberWarning) as said:
+    ...     result = analyze(np.zeros((16, 32, 32)))  # with no z spacing
+    >>> str(said[0].message) in result.warnings
+    True
+    """
 
 
 class Cancelled(Exception):

@@ -26,6 +26,15 @@ class Comparison:
         angle map's grid, or on the dMRI image's in nibabel's (i, j, k) order.
     affine
         From the dMRI image's (i, j, k) to its world in mm; None for an angle map.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.compare import compare_angles
+    >>> y, x = np.mgrid[:64, :64]
+    >>> found = compare_angles(np.cos((x + y) / 2), np.full((64, 64), 40))
+    >>> round(float(np.nanmedian(found.maps["difference"])))
+    5
     """
 
     tables: dict[str, list[Row]] = field(repr=False)

@@ -46,6 +46,15 @@ class EnFace:
         The distance between slabs and the pixel size, as acquired, and "µm" or "pixel".
     warnings
         What may make this result misleading.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.corrections import en_face
+    >>> z, y, x = np.mgrid[:20, :32, :32]
+    >>> flat = en_face(np.cos(y / 2) + np.cos(z / 2), spacing=0.5, slab_thickness=5)
+    >>> flat.slabs[1], flat.intensity.shape
+    (slice(10, 20, None), (2, 32, 32))
     """
 
     intensity: NDArray[np.float32] | None
@@ -95,7 +104,7 @@ def en_face(
     >>> z, y, x = np.mgrid[:20, :32, :32]
     >>> fibers = np.cos((x + y) / 2) + np.cos(z / 2)  # they rise to the right
     >>> azimuth = en_face(fibers, slab_thickness=10).azimuth
-    >>> azimuth.shape, round(float(np.median(azimuth)))
+    >>> azimuth.shape, round(float(np.nanmedian(azimuth)))
     ((2, 32, 32), 45)
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)

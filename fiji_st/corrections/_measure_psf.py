@@ -41,6 +41,17 @@ class PSF:
         A row for every spot that was found, with the columns of ``beads.csv``.
     warnings
         What may make this result misleading.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.ndimage import gaussian_filter
+    >>> from fiji_st.corrections import measure_psf
+    >>> points = np.zeros((100, 32, 32))
+    >>> points[10::20, 16, 16] = 1
+    >>> psf = measure_psf(gaussian_filter(points, (2.5, 1.5, 1.5)), spacing=(0.4, 0.2, 0.2))
+    >>> len(psf.beads), psf.unit
+    (5, 'µm')
     """
 
     psf_xy: float

@@ -39,6 +39,15 @@ class Panels:
         The (panels, bins) lengths of traced fibers, or None without tracings.
     thresholds
         The options that give the same mask on other images of the staining batch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fiji_st.histology import panels
+    >>> y, x = np.mgrid[:128, :256]
+    >>> result = panels(1.0 * (np.cos((x + y) / 3) > 0.5), panel_size=128)
+    >>> len(result), round(result.summary[0]["azimuth_deg"])
+    (2, 45)
     """
 
     def __init__(self, scene: Scene, settings: PanelSettings, traces: Tracings = ()) -> None:

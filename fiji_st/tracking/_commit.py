@@ -42,6 +42,14 @@ class TrackFit:
         The image that the kept streamlines make, with the background.
     residual
         The image minus `predicted`; NaN where the image is masked or not finite.
+
+    Examples
+    --------
+    >>> from fiji_st.tracking import Tracks, filter_tracks
+    >>> tracks = Tracks([[(4, 0), (4, 15)], [(0, 9), (15, 9)]], shape=(16, 16))
+    >>> fit = filter_tracks(tracks.density(weights=[5, 0]), tracks)
+    >>> len(fit.kept), fit.predicted.shape
+    (1, (16, 16))
     """
 
     weights: NDArray[np.float64]

@@ -15,7 +15,7 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._io.world_frame import world_affine
 from fiji_st._options.corrections import CorrectionSettings
-from fiji_st._options.settings import refuse_unknown
+from fiji_st._options.settings import refuse_unknown, takes_options
 from fiji_st.tracking._geometry import offsets_of, transform
 from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
@@ -25,6 +25,7 @@ _FIRST_FEW = 20  # streamlines
 _COPIES = 3  # of the points: nibabel's, its joined copy, and ours
 
 
+@takes_options(CorrectionSettings)
 def read_tracks(
     path: str | os.PathLike[str],
     image: Any = None,

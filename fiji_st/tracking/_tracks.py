@@ -147,9 +147,26 @@ class Tracks:
         return self.lengths / np.where(distances > 0, distances, np.nan)
 
     def density(self, weights: ArrayLike | None = None, *, count: bool = False) -> NDArray[Any]:
-        """The length of streamline in each voxel, or with `count` the number that cross it.
+        """The length of streamline in each voxel.
 
-        Each streamline counts as much as its entry in `weights`.
+        Parameters
+        ----------
+        weights
+            How much each streamline counts.
+        count
+            Give the number of streamlines that cross each voxel instead.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the image's shape. Lengths are in `unit`.
+
+        Examples
+        --------
+        >>> from fiji_st.tracking import Tracks
+        >>> tracks = Tracks([[(0, 0), (0, 2)], [(1, 0), (1, 1)]], shape=(2, 3))
+        >>> tracks.density().tolist()
+        [[0.5, 1.0, 0.5], [0.5, 0.5, 0.0]]
         """
         factors = np.ones(len(self)) if weights is None else np.asarray(weights, np.float64)
         if factors.shape != (len(self),):
@@ -161,7 +178,25 @@ class Tracks:
         return summed.astype(np.float32).reshape(self.shape)
 
     def passes_through(self, mask: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each streamline enters a non-zero voxel. A (y, x) mask serves every slice."""
+        """Whether each streamline enters a region.
+
+        Parameters
+        ----------
+        mask
+            Its non-zero voxels are the region. A (y, x) mask serves every slice.
+
+        Returns
+        -------
+        numpy.ndarray
+            A boolean for each streamline.
+
+        Examples
+        --------
+        >>> from fiji_st.tracking import Tracks
+        >>> tracks = Tracks([[(0, 0), (0, 2)], [(1, 0), (1, 1)]], shape=(2, 3))
+        >>> tracks.passes_through([[0, 0, 1], [0, 0, 1]]).tolist()
+        [True, False]
+        """
         from fiji_st._analysis.inputs import as_mask
 
         inside = as_mask(mask, self.shape, "mask").ravel()
@@ -172,7 +207,22 @@ class Tracks:
         return hits
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .tck or .trk file in the frame of our NIfTI maps, replacing any that is there."""
+        """Write the streamlines in the frame of our NIfTI maps.
+
+        Parameters
+        ----------
+        path
+            A .tck or .trk file. Any that is there is replaced.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from fiji_st.tracking import Tracks, read_tracks
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Tracks([[(0, 0), (0, 2)]], shape=(2, 3)).save(f"{folder}/one.trk")
+        ...     len(read_tracks(f"{folder}/one.trk"))
+        1
+        """
         from fiji_st._output.folder import OutputFolder
         from fiji_st.tracking._write import WRITERS
 
