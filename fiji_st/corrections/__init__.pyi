@@ -223,7 +223,7 @@ def en_face(
     >>> z, y, x = np.mgrid[:20, :32, :32]
     >>> fibers = np.cos((x + y) / 2) + np.cos(z / 2)  # they rise to the right
     >>> azimuth = en_face(fibers, slab_thickness=10).azimuth
-    >>> azimuth.shape, round(float(np.median(azimuth)))
+    >>> azimuth.shape, round(float(np.nanmedian(azimuth)))
     ((2, 32, 32), 45)
     """
 
