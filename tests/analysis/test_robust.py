@@ -4,6 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import ndimage
 
 import fiji_st as fs
@@ -13,11 +15,11 @@ from tests.tissue import tissue
 from tests.traced import mean_errors
 
 
-def misses(seeds=(0, 1), change=lambda image: image, **settings):
+def misses(seeds=(0, 1), change=lambda image: image, **options):
     """The mean error of the order parameter, and that of the axis in degrees."""
     found = []
     for seed in seeds:
-        made = tissue(seed, **settings)
+        made = tissue(seed, **options)
         summary = fs.analyze(change(made.image), made.spacing).summary()
         found.append((summary["order_parameter"] - made.order, error_of(summary, made.axis)))
     return np.abs(np.mean(found, axis=0))
@@ -44,9 +46,9 @@ def test_the_order_of_a_plane(name):
 
 
 @pytest.mark.parametrize("elevation", [0, 90])
-@pytest.mark.parametrize("settings", [{}, {"beads": 1}, {"count": 200}, {"photons": 6}], ids=str)
-def test_the_order_of_a_confocal_stack(elevation, settings):
-    order, axis = misses(seeds=[0], elevation=elevation, **settings)
+@pytest.mark.parametrize("options", [{}, {"beads": 1}, {"count": 200}, {"photons": 6}], ids=str)
+def test_the_order_of_a_confocal_stack(elevation, options):
+    order, axis = misses(seeds=[0], elevation=elevation, **options)
     assert order < 0.08 and axis < 5
 
 
@@ -205,3 +207,31 @@ def test_a_block_has_the_mean_axis_of_its_votes():
 def test_real_traced_images(shared_data, kind, limits):
     with warnings.catch_warnings(action="error"):
         assert (mean_errors(shared_data / "traced", kind) < limits).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=60)
+@given(
+    shape=st.lists(st.integers(3, 40), min_size=2, max_size=3),
+    coarseness=st.sampled_from([0.2, 1, 8]),
+    dtype=st.sampled_from(["?", "u1", "i2", "i8", "f2", "f4", "f8"]),
+    kind=st.sampled_from(["lines", "flat", "gaps", "all gaps", "one pixel", "masked"]),
+)
+def test_any_small_image_gives_unit_vectors_or_none(shape, coarseness, dtype, kind):
+    spacing = (coarseness, 1, 1)[: len(shape)]
+    image = 100 * thin_lines(random_axes(1, len(shape), 0)[0], shape) * (kind != "flat")
+    if kind == "one pixel":
+        image = 100.0 * (image == image.max())
+    if kind.endswith("gaps") and dtype[0] == "f":
+        image[(image > 60) | (kind == "all gaps")] = np.nan
+        image.flat[0] = np.inf
+    mask = np.zeros(shape, bool) if kind == "masked" else None
+    try:
+        result = fs.analyze(image.astype(dtype), spacing, mask=mask, block_size=9)
+    except fs.InputError as error:
+        assert "too large for this image" in str(error) or "no pixel" in str(error)
+        return
+    lengths = np.linalg.norm(result.vectors, axis=-1)
+    np.testing.assert_allclose(lengths[np.isfinite(lengths)], 1, atol=1e-4)
+    assert (result.weights >= 0).all() and not result.weights[np.isnan(lengths)].any()
+    assert result.summary()["voxels"] == np.isfinite(lengths).sum()

@@ -47,6 +47,8 @@ def blur_from_image(patches: Patches, spacing: tuple[float, ...]) -> float | Non
     ring = np.asarray(power)[
         np.abs(np.sqrt(kz[:, None, None] ** 2 + ky[:, None] ** 2 + kx**2) - 0.65) < 0.2
     ]
+    if not ring.size:
+        return None
     if np.square(ring, dtype=np.float64).mean() > _SPIKIEST * float(ring.mean()) ** 2:
         return 0.0
     # Average about the z axis first, which leaves a small table.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import ndimage, special
 
 from fiji_st._analysis.survey.patches import Patches, selected_means
 from fiji_st._core.threads import map_threads
@@ -30,6 +30,8 @@ _CLEAR = 7.0  # sigmas of the noise; beyond a fainter peak, wide fibers may yet 
 # than this share of what passes (Benjamini and Hochberg 1995).
 _FALSE_SHARE = 0.08
 _THRESHOLDS = np.arange(1.8, 6.01, 0.2)
+_BEYOND_NOISE = 8.0  # where the samples show nothing but noise
+_LEAST_CORE = 0.2
 _RIPPLE = 0.02  # of the typical crest
 # The width of the strip in which a strong fiber hides a faint one, in filter sigmas. Twice this
 # would make up for all of a faint family, but would favour wide fibers, which curve less too.
@@ -137,7 +139,9 @@ class ScaleSearch:
             lambda p: finder.votes(p, lowest, 1.01 * lowest), patches.pixels, "Scale"
         )
 
-        curvatures, lengths = _crest_sample(votes, patches.inside)
+        cores, kept = self._cores(finder)
+        curvatures, lengths = _crest_sample(votes, cores)
+        lengths /= kept
         # With no noise, the faintest ripple is a crest, and such would outnumber the fibers.
         magnitudes = np.abs(curvatures)
         ripple = _RIPPLE * _quantile(magnitudes, lengths * magnitudes, 0.5)
@@ -146,7 +150,9 @@ class ScaleSearch:
             for own, inside in zip(votes, patches.inside, strict=True)
         ]
         voxels = sum(map(len, selected))
-        everywhere = np.concatenate([own[:: 1 + voxels // _AMPLE_VOXELS | 1] for own in selected])
+        step = 1 + voxels // _AMPLE_VOXELS | 1
+        everywhere = np.concatenate([own[::step] for own in selected])
+        speck = (math.sqrt(2 * math.pi) * finder.sigma) ** finder.ndim / math.prod(self.spacing)
         quiet = self._quiet_level(votes, finder)
         area = max(voxels, 1) * math.prod(self.spacing)
         shadow_per_length = _SHADOW * finder.sigma / area if finder.ndim == 2 else 0.0
@@ -157,7 +163,9 @@ class ScaleSearch:
             own = polarity * curvatures > 0
             strengths, weights = np.abs(curvatures[own]), lengths[own]
             background = _background(quiet, strengths, weights)
-            threshold = max(_threshold(polarity * everywhere, white), background, ripple)
+            threshold = max(
+                _threshold(polarity * everywhere, white, speck / step), background, ripple
+            )
             weights = weights * np.interp(strengths, ramp_about(threshold), (0, 1))
             strong = _quantile(strengths, weights, _STRONG)
             score = float(weights @ np.minimum(strengths, strong)) * factor
@@ -172,6 +180,20 @@ class ScaleSearch:
         cubes = lengths * np.clip(curvatures, -cap, cap).astype(np.float64) ** 3
         is_dark = -cubes[cubes < 0].sum() / self.lean > cubes[cubes > 0].sum()
         return Rung(bright, dark, dark if is_dark else bright)
+
+    def _cores(self, finder: CrestFinder) -> tuple[list[NDArray[np.bool_] | None], float]:
+        """The selection beyond the filters' reach from its outside, and the share that this is.
+
+        The foot of a bright wall looks like a dark crest. A selection that hugs its fibers has no
+        such core, and stays whole.
+        """
+        selections = [each for each in self.patches.inside if each is not None]
+        if not selections:
+            return self.patches.inside, 1.0
+        size = [2 * axis.radius + 1 for axis in finder.axes]
+        cores = [ndimage.minimum_filter(each, size) for each in selections]
+        kept = sum(map(np.count_nonzero, cores)) / max(sum(map(np.count_nonzero, selections)), 1)
+        return (cores, float(kept)) if kept > _LEAST_CORE else (self.patches.inside, 1.0)
 
     def _quiet_level(self, votes: list[NDArray[np.float32]], finder: CrestFinder) -> float:
         """The sigma of the curvature where the image is quietest."""
@@ -212,12 +234,13 @@ def _background(
     return quiet * float(np.interp(bright / quiet, (3.5, 6.0), (0, 1)))
 
 
-def _threshold(curvatures: NDArray[np.floating], noise: float) -> float:
+def _threshold(curvatures: NDArray[np.floating], noise: float, speck: float) -> float:
+    """One `speck` of noise makes that many of the `curvatures` pass at once."""
     passing = np.sort(curvatures[curvatures > _THRESHOLDS[0] * noise])
     found = len(passing) - np.searchsorted(passing, _THRESHOLDS * noise)
     expected = special.ndtr(-_THRESHOLDS) * curvatures.size
-    enough = np.flatnonzero(np.maximum(expected, 0.3) <= _FALSE_SHARE * found)
-    return float(_THRESHOLDS[enough[0] if enough.size else -1] * noise)
+    enough = np.flatnonzero(np.maximum(expected, max(speck / 4, 0.3)) <= _FALSE_SHARE * found)
+    return float(_THRESHOLDS[enough[0]] if enough.size else _BEYOND_NOISE) * noise
 
 
 def _quantile(values: NDArray[np.floating], weights: NDArray[np.floating], share: float) -> float:
