@@ -43,7 +43,7 @@ class BlockFits:
 
     def of_box(self, box: Box, sums: Iterable[Floats]) -> BoxFits:
         """In a task. `sums` are those of the blocks that `box` touches, in C order."""
-        fitted, cut = [], {}
+        fitted, cut = [], dict[int, Floats]()
         blocks = zip(*self._blocks_in(box), sums, strict=True)
         while batch := list(itertools.islice(blocks, 1 + _NUMBERS_AT_ONCE // self.no_sums.size)):
             cut |= {int(number): own for number, is_whole, own in batch if not is_whole}
@@ -82,7 +82,7 @@ class BlockFits:
         stops = np.minimum(starts + self.block, self.shape)
         is_whole = (starts >= [p.start for p in box]) & (stops <= [p.stop for p in box])
         numbers = np.ravel_multi_index(tuple(index), grid_shape(self.shape, self.block))
-        return np.ravel(numbers), is_whole.all(axis=1)
+        return np.ravel(numbers), np.asarray(is_whole.all(axis=1))
 
 
 def check_blocks(

@@ -90,7 +90,7 @@ def _signals(groups: Groups) -> Iterator[str]:
         if differences:
             yield (
                 f"The signal differs: {second} has {' and '.join(differences)} of {first}. Were "
-                "they stained and imaged alike? Much denser fibers also read as less ordered."
+                "they stained and imaged alike?"
             )
 
 
