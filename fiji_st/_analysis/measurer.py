@@ -94,7 +94,7 @@ class Measurer:
         settings, corrections = self.settings, self.corrections
         blanks = find_blanks(scene.data)
         complete = corrections.after(blanks) if blanks else corrections
-        check_stripes(scene, complete, settings.remove_stripes)
+        check_stripes(scene, complete)
         if settings.method == "robust":
             robust = Robust.fit(scene, settings, complete, take_patches(scene, complete, self.ndim))
             return dataclasses.replace(self, corrections=complete, method=robust)

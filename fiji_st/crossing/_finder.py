@@ -143,7 +143,7 @@ class Finder:
         azimuths = angles.azimuth([populations.directions for populations, _ in found])
         if (np.abs(angles.wrap(2 * azimuths)) < 2 * _ALONG_AN_AXIS).any():
             scene = Scene(self.data, self.corrections.spacing, "pixel", tuple(regions), self.mask)
-            check_stripes(scene, self.corrections, settings.remove_stripes)
+            check_stripes(scene, self.corrections)
         blocks: Any = fits and fits.join(parts)
         return found, blocks and Populations(**blocks)
 

@@ -11,7 +11,7 @@ from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening
 from fiji_st._prep.blanks import Blanks
 from fiji_st._prep.pipeline import Corrections
-from fiji_st._prep.stripes import find_stripes
+from fiji_st._prep.stripes import Destripe, find_stripes
 
 _STRIPES_SIDE = 512
 _STRIPES_SLICES = 3
@@ -21,8 +21,8 @@ _LEAST_PADDING = 0.001  # of the image
 _UNEVEN_BLUR = 1.5
 
 
-def check_stripes(scene: Scene, corrections: Corrections, removed: str) -> None:
-    """Look at the middle of the selection. `removed` is the option remove_stripes."""
+def check_stripes(scene: Scene, corrections: Corrections) -> None:
+    """Look at the middle of the selection."""
     *depth, rows, columns = selection_box(scene)
     window = []
     for part in (rows, columns):
@@ -39,9 +39,10 @@ def check_stripes(scene: Scene, corrections: Corrections, removed: str) -> None:
     planes[~known] = np.nan
     planes -= planes[known].mean() if known.any() else 0
     planes /= np.abs(planes[known]).max(initial=0) or 1
-    found = [name for name in find_stripes(planes.astype("f4")) if removed not in (name, "both")]
+    removed = {step.along for step in corrections.steps if isinstance(step, Destripe)}
+    found = [name for name in find_stripes(planes.astype("f4")) if name not in removed]
     if found:
-        choice = found[0] if len(found) == 1 and removed == "none" else "both"
+        choice = found[0] if len(found) == 1 and not removed else "both"
         warn(
             f"Straight lines run exactly along the {' and '.join(found)}, as light-sheet stripes, "
             "scan noise and tile seams do, and they pull the angles their way. Unless they are "
