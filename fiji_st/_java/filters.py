@@ -182,7 +182,7 @@ def _look_up(command: str) -> tuple[str, str, str]:
     exact = command if table.containsKey(command) else names.get(command.rstrip(". ").lower())
     if exact is None:
         close = difflib.get_close_matches(command.rstrip(". ").lower(), names, n=1)
-        mend = f"Did you mean {names[close[0]]!r}?" if close else "Use its name in the menu."
-        raise InputError(f"This ImageJ has no command {command!r}. {mend}")
+        remedy = f"Did you mean {names[close[0]]!r}?" if close else "Use its name in the menu."
+        raise InputError(f"This ImageJ has no command {command!r}. {remedy}")
     plugin, _, argument = str(table.get(exact)).partition('("')
     return exact, plugin, argument.removesuffix('")')

@@ -53,12 +53,12 @@ class Checkpoint:
             return lines
         if _is_finished(path, stored):
             return []
-        mend = "Delete it, or choose another output folder."
+        remedy = "Delete it, or choose another output folder."
         settings = stored.get("settings")
         if stored.get("format") != _FORMAT or not isinstance(settings, dict):
-            raise InputError(f"{path} is not a checkpoint of fiji-st. {mend}")
+            raise InputError(f"{path} is not a checkpoint of fiji-st. {remedy}")
         if stored.get("format_version") != _VERSION:
-            raise InputError(f"{path} is from a version of fiji-st with another format. {mend}")
+            raise InputError(f"{path} is from a version of fiji-st with another format. {remedy}")
         other = [
             f"{n} was {settings.get(n)}"
             for n, v in heading["settings"].items()

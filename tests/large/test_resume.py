@@ -134,7 +134,7 @@ def _age(out):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (lambda folder: ["--sigma-window", 3], "its sigma_window was not set, not 3"),
+        (lambda folder: ["--fiber-width", 3], "its fiber_width was not set, not 3"),
         (lambda folder: ["--format", "zarr"], "its format was tiff, not zarr"),
         (lambda folder: _rewrite(folder / "a.tif"), "a.tif has changed"),
         (lambda folder: _rewrite(folder / "mask.tif"), "its mask has changed"),
