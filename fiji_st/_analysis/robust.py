@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.survey.blur import blur_from_image, blur_from_optics
+from fiji_st._analysis.survey.crests import CrestSurvey, ramp_about
 from fiji_st._analysis.survey.patches import Patches
-from fiji_st._analysis.survey.scale import ScaleSearch, ramp_about
+from fiji_st._analysis.survey.scale import best_crests
 from fiji_st._arrays.boxes import Box
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
 from fiji_st._kernels.crests.finder import CrestFinder
 from fiji_st._kernels.crests.sweep import Limits
@@ -29,6 +30,10 @@ _LEAN = 1.3  # towards dark fibers on a bright field, and otherwise towards brig
 # The windowed vote under which a voxel has no orientation, as a share of a lone fiber's. Between
 # crowded fibers lies tissue, and between lone ones background.
 _FAR = (0.03, 0.002)
+# In sigmas of the noise. Blank images whose noise is sparse, clipped or uneven had crests of up to
+# 3.9, and simulated fibers were measured right from 4.5.
+_FAINT = 4.0
+_MOST_UNEVEN = 1.3  # more than this is the photon noise of bright fibers themselves
 _APART = (0.2, 0.4)  # the crowding over which fibers stop being separate
 _BINARY_WINDOW = 2.0  # it must span the steps of a line that runs near an axis
 _WIDTH_PER_SIGMA = 2.355  # at half maximum
@@ -49,9 +54,14 @@ class Robust:
         spacing = corrections.spacing[-2:] if settings.per_slice else corrections.spacing
         blur, source = _blur(scene, settings, corrections, patches, spacing)
         blurs = (0.0, blur) if source == "psf" else (blur, 0.0)
-        search = ScaleSearch(patches, spacing, *blurs, lean=_lean(scene, patches))
-        crests = search.best(_given_scale(scene, settings, spacing))
-        sigmas, ndim = search.sigmas(crests.scale), len(spacing)
+        survey = CrestSurvey(patches, spacing, *blurs, lean=_lean(scene, patches))
+        crests = best_crests(survey, _given_scale(scene, settings, spacing))
+        if crests.strong < _FAINT * crests.white * min(patches.noisiest, _MOST_UNEVEN):
+            warn(
+                "No fibers stand clearly above the noise, so any direction and order may be those "
+                "of the noise. If there are fibers, select them, or acquire with more light."
+            )
+        sigmas, ndim = survey.sigmas(crests.scale), len(spacing)
         window = float(np.interp(crests.crowding, _CROWDING[ndim], _WINDOW[ndim]))
         window = max(window, _NARROWEST_WINDOW[ndim] * spacing[-1] / sigmas[1])
         finder = CrestFinder.of(

@@ -108,6 +108,15 @@ def test_noise_has_no_orientation(spacing):
     assert np.isfinite(result.azimuth).mean() < 0.001
 
 
+@pytest.mark.parametrize(
+    "photons", [0.02, np.linspace(80, 5, 32)[:, None, None]], ids=["rare", "fading"]
+)
+def test_other_noise_is_named(photons):
+    blank = np.random.default_rng(1).poisson(photons, (32, 96, 96))
+    assert "No fibers stand clearly" in " ".join(fs.analyze(blank, (4, 1, 1)).warnings)
+    assert not fs.analyze(tissue(0, photons=6, ground=1).image).warnings
+
+
 def test_the_background_has_no_orientation_and_votes_measure_length():
     made = tissue(0, count=8)
     result, empty = fs.analyze(made.image), np.ones(made.image.shape, bool)

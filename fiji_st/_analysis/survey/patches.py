@@ -32,7 +32,8 @@ class Patches:
     """`pixels` are (z, y, x), corrected, less `offset` and over `contrast`.
 
     `inside` marks what the user selected; None is everything. `noise` is the sigma of the white
-    noise on that scale, before any smoothing. `noise_power` is its mean square, outliers included.
+    noise on that scale, before any smoothing. `noise_power` is its mean square, outliers included,
+    and `noisiest` how many times higher it is where it is high.
     """
 
     pixels: list[NDArray[np.float32]]
@@ -41,6 +42,7 @@ class Patches:
     contrast: float
     noise: float
     noise_power: float
+    noisiest: float
     is_binary: bool
     is_bright_field: bool
 
@@ -80,9 +82,12 @@ def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 
     )
     # An upper quartile, since photon noise is least in the dark, where it matters least.
     noise = max(0 if is_binary else math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
+    noisiest = 1.0 if is_binary else max(math.sqrt(np.percentile(powers, 95)) / noise, 1.0)
     darkest, brightest = np.percentile(sample, (0.5, 99.5))
     kinds = is_binary, bool(offset - darkest > brightest - offset)
-    return Patches(pixels, inside, offset, contrast, noise, 0.0 if is_binary else power, *kinds)
+    return Patches(
+        pixels, inside, offset, contrast, noise, 0.0 if is_binary else power, noisiest, *kinds
+    )
 
 
 def selection_box(scene: Scene) -> Box:
