@@ -12,7 +12,7 @@ _WINDOW_TRUNCATE = 3.0
 # Nearer than this to a border, in sigmas, the repeated edge turns a direction by over a degree.
 _MARGIN = 2.5
 # A mirrored fiber has the right azimuth but too little elevation. Its vote gives the end slices a
-# direction, and is too small to move a mean.
+# direction, is too small to bend that of the others, and stays out of all means.
 _MIRRORED_VOTE = 0.05
 _ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 

@@ -312,13 +312,14 @@ def sweep_directions(
     """Measure one tile into `out`, which is (values, z, y, x), from its flat index `origin` on.
 
     The direction goes first, and the vote after the place of the eigenvalues. `trust` is empty, or
-    has a factor for each vote.
+    has a factor for each vote. A plane that may vote only a little steers, but is not counted.
     """
     along_x, ring, parts = buffers.along_x, buffers.ring, 3 * (ndim - 1)
     rz, ry, rx = len(z.window) - 1, len(y.window) - 1, len(x.window) - 1
     stride, votes_step = along_x.shape[2], buffers.votes.shape[1]
     plane_step, row_step = out.shape[2] * out.shape[3], out.shape[3]
     for plane in range(z.outputs + 2 * rz):
+        is_counted = 1.0 if z.may_vote[plane] == 1 else 0.0
         if ndim == 3 and z.may_vote[plane]:
             _filter_z(pixels, plane, z, buffers.planes)
         for row in range(y.outputs + 2 * ry):
@@ -336,7 +337,7 @@ def sweep_directions(
                 index = origin + (plane - rz) * plane_step + (row - ry) * row_step
                 target = at(out, 2 * ndim * out[0].size + index)
                 for column in range(0, x.outputs, LANES):
-                    vote = load(source, 6 * votes_step + column)
+                    vote = load(source, 6 * votes_step + column) * is_counted
                     store_first(target, column, vote, x.outputs - column)
         for row in range(y.outputs):
             source = at(along_x, (row + ry) * stride)
