@@ -21,7 +21,7 @@ from fiji_st._java.start import _has_display, _start_virtual_display
 from fiji_st.imagej._entries import bundled
 
 COMMAND = 'run("Analyze Fibers", "");'
-TIMED = f"""open(getArgument()); best = 1e9;
+TIMED = f"""setBatchMode(true); open(getArgument()); best = 1e9;
 for (i = 0; i < 8; i++) {{
   Overlay.remove; start = getTime(); {COMMAND} best = minOf(best, getTime() - start);
 }}

@@ -7,6 +7,7 @@ import ij.gui.GenericDialog;
 import ij.plugin.PlugIn;
 import java.io.IOException;
 import java.net.URISyntaxException;
+import java.net.URL;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.Paths;
@@ -131,7 +132,8 @@ public final class SetUp implements PlugIn {
 
     private static Path ownJar() throws IOException {
         try {
-            return Paths.get(SetUp.class.getProtectionDomain().getCodeSource().getLocation().toURI());
+            URL location = SetUp.class.getProtectionDomain().getCodeSource().getLocation();
+            return Paths.get(location.toURI()).normalize();
         } catch (URISyntaxException error) {
             throw new IOException(error);
         }
