@@ -47,7 +47,7 @@ def run(scene: Scene, settings: CrossingSettings) -> Bundle:
     )
     cell = tuple(np.multiply(block, scene.spacing).tolist())
     for name, limits in _MAP_LIMITS.items():
-        if settings.block_maps and (probe.ndim == 3 or not name.startswith("elevation")):
+        if probe.ndim == 3 or not name.startswith("elevation"):
             values = columns[name].astype(np.float32)
             bundle.maps[f"block_{name.removesuffix('_deg')}"] = Map(values, cell, limits=limits)
     return bundle

@@ -75,8 +75,6 @@ def add_blocks(
     else:
         outlines = [_outlines(row, settings.peak_smoothing) for row in blocks["histogram"]]
         bundle.lines = roses(np.array(outlines), directions[..., 0, :], *geometry)
-    if not settings.block_maps:
-        return
     cell = tuple(np.multiply(block, scene.spacing).tolist())
     for name in ("peaks", "dispersion_deg", "weight"):
         values = columns[name].astype(np.float32)

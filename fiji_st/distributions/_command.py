@@ -114,8 +114,7 @@ def _add_regions(
     bundle.tables["distribution"] = rows
     histograms = partial(_histogram_rows, settings.bin_width)
     bundle.tables["distribution_histogram"] = _rows_by_region(votes, histograms)
-    if settings.list_bins:
-        bundle.tables["distribution_bins"] = _rows_by_region(votes, _bin_rows)
+    bundle.tables["distribution_bins"] = _rows_by_region(votes, _bin_rows)
     bundle.pictures["distribution"] = rose_picture(panels, settings.bin_width)
     bundle.pictures["histogram"] = histogram_picture(panels, settings.bin_width)
     if len(panels) > MOST_PANELS:

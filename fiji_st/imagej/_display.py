@@ -86,7 +86,7 @@ def tables_display(tables: Mapping[str, Sequence[Row]], stem: str, chosen: str) 
 
 
 def display_of(outcome: Outcome, table: str = "", *, is_brief: bool = False) -> Display:
-    """If it `is_brief`, it has only the first picture, plots and tables."""
+    """If it `is_brief`, it has only the first picture, plots and tables, and no maps of blocks."""
     stem, plots, drawings = outcome.stem, outcome.plots(), outcome.pictures()
     display = tables_display(outcome.tables, stem, table)
     display.stale_endings = tuple(f"_{key}" for key in (*plots, *drawings))
@@ -100,7 +100,9 @@ def display_of(outcome: Outcome, table: str = "", *, is_brief: bool = False) -> 
         pictures[KEY_TITLE] = key
     for title, rgb in pictures.items():
         display.images[title] = Stack(rgb[None, None, None], (1.0, 1.0), "pixel")
-    display.images |= {f"{stem}_{key}": stack for key, stack in outcome.stacks().items()}
+    for name, stack in outcome.stacks().items():
+        if not (is_brief and name.startswith("block_")):
+            display.images[f"{stem}_{name}"] = stack
     return display
 
 

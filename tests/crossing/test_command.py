@@ -74,14 +74,6 @@ def test_stained_fibers_multiply():
     assert max(left["auto"], left["multiply"]) < left["add"] / 100
 
 
-def test_maps_open_only_when_asked_for():
-    image = thin_lines(axis_of(20), (64, 64))
-    counts = [
-        len(run(*prepare(image, CrossingSettings, o)).maps) for o in ({}, {"block_maps": True})
-    ]
-    assert counts == [0, 5]
-
-
 def test_a_warning_stays_in_its_own_row():
     image = thin_lines(axis_of(20), (64, 128))
     image[:, 56:] = np.random.default_rng(0).normal(0.3, 0.3, (64, 72))

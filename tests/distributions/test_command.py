@@ -7,11 +7,8 @@ import pytest
 import tifffile
 
 import fiji_st as fs
-from fiji_st._analysis.inputs import prepare
 from fiji_st._cli.main import main
 from fiji_st._core.angles import azimuth
-from fiji_st._options.commands.crossing import DistributionSettings
-from fiji_st.distributions import _command
 from fiji_st.validation import axial_kmeans
 from tests.crossing.test_command import rows_of
 from tests.phantoms import axis_of, degrees_between, thin_lines
@@ -150,10 +147,3 @@ def test_grays_preset_clusters_his_image_as_his_kmeans_does(tmp_path, shared_dat
     centres = axial_kmeans(fs.analyze(image, preset="gray").vectors, 2)
     assert found == pytest.approx(np.sort(azimuth(centres)), abs=0.5)
     assert found == pytest.approx([5, 83], abs=6)
-
-
-@pytest.mark.parametrize("asked", [False, True])
-def test_maps_and_the_finest_bins_open_only_when_asked_for(asked):
-    options = {"block_size": 40, "block_maps": asked, "list_bins": asked}
-    bundle = _command.run(*prepare(two_families(), DistributionSettings, options))
-    assert ("block_peaks" in bundle.maps, "distribution_bins" in bundle.tables) == (asked, asked)

@@ -9,8 +9,6 @@ from fiji_st._options.crossing import DirectionSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.option import LENGTH, option
 
-_BLOCK_MAPS = "Also give the blocks' numbers as images. A run that writes files always has them."
-
 
 @dataclass(frozen=True, kw_only=True)
 class CrossingSettings(InputSettings, DirectionSettings):
@@ -24,7 +22,6 @@ class CrossingSettings(InputSettings, DirectionSettings):
         positive=True,
         basic=True,
     )
-    block_maps: bool = option(False, "Maps of the blocks", _BLOCK_MAPS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,12 +60,6 @@ class DistributionSettings(InputSettings, AnalysisSettings):
         "makes it 2.",
         minimum=0,
         maximum=8,
-    )
-    block_maps: bool = option(False, "Maps of the blocks", _BLOCK_MAPS)
-    list_bins: bool = option(
-        False,
-        "List the finest bins",
-        "Also give the table of the finest bins. A run that writes files always has it.",
     )
     peak_smoothing: float = option(
         6.0,
@@ -116,7 +107,6 @@ COMMANDS = (
         run="fiji_st.crossing._command:run",
         preview="fiji_st.crossing._command:preview",
         streams=True,
-        file_defaults={"block_maps": True},
     ),
     Command(
         name="distribution",
@@ -126,6 +116,5 @@ COMMANDS = (
         settings=DistributionSettings,
         run="fiji_st.distributions._command:run",
         streams=True,
-        file_defaults={"block_maps": True, "list_bins": True},
     ),
 )
