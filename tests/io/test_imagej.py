@@ -76,7 +76,11 @@ def test_imagej_opens_what_we_write_and_sees_our_calibration(run_macro, analyze,
         forms.plain(tmp_path / "coarse.tif", resolution=(500, 500), resolutionunit="centimeter"),
         forms.imagej(tmp_path / "nm.tif", per_um=1e3, metadata={"unit": "nm", "spacing": 1.0}),
     ]
-    macro = """
+    azimuth = fiji_st.analyze(source, channel=2, frame=3).azimuth[11]
+    y, x = np.argwhere(np.isfinite(azimuth))[-1]
+    macro = (
+        f"x = {x}; y = {y};"
+        + """
         paths = split(getArgument(), "|"); setBatchMode(true);
         for (i = 0; i < paths.length; i++) {
             open(paths[i]);
@@ -84,8 +88,9 @@ def test_imagej_opens_what_we_write_and_sees_our_calibration(run_macro, analyze,
             Stack.getUnits(u, v, s, a, b);
             if (i == 0) Stack.setPosition(2, 12, 3);
             sizes = d2s(dx, 9) + " " + d2s(dy, 9) + " " + d2s(dz, 9);
-            print("found", c, z, t, sizes, Overlay.size, getPixel(28, 24), u);
+            print("found", c, z, t, sizes, Overlay.size, getPixel(x, y), u);
         }"""
+    )
     lines = run_macro(macro, "|".join(map(str, files))).splitlines()
     found = [line.split()[1:] for line in lines if line.startswith("found")]
     for path, (*_, width, height, depth, _, _, unit) in zip(files, found, strict=True):
@@ -94,8 +99,7 @@ def test_imagej_opens_what_we_write_and_sees_our_calibration(run_macro, analyze,
         assert (seen.spacing, seen.unit) == (pytest.approx(image.spacing), image.unit), path.name
     for fields in found[:2]:
         assert list(map(float, fields[:6])) == pytest.approx([2, 24, 3, 0.4, 0.5, 0.8])
-    expected = fiji_st.analyze(source, channel=2, frame=3).azimuth[11, 24, 28]
-    assert float(found[0][7]) == pytest.approx(expected, abs=0.01)
+    assert float(found[0][7]) == pytest.approx(azimuth[y, x], abs=0.01)
     assert int(found[1][6]) == len(fiji_st.read_image(files[1]).rois) > 0
 
 
