@@ -27,7 +27,7 @@ def coil():
 
 def save_foreign(path, lines):
     tractogram = nibabel.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
-    nibabel.streamlines.save(tractogram, path)
+    nibabel.streamlines.save(tractogram, str(path))
     return path
 
 
