@@ -131,3 +131,10 @@ def test_khans_preset_blurs_by_his_own_variance():
     fixed = preprocess(point, 0.25, preset="khan", keep_grid=True, **SHRINKAGE, **PSF).data
     variance = np.cov(np.arange(81) * 0.25, aweights=fixed[8].sum(axis=0), ddof=0)
     assert variance == pytest.approx((1.2 + 0.011 * 2) ** 2 - 0.4**2, rel=0.01)
+
+
+def test_resampling_keeps_a_sheet_at_its_depth():
+    stack = np.exp(-((np.indices((21, 8, 8))[0] - 8) ** 2) / 8)
+    profile = preprocess(stack, (3, 1, 1)).data[:, 4, 4]
+    depths = np.arange(len(profile)) + 0.5
+    assert np.average(depths, weights=profile) == pytest.approx(8.5 * 3, abs=0.05)

@@ -182,3 +182,12 @@ def test_the_overlay_shows_what_is_asked_for(at_30, overlay):
         np.testing.assert_array_equal(bundle.colours.packed == 0x00FF00, fiber_mask(section))
     else:
         assert bundle.colours is None
+
+
+def test_a_regions_fiber_fraction_weighs_panels_by_their_size():
+    y, x = np.mgrid[:128, :256]
+    image, mask = 1.0 * (np.cos((x + y) / 3) > np.where(x < 128, 0.8, 0)), (x < 128) | (y < 80)
+    result = panels(image, mask=mask, panel_size=128)
+    assert result.summary[0]["fiber_fraction"] == pytest.approx(
+        np.average(result["fiber_fraction"], weights=[128, 80])
+    )

@@ -354,3 +354,10 @@ def test_a_batch_reads_other_formats_through_bio_formats(tmp_path, analyze, monk
     assert ran.angles == [pytest.approx((30, 20), abs=2)]
     record = json.loads((ran.output / "analyze_run.json").read_text("utf-8"))
     assert record["inputs"][0]["spacing"] == [1, 0.5, 0.5]
+
+
+def test_scanimage_pixels_may_be_oblong(tmp_path):
+    software = "SI.hChannels.channelSave = 1\n"
+    software += "SI.hRoiManager.imagingFovUm = [-14 -24;14 -24;14 24;-14 24]\n"
+    image = whole_and_in_parts(pages(tmp_path / "a.tif", STACK, bigtiff=True, software=software))
+    assert image.spacing[-2:] == (1, 0.5)

@@ -191,3 +191,9 @@ def test_points_are_no_missing_area_for_a_command_that_seeds_from_them(analyze, 
     assert "no area" not in analyze(image, regions=points).messages
     assert main(["track", str(image), "--regions", str(points), "-o", str(tmp_path / "t")]) == 0
     assert "no area ROI" not in capsys.readouterr().err
+
+
+def test_a_polygon_holds_the_pixels_whose_centres_it_encloses():
+    triangle = mark(ROI_TYPE.POLYGON, [(0, 0), (50, 0), (0, 20)])
+    y, x = np.mgrid[:60, :80] + 0.5
+    np.testing.assert_equal(masks(np.zeros((60, 80)), [triangle]), {"m": x / 50 + y / 20 < 1})

@@ -116,3 +116,9 @@ def test_intervals_of_angles_cover(ndim, turn, monkeypatch):
         found = statistics.compare_axes(*pair, paired=False).difference
         covered.append(found.low <= turn <= found.high)
     assert 0.92 <= np.mean(covered) <= (0.98 if ndim == 2 else 1)
+
+
+@pytest.mark.parametrize(("paired", "least"), [(True, 2 / 2**4), (False, 2 / 70)])
+def test_the_least_p_that_four_and_four_can_give(paired, least):
+    """The most extreme of 2⁴ or of 8 choose 4 arrangements, and its mirror image."""
+    assert statistics.least_permuted_p(4, 4, paired=paired) == pytest.approx(least)

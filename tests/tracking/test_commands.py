@@ -290,3 +290,11 @@ def test_the_summary_is_that_of_the_streamlines(tmp_path):
     assert found == pytest.approx(
         [np.mean(lengths), np.median(lengths), np.std(lengths, ddof=1)], rel=1e-3
     )
+
+
+def test_two_of_three_like_fibers_explain_two_thirds(image, tmp_path):
+    lines = [[(6, row, -0.5), (6, row, 39.5)] for row in (10, 24)]
+    Tracks(lines, shape=(12, 48, 40), spacing=0.5).save("two.tck")
+    assert run("filter-tracks", image, "-o", "out", "--tracks", "two.tck") == 0
+    (row,) = table(tmp_path / "out" / "filtering.csv")
+    assert float(row["explained"]) == pytest.approx(2 / 3, abs=0.06)
