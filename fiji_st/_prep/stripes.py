@@ -20,6 +20,7 @@ _LEAST_RATIO, _LEAST_SHARP_RATIO = 20.0, 5.0
 _LEAST_SHARE = 0.02  # of all gradient energy; less turns the mean by under a degree
 _BESIDE = slice(2, 6)  # cycles over the image's length
 _SMALLEST_SIDE = 64
+_FAINTEST_LINE = 0.2  # of the strongest line's slope
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,11 @@ class Destripe:
         return np.subtract(volume, stripes, out=stripes)
 
 
-def find_stripes(planes: NDArray[np.float32]) -> list[str]:
-    """Which of "rows" and "columns" have stripes, in (n, y, x) planes."""
+def find_stripes(planes: NDArray[np.float32]) -> dict[str, NDArray[np.intp]]:
+    """Which of "rows" and "columns" have stripes, and at which indices, in (n, y, x) planes."""
     if min(planes.shape[1:]) < _SMALLEST_SIDE:
-        return []
-    found = []
+        return {}
+    found = {}
     slopes = [np.diff(planes, axis=1), np.diff(planes, axis=2).swapaxes(1, 2)]
     slopes = [each[:, 2:] + 2 * each[:, 1:-1] + each[:, :-2] for each in slopes]  # against noise
     slopes = [np.nan_to_num(each, copy=False, posinf=0, neginf=0) for each in slopes]
@@ -61,5 +62,6 @@ def find_stripes(planes: NDArray[np.float32]) -> list[str]:
             _LEAST_RATIO * beside, _LEAST_SHARP_RATIO * max(beside, power[1])
         )
         if stands_out and power[0] - beside > _LEAST_SHARE * total:
-            found.append(name)
+            strength = np.abs(cosines[..., 0]).max(axis=0)
+            found[name] = np.flatnonzero(strength > _FAINTEST_LINE * strength.max())
     return found

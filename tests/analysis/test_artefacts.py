@@ -1,12 +1,15 @@
 """What cameras, stitchers and people add to an image, and the warnings that name it."""
 
+import csv
 import warnings
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import fiji_st as fs
+from fiji_st._cli.main import main
 from fiji_st._prep.blanks import find_blanks
 from tests.phantoms import axis_of, degrees_between, error_of
 from tests.tissue import tissue
@@ -89,6 +92,16 @@ STRIPED = {
     "columns": (PLANE + 1000) * (1 - 0.2 * (np.arange(320) % 107) / 107),
     "both": PLANE + RANDOM.normal(0, 25, (320, 1)) + RANDOM.normal(0, 25, 320),
 }
+
+
+def test_one_seam_is_told_only_to_the_cells_beside_it(tmp_path):
+    x = np.indices(PLANE.shape)[1]
+    tifffile.imwrite(image := tmp_path / "a.tif", (PLANE + 3000 * (x >= 200)).astype("f4"))
+    tifffile.imwrite(cells := tmp_path / "cells.tif", (x // 80 + 1).astype("u2"))
+    assert main(["analyze", str(image), "--regions", str(cells), "-o", str(tmp_path / "out")]) == 0
+    with (tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig") as file:
+        told = ["remove_stripes" in row["warnings"] for row in csv.DictReader(file)]
+    assert told == [False, False, True, False]
 
 
 @pytest.mark.parametrize("along", STRIPED)

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiji_st._analysis.survey.blur import blur_from_image
 from fiji_st._analysis.survey.patches import selection_box, take_patches
 from fiji_st._core.errors import warn
-from fiji_st._core.image import Scene
+from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening
 from fiji_st._prep.blanks import Blanks
 from fiji_st._prep.pipeline import Corrections
@@ -15,6 +16,8 @@ from fiji_st._prep.stripes import Destripe, find_stripes
 
 _STRIPES_SIDE = 512
 _STRIPES_SLICES = 3
+_LINE_REACH = 16  # pixels; about that of the filters and their window
+_MOST_NAMED = 100
 _LEAST_PADDING = 0.001  # of the image
 # In simulated beaded tissue, the tensor's order is off by 0.1 from about this blur on, in
 # multiples of the gradient's sigma.
@@ -40,14 +43,34 @@ def check_stripes(scene: Scene, corrections: Corrections) -> None:
     planes -= planes[known].mean() if known.any() else 0
     planes /= np.abs(planes[known]).max(initial=0) or 1
     removed = {step.along for step in corrections.steps if isinstance(step, Destripe)}
-    found = [name for name in find_stripes(planes.astype("f4")) if name not in removed]
-    if found:
-        choice = found[0] if len(found) == 1 and not removed else "both"
-        warn(
-            f"Straight lines run exactly along the {' and '.join(found)}, as light-sheet stripes, "
-            "scan noise and tile seams do, and they pull the angles their way. Unless they are "
-            f"fibers, set remove_stripes to {choice}."
-        )
+    lines = {
+        name: at for name, at in find_stripes(planes.astype("f4")).items() if name not in removed
+    }
+    if not lines:
+        return
+    choice = next(iter(lines)) if len(lines) == 1 and not removed else "both"
+    warning = (
+        f"Straight lines run exactly along the {' and '.join(lines)}, as light-sheet stripes, "
+        "scan noise and tile seams do, and they pull the angles their way. Unless they are "
+        f"fibers, set remove_stripes to {choice}."
+    )
+    crossed = [region.name for region in scene.regions if _is_crossed(region, window, lines)]
+    if 0 < len(crossed) <= min(len(scene.regions) / 2, _MOST_NAMED):
+        for name in crossed:
+            warn(f"Region {name}: {warning}")
+    else:
+        warn(warning)
+
+
+def _is_crossed(region: Region, window: list[slice], lines: dict[str, NDArray[np.intp]]) -> bool:
+    """Whether a line comes near. Beyond the window that was searched, one may."""
+    for name, own, searched in zip(("rows", "columns"), region.box[-2:], window, strict=True):
+        if name in lines:
+            at = searched.start + lines[name]
+            is_near = (at >= own.start - _LINE_REACH) & (at < own.stop + _LINE_REACH)
+            if is_near.any() or own.start < searched.start or own.stop > searched.stop:
+                return True
+    return False
 
 
 def check_for_tensor(scene: Scene, corrections: Corrections, blanks: Blanks, sigma: float) -> None:
