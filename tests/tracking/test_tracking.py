@@ -77,7 +77,9 @@ def test_straight_fibers_give_their_direction(algorithm, block_size, spacing):
     assert np.median(degrees_between(chords / np.linalg.norm(chords, axis=1)[:, None], truth)) < 1
     # Both ends reach the border, so it went both ways.
     ends = np.array([line[[0, -1]] for line in tracks])
-    assert np.median(np.minimum(ends, np.array(image.shape) - 1 - ends).min(axis=2).max(axis=1)) < 2
+    gap = np.median(np.minimum(ends, np.array(image.shape) - 1 - ends).min(axis=2).max(axis=1))
+    # A stack's two end slices cast no vote, so a block that lies within them has no direction.
+    assert gap < (3 if block_size and image.ndim == 3 else 2)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
