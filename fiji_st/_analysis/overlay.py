@@ -99,10 +99,17 @@ class LineGrid:
         colours: NDArray[np.uint32] | None,
     ) -> NDArray[Any]:
         """What the lines in `box` are drawn from. `colours` are its fibers', if at hand."""
-        is_fiber = (self.fibers.paint(result, box) if colours is None else colours) != 0
-        weights = result.weights * (is_fiber if inside is None else is_fiber & inside)
-        corner = box[-2].start, box[-1].start
-        return cell_sums(result._field, weights.reshape(result._field.shape[1:]), corner, self.step)
+        shape = result._field.shape[1:]
+        painted = (self.fibers.paint(result, box) if colours is None else colours).reshape(shape)
+
+        def weights_of(z: int) -> NDArray[np.float32]:
+            weights = result._weights_of(z)
+            weights *= painted[z] != 0
+            if inside is not None:
+                weights *= inside[z] if inside.ndim == 3 else inside
+            return weights
+
+        return cell_sums(result._field, weights_of, (box[-2].start, box[-1].start), self.step)
 
     def lines(self, samples: list[tuple[Box, Any]], model: Result) -> list[Lines]:
         """From the `sample` of each box."""

@@ -309,14 +309,19 @@ class Result:
     def _map(self, name: str) -> NDArray[np.float32]:
         if name != "weights":
             return scalar_map(self._field, name).reshape(self.shape)
+        return self._weights_of(slice(None)).reshape(self.shape)
+
+    def _weights_of(self, slices: int | slice) -> NDArray[np.float32]:
+        field = self._field[:, slices]
+        weights: NDArray[np.float32]
         if self._weighting == "contrast":
-            weights = self._field[-2] - self._field[-1]
+            weights = field[-2] - field[-1]
         elif self._weighting == "equal":
-            weights = np.ones_like(self._field[0])
+            weights = np.ones_like(field[0])
         else:
-            weights = self._values[2 * self.ndim].copy()
-        weights[np.isnan(self._field[0])] = 0
-        return weights.reshape(self.shape)
+            weights = self._values[2 * self.ndim, slices].copy()
+        weights[np.isnan(field[0])] = 0
+        return weights
 
     def _region(self, inside: ArrayLike | None) -> Region:
         if inside is None:

@@ -1,5 +1,7 @@
 """The vector field: in each cell of a grid, a short line along the mean of its fibers."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,16 +27,22 @@ def vector_step(shape: tuple[int, ...], step: int | None) -> int:
 
 
 def cell_sums(
-    field: NDArray[np.float32], weights: NDArray[np.float32], corner: tuple[int, int], step: int
+    field: NDArray[np.float32],
+    weights_of: Callable[[int], NDArray[np.float32]],
+    corner: tuple[int, int],
+    step: int,
 ) -> NDArray[np.float64]:
-    """(z, rows, columns, SUMS) for the cells that a box touches. Its (y, x) starts at `corner`."""
-    ndim, (depth, height, width) = len(field) // 2, weights.shape
+    """(z, rows, columns, SUMS) for the cells that a box touches. Its (y, x) starts at `corner`.
+
+    The weights are asked for slice by slice, so that they stay in the cache.
+    """
+    ndim, (depth, height, width) = len(field) // 2, field.shape[1:]
     rows = (corner[0] % step + height - 1) // step + 1
     columns = (corner[1] % step + width - 1) // step + 1
     sums = np.zeros((depth, rows, columns, SUMS))
 
     def add(z: int) -> None:
-        _add(field[ndim - 2, z], field[ndim - 1, z], weights[z], *corner, step, sums[z])
+        _add(field[ndim - 2, z], field[ndim - 1, z], weights_of(z), *corner, step, sums[z])
 
     map_threads(add, range(depth), "Vectors")
     return sums
