@@ -6,7 +6,7 @@ from tests.conftest import ROOT
 from tests.corrections.simulate import texture
 from tests.phantoms import axis_of, error_of, random_axes, thin_lines
 
-FADES, COARSE = "Switch on detrend", "too far apart"
+FADES, COARSE, FAINT = "Switch on detrend", "too far apart", "clearly above the noise"
 
 
 def says(image, words, *args, **options):
@@ -40,9 +40,12 @@ def test_good_stacks_are_silent(step):
     random = np.random.default_rng(0)
     for axis in [*random_axes(8, 3, step), *np.eye(3)]:
         lines = thin_lines(axis, (20, 40, 40), (step, 1, 1))
-        for stack in (lines, random.poisson(20 * lines + 10)):
-            assert not fs.analyze(stack, (step, 1, 1)).warnings
-    assert not fs.analyze(random.random((20, 40, 40)), (step, 1, 1)).warnings
+        assert not fs.analyze(lines, (step, 1, 1)).warnings
+        dim = fs.analyze(random.poisson(20 * lines + 10), (step, 1, 1))
+        # The coarsest slices blur some of these lines until they are faint indeed.
+        assert all(step == 4 and FAINT in warning for warning in dim.warnings)
+    (warning,) = fs.analyze(random.random((20, 40, 40)), (step, 1, 1)).warnings
+    assert FAINT in warning
 
 
 @pytest.mark.parametrize("name", ["glass_fibers_ct_3d", "neuron_3d"])
