@@ -1,4 +1,4 @@
-"""Remake the pictures of docs/compare.md: ``python docs/figures/compare.py``."""
+"""Remake the pictures of export.md and compare.md: ``python docs/figures/compare.py``."""
 
 import tempfile
 from pathlib import Path

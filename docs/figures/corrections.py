@@ -1,4 +1,4 @@
-"""The pictures and figures of corrections.md: ``python -m docs.figures.corrections``."""
+"""The pictures and figures of the corrections: ``python -m docs.figures.corrections``."""
 
 import warnings
 from functools import partial

@@ -1,4 +1,4 @@
-"""Remake the pictures of docs/crossing.md: ``python -m docs.figures.crossing``."""
+"""Remake the pictures of crossing.md and distributions.md: ``python -m docs.figures.crossing``."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Remake the pictures of docs/tracking.md: ``python docs/figures/tracking.py``."""
+"""Remake the pictures of tracking.md and filtering.md: ``python docs/figures/tracking.py``."""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-"""Remake the pictures of docs/validation.md, and print its table. It takes about five minutes."""
+"""Remake the pictures of docs/validation.md and phantoms.md, and print its table.
+
+It takes about five minutes.
+"""
 
 import tempfile
 from pathlib import Path
