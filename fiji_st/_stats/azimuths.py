@@ -11,10 +11,11 @@ from fiji_st._stats.votes import Tally, tally
 
 
 def tally_azimuths(degrees: NDArray[Any]) -> Tally:
-    """Each number of a (y, x) array has one vote, and NaN none."""
+    """Each number of a (y, x) array, in (-90, 90], has one vote, and NaN none."""
     field = aligned_empty((4, 1, *degrees.shape))
     radians = np.radians(degrees)
-    field[0], field[1] = -np.sin(radians), np.cos(radians)
+    field[0] = -np.sin(radians)
+    field[1] = np.abs(np.cos(radians))  # In float32, cos 90° is below 0, which would be no vote.
     field[2], field[3] = np.where(np.isnan(radians), np.nan, 1), 0 * radians  # the eigenvalues
     box = whole(field.shape[1:])
     inside = np.broadcast_to(True, field.shape[1:])

@@ -75,6 +75,16 @@ def test_the_rows_describe_the_peaks(tmp_path):
     assert {name: float(row[name]) for name in expected} == pytest.approx(expected)
 
 
+def test_columns_at_exactly_90_degrees_count(tmp_path):
+    angles = np.full((2, 10, 10), 90, "f4")
+    angles[:, :2] = 0
+    tifffile.imwrite(tmp_path / "a.tif", angles, imagej=True, metadata={"axes": "ZYX"})
+    assert not main(["en-face", str(tmp_path / "a.tif"), "--holds-angles", "-o", str(tmp_path)])
+    (row,) = csv.DictReader((tmp_path / "en_face.csv").read_text("utf-8-sig").splitlines())
+    expected = {"pixels": 100, "azimuth_deg": 90, "order_parameter": 0.6}
+    assert {name: float(row[name]) for name in expected} == pytest.approx(expected)
+
+
 def test_each_slab_has_its_own_direction():
     azimuth = en_face(layers(30, -60, 89), slab_thickness=22).azimuth
     assert np.isfinite(azimuth).mean() > 0.9
