@@ -1,6 +1,6 @@
 """What a command returns. ImageJ shows a bundle; the file side writes it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, str | int | float]
+
+
+def rows_of(columns: Mapping[str, NDArray[Any]]) -> list[Row]:
+    """A row for each element of arrays that are equally large."""
+    values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in values]
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,13 +94,13 @@ def require_memory(path: Path, shape: Sequence[int], dtype: DTypeLike, what: str
 def choose(path: Path, descriptions: Sequence[str], series: int | None) -> tuple[int, list[str]]:
     """The index of the series to read, and a warning if the choice was ours."""
     count = len(descriptions)
-    listed = "; ".join(f"{i}: {text}" for i, text in enumerate(descriptions[:8], 1))
-    listed += "; ..." if count > 8 else ""
+    listing = "; ".join(f"{i}: {text}" for i, text in enumerate(descriptions[:8], 1))
+    listing += "; ..." if count > 8 else ""
     if series is not None and series > count:
-        raise InputError(f"series is {series}, but {path.name} has only {count} ({listed}).")
+        raise InputError(f"series is {series}, but {path.name} has only {count} ({listing}).")
     if series is None and count > 1:
         return 0, [
-            f"The file holds {count} series ({listed}), and only the first is read. "
+            f"The file holds {count} series ({listing}), and only the first is read. "
             "Choose one with the series option."
         ]
     return (series or 1) - 1, []

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import LazyArray, broadcast, pixelwise, view
 from fiji_st._arrays.workspace import workspace
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError, listed, warn
 from fiji_st._core.image import Image, Region
 from fiji_st._io.layout import build_image
 from fiji_st._io.lazy_regions import Filled, Union, has_any, label_bounds
@@ -85,7 +85,7 @@ class Selection:
                 box, inside, z, frame = np.s_[0:1, 0:1], np.zeros((1, 1), bool), None, None
             found.append((self._through_slices(name, box, inside, z), frame))
         if empty:
-            names = ", ".join(empty[:5]) + (" and more" if len(empty) > 5 else "")
+            names = listed(empty)
             warn(f"No pixel of the image lies in the ROI {names}. Was it drawn on another image?")
         return found
 

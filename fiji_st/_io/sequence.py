@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import Box, LazyArray, Source, runs
 from fiji_st._arrays.pages import CACHE
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, listed
 from fiji_st._core.image import Image
 from fiji_st._core.progress import track
 from fiji_st._io.folders import list_images
@@ -142,9 +142,8 @@ def _slice_files(folder: Path) -> tuple[list[Path], list[str]]:
             f"{folder.name} holds more than one sequence, such as {example} and {strays[0]}. "
             "Give each its own folder."
         )
-    warning = f"Left out, since the slices are named otherwise: {', '.join(strays[:5])}"
     kept = [path for path in paths if _pattern(path) == usual]
-    return kept, [warning + (" and more." if len(strays) > 5 else ".")]
+    return kept, [f"Left out, since the slices are named otherwise: {listed(strays)}."]
 
 
 def _arrange(

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,15 @@ def settings_text(values: Mapping[str, Any], **more: Any) -> str:
     heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
     record = plain({**heading, "settings": dict(values), **more})
     return json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def settings_writer(values: Mapping[str, Any]) -> Callable[[Path], None]:
+    """For `Bundle.files`."""
+
+    def write(path: Path) -> None:
+        path.write_text(settings_text(values), "utf-8")
+
+    return write
 
 
 def plain(value: Any) -> Any:

@@ -18,18 +18,16 @@ _RANDOM_AZIMUTH = 90 / math.sqrt(3)  # the standard deviation of an angle that m
 def summarise(tally: Tally, *, of_gradients: bool = False) -> dict[str, float]:
     """The mean axis is the first eigenvector of the mean of v·vᵀ, so v and -v count the same.
 
-    With that eigenvalue τ, the dispersion is asin √(1 - τ) and the order parameter is
-    (nτ - 1)/(n - 1) in n dimensions. For votes `of_gradients`, that is the coherency too.
+    For votes `of_gradients`, the order parameter is the coherency too.
     """
     shares, axes = principal_axes(tally.scatter)
-    share, ndim = float(shares[-1]), tally.ndim
-    order = (ndim * share - 1) / (ndim - 1)
+    order, ndim = float(order_parameter(shares)), tally.ndim
     coherency = math.hypot(tally["cosine"], tally["sine"]) / (tally["energy"] or math.nan)
     order_se, azimuth_se = _standard_errors(tally, shares, axes)
     return {
         "azimuth_deg": float(angles.azimuth(axes[:, -1])),
         "elevation_deg": float(angles.elevation(axes[:, -1])),
-        "dispersion_deg": math.degrees(math.asin(math.sqrt(1 - share))),
+        "dispersion_deg": dispersion(shares),
         "order_parameter": order,
         "anisotropy_mean": tally.mean("anisotropy"),
         "voxels": round(tally["voxels"]),
@@ -47,6 +45,23 @@ def principal_axes(scatter: NDArray[np.float64]) -> tuple[NDArray[np.float64], N
         return np.full(len(scatter), np.nan), np.full(scatter.shape, np.nan)
     shares, axes = np.linalg.eigh(scatter / weight)
     return np.clip(shares, 0, 1), axes
+
+
+def mean_axis(axes: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
+    """The mean of (n, ndim) unit axes that count alike, and their order parameter about it."""
+    shares, frame = principal_axes(axes.T @ axes)
+    return frame[:, -1], float(order_parameter(shares))
+
+
+def order_parameter(eigenvalues: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(nτ - 1)/(n - 1), where τ is the share of the last of (..., n) ascending eigenvalues."""
+    ndim = eigenvalues.shape[-1]
+    return (ndim * eigenvalues[..., -1] / eigenvalues.sum(axis=-1) - 1) / (ndim - 1)
+
+
+def dispersion(shares: NDArray[np.float64]) -> float:
+    """asin √(1 - τ) in degrees, for the largest share τ of `principal_axes`."""
+    return math.degrees(math.asin(math.sqrt(1 - shares[-1])))
 
 
 def _standard_errors(

@@ -10,15 +10,14 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.block_grid import require_room
 from fiji_st._analysis.projection import Columns, footprint, project, slab_mean
-from fiji_st._core.angles import wrap
+from fiji_st._core.angles import azimuth, direction, wrap
 from fiji_st._core.bundle import Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Image, Scene
 from fiji_st._io.read import read_image
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import AngleSettings
-from fiji_st._stats.axial import summarise
-from fiji_st._stats.azimuths import tally_azimuths
+from fiji_st._stats.axial import mean_axis
 from fiji_st.compare._comparison import DISAGREEMENT, Comparison
 
 _ENOUGH = 50_000  # differences, to find about where they gather
@@ -113,7 +112,8 @@ def _statistics(differences: NDArray[np.float32]) -> Row:
     known = differences[np.isfinite(differences)].astype(np.float64)
     mean = deviation = median = math.nan
     if known.size:
-        centre = summarise(tally_azimuths(known[:: known.size // _ENOUGH + 1][None]))["azimuth_deg"]
+        axis, _ = mean_axis(direction(known[:: known.size // _ENOUGH + 1]))
+        centre = azimuth(axis)
         around = wrap(known - centre)
         mean, median = float(wrap(centre + around.mean())), float(np.median(np.abs(known)))
         deviation = float(around.std(ddof=1)) if known.size > 1 else math.nan

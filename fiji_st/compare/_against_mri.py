@@ -11,7 +11,7 @@ from fiji_st._analysis.measurer import Measurer, measuring_bytes
 from fiji_st._arrays.boxes import whole
 from fiji_st._core import angles
 from fiji_st._core.bundle import Row
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError, warn, warn_of_rows
 from fiji_st._core.image import Region, Scene
 from fiji_st._io.world_frame import world_affine
 from fiji_st._options.analysis import AnalysisSettings
@@ -153,8 +153,7 @@ def _with_warnings(rows: list[Row]) -> list[Row]:
     )
     for row in rows:
         row["warnings"] = "" if row["voxels"] else text
-        if not row["voxels"]:
-            warn(text if row["region"] == "all" else f"Region {row['region']}: {text}")
+    warn_of_rows(rows)
     return rows
 
 

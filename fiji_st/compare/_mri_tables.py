@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._core.bundle import Row
+from fiji_st._core.bundle import Row, rows_of
 
 Columns = dict[str, NDArray[Any]]
 Regions = dict[str, NDArray[np.bool_]]
@@ -64,8 +64,8 @@ def voxels(columns: Columns, regions: Regions, unit: str) -> list[Row]:
     rows: list[Row] = []
     for region, inside in regions.items():
         own = _compared(columns, inside)
-        for values in zip(*(own[name].tolist() for name in names), strict=True):
-            rows.append({"region": region, **dict(zip(names, values, strict=True)), "unit": unit})
+        ordered = {name: own[name] for name in names}
+        rows += [{"region": region, **row, "unit": unit} for row in rows_of(ordered)]
     return rows
 
 

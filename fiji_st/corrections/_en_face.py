@@ -16,7 +16,7 @@ from fiji_st._analysis.projection import Columns, Planes, by_slabs, footprint, p
 from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._core.angles import direction
 from fiji_st._core.bundle import Bundle, Map, Picture, Row
-from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.errors import InputError, record_warnings, warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._draw.colours import colours_of, display_range
 from fiji_st._draw.key import colour_key
@@ -108,10 +108,8 @@ def en_face(
     ((2, 32, 32), 45)
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    with collect_warnings() as warnings:
+    with record_warnings() as warnings:
         projected, _ = _project(*prepare(image, EnFaceSettings, arguments))
-    for message in warnings:
-        warn(message)
     return replace(projected, warnings=tuple(warnings))
 
 

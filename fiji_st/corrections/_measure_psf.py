@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from scipy import stats
 from fiji_st._analysis.driver import union_of
 from fiji_st._analysis.inputs import prepare
 from fiji_st._core.bundle import Bundle, Lines, Plot, Row
-from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.errors import InputError, record_warnings, warn
 from fiji_st._core.image import Scene
 from fiji_st._options.correction_commands import BeadSettings
-from fiji_st._options.files import settings_text
+from fiji_st._options.files import settings_writer
 from fiji_st._options.settings import takes_options
 from fiji_st.corrections._beads import USED, Bead, find_beads
 
@@ -111,11 +110,9 @@ def measure_psf(
     (0.3, 1.0)
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    with collect_warnings() as warnings:
+    with record_warnings() as warnings:
         scene, settings = prepare(image, BeadSettings, arguments)
         summary, rows = _measure(scene, settings)
-    for message in warnings:
-        warn(message)
     lateral, axial, slope = (summary[name] for name in ("psf_xy", "psf_z", "psf_z_slope"))
     return PSF(lateral, axial, slope, scene.unit, rows, tuple(warnings))
 
@@ -123,15 +120,11 @@ def measure_psf(
 def run(scene: Scene, settings: BeadSettings) -> Bundle:
     summary, rows = _measure(scene, settings)
     values = {name: float(f"{summary[name]:.5g}") for name in ("psf_xy", "psf_z", "psf_z_slope")}
-
-    def write(path: Path) -> None:
-        path.write_text(settings_text(values), encoding="utf-8")
-
     return Bundle(
         tables={"psf": [{**summary, "unit": scene.unit}], "beads": rows},
         plots={"psf": _plot(summary, rows, scene.unit)},
         lines=_rings(rows, scene),
-        files={"_psf.json": write},
+        files={"_psf.json": settings_writer(values)},
     )
 
 

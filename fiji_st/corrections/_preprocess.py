@@ -13,7 +13,7 @@ from fiji_st._analysis.inputs import prepare
 from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Map, Plot, Row
-from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.errors import record_warnings
 from fiji_st._core.image import Image, Scene
 from fiji_st._options.correction_commands import PreprocessSettings
 from fiji_st._options.settings import takes_options
@@ -66,11 +66,9 @@ def preprocess(
     ((72, 8, 8), True)
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    with collect_warnings() as warnings:
+    with record_warnings() as warnings:
         scene, settings = prepare(image, PreprocessSettings, arguments)
         fixed = _corrected(scene, settings)
-    for message in warnings:
-        warn(message)
     return Image(
         fixed.data,
         "ZYX"[-fixed.data.ndim :],

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fiji_st._analysis.automatic import block_voxels, fit_slices
-from fiji_st._analysis.block_grid import Arrays, BlockFits, BoxFits, check_blocks, warn_in
+from fiji_st._analysis.block_grid import Arrays, BlockFits, BoxFits, check_blocks
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.sample import Patch
 from fiji_st._analysis.survey.blur import blur_from_image
@@ -22,7 +22,7 @@ from fiji_st._arrays.lazy import LazyArray, view
 from fiji_st._arrays.window import Window
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core import angles
-from fiji_st._core.errors import warn
+from fiji_st._core.errors import warn, warn_of_rows
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._options.crossing import DirectionSettings
@@ -134,12 +134,14 @@ class Finder:
             parts.append(part)
             for index, own in sums.items():
                 totals[index] += own.reshape(no_sums.shape)
-        found = []
+        found, rows = [], []
         for region, total in zip(regions, totals, strict=True):
             fitted = fit_all(Moments(self.probe, total))
             arrays = {name: each[0] for name, each in choose(fitted, self.count).items()}
-            warning = warn_in(region.name, problem_with(fitted, self.count, self.is_drawn_out))
+            warning = problem_with(fitted, self.count, self.is_drawn_out)
             found.append((Populations(**arrays), warning))
+            rows.append({"region": region.name, "warnings": warning})
+        warn_of_rows(rows)
         azimuths = angles.azimuth([populations.directions for populations, _ in found])
         if (np.abs(angles.wrap(2 * azimuths)) < 2 * _ALONG_AN_AXIS).any():
             scene = Scene(self.data, self.corrections.spacing, "pixel", tuple(regions), self.mask)

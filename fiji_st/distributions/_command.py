@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fiji_st._analysis.block_grid import BlockFits, require_room, short_or_lazy, warn_in
+from fiji_st._analysis.block_grid import BlockFits, require_room, short_or_lazy
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.measurer import Measurer, measuring_bytes
 from fiji_st._analysis.sample import aside, corrected_patch, sample_of
@@ -15,8 +15,8 @@ from fiji_st._arrays.boxes import Box, cut
 from fiji_st._arrays.rows import LazyRows
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core import angles
-from fiji_st._core.bundle import Bundle, Row
-from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.bundle import Bundle, Row, rows_of
+from fiji_st._core.errors import collect_warnings, warn, warn_of_rows
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import track
 from fiji_st._options.analysis import AnalysisSettings
@@ -109,8 +109,8 @@ def _add_regions(
         warning = vote_warning(tallies[region.name], measurer.settings.method)
         if found.weight and _is_blend(peaks, region, scene, measurer):
             warning = _BLEND
-        row["warnings"] = warn_in(region.name, warning)
-        rows.append(row)
+        rows.append(row | {"warnings": warning})
+    warn_of_rows(rows)
     bundle.tables["distribution"] = rows
     histograms = partial(_histogram_rows, settings.bin_width)
     bundle.tables["distribution_histogram"] = _rows_by_region(votes, histograms)
@@ -144,14 +144,14 @@ def _kmeans_columns(found: Distribution, count: int) -> Row:
     return row
 
 
-def _rows_by_region(votes: dict[str, Distribution], rows_of: Any) -> Sequence[Row]:
-    """`rows_of(distribution)` gives equally many rows for each region."""
+def _rows_by_region(votes: dict[str, Distribution], table_of: Any) -> Sequence[Row]:
+    """`table_of(distribution)` gives equally many rows for each region."""
     regions = list(votes.items())
-    each = len(rows_of(regions[0][1]))
+    each = len(table_of(regions[0][1]))
 
     def read(start: int, stop: int) -> list[Row]:
         reached = regions[start // each : -(-stop // each)]
-        rows = [{"region": name, **row} for name, found in reached for row in rows_of(found)]
+        rows = [{"region": name, **row} for name, found in reached for row in table_of(found)]
         return rows[start % each :][: stop - start]
 
     return short_or_lazy(LazyRows(len(regions) * each, read))
@@ -160,15 +160,13 @@ def _rows_by_region(votes: dict[str, Distribution], rows_of: Any) -> Sequence[Ro
 def _histogram_rows(width: float, found: Distribution) -> list[Row]:
     centres, by_azimuth = found.histogram(width)
     by_elevation = found.histogram(width, "elevation")[1] if found.ndim == 3 else np.nan * centres
-    names = ("angle_deg", "from_deg", "to_deg", "azimuth_share", "elevation_share")
-    columns = (centres, centres - width / 2, centres + width / 2, by_azimuth, by_elevation)
-    return [dict(zip(names, row, strict=True)) for row in np.transpose(columns).tolist()]
+    bins = {"angle_deg": centres, "from_deg": centres - width / 2, "to_deg": centres + width / 2}
+    return rows_of(bins | {"azimuth_share": by_azimuth, "elevation_share": by_elevation})
 
 
 def _bin_rows(found: Distribution) -> list[Row]:
-    names = ("azimuth_deg", "elevation_deg", "share")
-    columns = (angles.azimuth(found.directions), angles.elevation(found.directions), found.shares)
-    return [dict(zip(names, row, strict=True)) for row in np.transpose(columns).tolist()]
+    azimuths, elevations = angles.azimuth(found.directions), angles.elevation(found.directions)
+    return rows_of({"azimuth_deg": azimuths, "elevation_deg": elevations, "share": found.shares})
 
 
 def _is_blend(peaks: Peaks, region: Region, scene: Scene, measurer: Measurer) -> bool:

@@ -13,7 +13,7 @@ from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
 from fiji_st._options.commands.crossing import check_bin_width
-from fiji_st._stats.axial import principal_axes
+from fiji_st._stats.axial import dispersion, principal_axes
 from fiji_st._stats.bins import BIN_WIDTHS, CIRCLE_BINS, add_votes, bin_centres, wider_bins
 from fiji_st._stats.kmeans import best_clusters
 from fiji_st._stats.peaks import Floats, Peaks, find_peaks, smoothed, votes_about
@@ -139,7 +139,7 @@ class Distribution:
     @property
     def dispersion(self) -> float:
         """Degrees about the mean axis: asin √(1 − τ), where τ is the mean squared cosine to it."""
-        return math.degrees(math.asin(math.sqrt(1 - principal_axes(self._scatter)[0][-1])))
+        return dispersion(principal_axes(self._scatter)[0])
 
     def histogram(
         self, bin_width: float = 5.0, angle: Literal["azimuth", "elevation"] = "azimuth"

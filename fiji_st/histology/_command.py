@@ -13,7 +13,7 @@ from fiji_st._core.bundle import Bundle, Colours, Map, Plot, Row
 from fiji_st._core.image import Scene
 from fiji_st._core.threads import thread_count
 from fiji_st._options.commands.histology import PanelsCommandSettings
-from fiji_st._options.files import settings_text
+from fiji_st._options.files import settings_writer
 from fiji_st.histology._draw import panel_lines, polar_picture, region_curves
 from fiji_st.histology._maps import mask_maps, paint_panels
 from fiji_st.histology._measure import panel_bytes
@@ -51,8 +51,7 @@ def run(scene: Scene, settings: PanelsCommandSettings) -> Bundle:
     if settings.panel_overlay in ("lines", "both"):
         bundle.lines = panel_lines(result, scene.spacing)
     if result.thresholds:
-        text = settings_text(result.thresholds)
-        bundle.files["_thresholds.json"] = lambda path: path.write_text(text, "utf-8")  # type: ignore[assignment]
+        bundle.files["_thresholds.json"] = settings_writer(result.thresholds)
     return bundle
 
 

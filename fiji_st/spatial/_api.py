@@ -2,8 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from fiji_st._analysis import command as analysis
 from fiji_st._analysis.inputs import as_mask, prepare
 from fiji_st._arrays.boxes import shape_of
 from fiji_st._core.bundle import Row
-from fiji_st._core.errors import InputError, collect_warnings, warn
+from fiji_st._core.errors import InputError, record_warnings
 from fiji_st._core.image import Image, Region
 from fiji_st._io.lazy_regions import label_bounds
 from fiji_st._options.analysis import AnalysisSettings
@@ -120,7 +119,7 @@ def relative_angles(
     """
     is_array = not isinstance(boundary, str | os.PathLike | None)
     arguments = dict(options, spacing=spacing, mask=mask, boundary=None if is_array else boundary)
-    with _warning_once():
+    with record_warnings():
         scene, settings = prepare(image, RelativeSettings, arguments, uses_regions=True)
         inside = as_mask(boundary, scene.shape, "boundary") if is_array else None
         bundle = measure_relative(scene, settings, None, inside)
@@ -160,7 +159,7 @@ def local_order(
     >>> bool(found.order[64, 30] > 0.95), bool(found.order[64, 60:68].min() < 0.3)
     (True, True)
     """
-    with _warning_once():
+    with record_warnings():
         arguments = dict(options, spacing=spacing, mask=mask)
         scene, settings = prepare(image, LocalOrderSettings, arguments, uses_regions=True)
         bundle = measure_order(scene, settings, None)
@@ -210,7 +209,7 @@ def per_cell(
     """
     is_file = isinstance(labels, str | os.PathLike)
     arguments = dict(options, spacing=spacing, mask=mask) | ({"regions": labels} if is_file else {})
-    with _warning_once():
+    with record_warnings():
         scene, settings = prepare(image, _CellSettings, arguments, uses_regions=True)
         if not is_file:
             scene = dataclasses.replace(scene, regions=_regions_of(labels, scene.shape))
@@ -230,11 +229,3 @@ def _regions_of(labels: Any, shape: tuple[int, ...]) -> tuple[Region, ...]:
         inside = np.broadcast_to(labels[box] == value, shape_of((*slices, *box)))
         regions.append(Region(str(int(value)), (*slices, *box), inside))
     return tuple(regions)
-
-
-@contextmanager
-def _warning_once() -> Iterator[None]:
-    with collect_warnings() as warnings:
-        yield
-    for message in warnings:
-        warn(message)

@@ -1,6 +1,5 @@
 """How the alignment of two fibers falls with their distance."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from fiji_st._arrays.boxes import Box
+from fiji_st._kernels.tensor.field import COMPONENTS
 
 Floats = NDArray[np.float64]
 
@@ -17,15 +17,10 @@ _ROUNDING = 1e-9  # of the largest sum: less is the Fourier transform's own erro
 _LEAST_DECAY = 0.02  # the scatter of measured directions along parallel fibers gives less
 
 
-def components(ndim: int) -> list[tuple[int, int]]:
-    """The elements of a symmetric tensor that are kept, with the diagonal first."""
-    return [(k, k) for k in range(ndim)] + list(itertools.combinations(range(ndim), 2))
-
-
 def matrices(sums: NDArray[np.floating], ndim: int) -> Floats:
     """From (..., components) to (..., ndim, ndim)."""
     out = np.empty((*sums.shape[:-1], ndim, ndim))
-    for k, (i, j) in enumerate(components(ndim)):
+    for k, (i, j) in enumerate(COMPONENTS[ndim]):
         out[..., i, j] = out[..., j, i] = sums[..., k]
     return out
 

@@ -15,16 +15,19 @@ from scipy import signal
 from fiji_st._analysis.driver import driving, regions_in, union_of
 from fiji_st._analysis.measurer import Measurer, measuring_bytes
 from fiji_st._arrays.blocks import grid_shape
-from fiji_st._arrays.boxes import Box, Cost, grow, overlap, whole, within
+from fiji_st._arrays.boxes import Box, Cost, as_3d, grow, overlap, shape_of, whole, within
 from fiji_st._arrays.lazy import view
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.bundle import Bundle, Colours, Map
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region, Scene
 from fiji_st._draw.scales import Scale
+from fiji_st._kernels.block_sums import block_sums
+from fiji_st._kernels.tensor.field import COMPONENTS
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.spatial import LocalOrderSettings
-from fiji_st.spatial._decay import Lags, components, matrices
+from fiji_st._stats.axial import order_parameter
+from fiji_st.spatial._decay import Lags, matrices
 from fiji_st.spatial._order_tables import OrderTables
 from fiji_st.spatial._vote_check import VoteCheck, count_votes
 
@@ -117,7 +120,7 @@ def measure_order(
             tiling.grid,
             _per_tile(measurer.cost(_BYTES_PER_VOXEL), tiling.tile),
             "Directions",
-            {"sums": (np.float32, (len(components(tiling.ndim)),))},
+            {"sums": (np.float32, (len(COMPONENTS[tiling.ndim]),))},
             lambda box, votes: check.add(votes),
         )["sums"]
         check.warn()
@@ -158,12 +161,12 @@ def _sum_votes(
     inside = union_of(regions_in(regions, box), result.shape)
     weights = result.weights if inside is None else result.weights * inside
     vectors, sums = np.nan_to_num(result.vectors), []
-    for i, j in components(tiling.ndim):
+    volume, tile = as_3d(box), (1, *tiling.tile)[-3:]
+    for i, j in COMPONENTS[tiling.ndim]:
         votes = weights * vectors[..., i] * vectors[..., j]
-        for axis, side in enumerate(tiling.tile):
-            votes = np.add.reduceat(votes, np.arange(0, votes.shape[axis], side), axis)
-        sums.append(votes)
-    return {"sums": np.stack(sums, axis=-1)}, count_votes(result, inside)
+        total, _ = block_sums(votes.reshape(1, *shape_of(volume)), volume, tile)
+        sums.append(total.reshape(shape_of(tiles)))
+    return {"sums": np.stack(sums, axis=-1, dtype=np.float32)}, count_votes(result, inside)
 
 
 def _order_of_tiles(
@@ -193,7 +196,7 @@ def _order_within(sums: NDArray[np.float64], ball: NDArray[np.bool_], ndim: int)
     ]
     eigenvalues = np.linalg.eigvalsh(matrices(np.stack(nearby, axis=-1), ndim))
     order = np.full(has_votes.shape, np.nan)
-    order[has_votes] = (ndim * eigenvalues[:, -1] / eigenvalues.sum(axis=1) - 1) / (ndim - 1)
+    order[has_votes] = order_parameter(eigenvalues)
     return order.clip(0, 1)
 
 

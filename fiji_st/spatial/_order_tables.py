@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fiji_st._core.bundle import Bundle, Plot, Row
-from fiji_st._core.errors import warn
+from fiji_st._core.bundle import Bundle, Plot, Row, rows_of
+from fiji_st._core.errors import warn_of_rows
+from fiji_st._kernels.tensor.field import COMPONENTS
 from fiji_st.spatial._decay import (
     Floats,
     Lags,
     alignment_of,
-    components,
     correlation_length,
     far_alignment,
 )
@@ -23,7 +23,7 @@ Counts = tuple[Floats, float, Floats]
 class OrderTables:
     def __init__(self, regions: Sequence[str], lags: Lags, ndim: int) -> None:
         self._ndim, self._ring_width = ndim, lags.ring_width
-        nothing = np.zeros(len(components(ndim))), 0.0, np.zeros((3, lags.rings))
+        nothing = np.zeros(len(COMPONENTS[ndim])), 0.0, np.zeros((3, lags.rings))
         self._counts: dict[str, Counts] = dict.fromkeys(regions, nothing)
 
     def add(self, counts: Mapping[str, Counts]) -> None:
@@ -38,13 +38,10 @@ class OrderTables:
         for name, counts in self._counts.items():
             distances, alignments = curves[name] = self._decay(counts[2])
             row, note = self._summary(counts, radius)
-            if note:
-                warn(note if name == "all" else f"Region {name}: {note}")
             summary.append({"region": name, **row, **bundle.used, "unit": unit, "warnings": note})
-            for distance, alignment in zip(distances.tolist(), alignments.tolist(), strict=True):
-                decay.append(
-                    {"region": name, "distance": distance, "alignment": alignment, "unit": unit}
-                )
+            rings = rows_of({"distance": distances, "alignment": alignments})
+            decay += [{"region": name, **ring, "unit": unit} for ring in rings]
+        warn_of_rows(summary)
         bundle.tables["local_order"] = summary
         if decay:
             bundle.tables["order_decay"] = decay

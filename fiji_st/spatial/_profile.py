@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fiji_st._core import angles
 from fiji_st._core.bundle import Bundle, Plot, Row
-from fiji_st._core.errors import warn
+from fiji_st._core.errors import warn_of_rows
 from fiji_st._core.image import Region
 from fiji_st.spatial._references import Helix, Maps, Reference
 
@@ -65,26 +65,26 @@ class Profile:
     def add_to(self, bundle: Bundle, reference: Reference, unit: str) -> None:
         is_helix, has_distances = isinstance(reference, Helix), reference.name != "angle"
         rest: Row = {"reference": reference.name, "unit": unit}
-        profiles, summary, histograms = {}, [], {}
+        profiles: dict[str, list[Row]] = {}
+        summary, histograms, without_fibers = [], {}, []
         for name, shells in self._shells.items():
             total = sum(shells.values(), np.zeros(_SUMS))
             votes = total[:_BINS].sum() or math.nan
-            notes: Row = {}
-            if math.isnan(votes):
-                notes["warnings"] = "No fiber was found at these distances."
-                warn(f"Region {name}: {notes['warnings']}")
             span = range(min(shells, default=0), max(shells, default=0) + 1)
-            profiles[name] = [
-                {"region": name}
-                | self._edges(shell if has_distances and shells else math.nan)
-                | _statistics(sums := shells.get(shell, np.zeros(_SUMS)), is_helix)
-                | {"share_of_fiber": float(sums[:_BINS].sum() / votes)}
-                | rest
-                | notes
-                for shell in span
-            ]
+            profiles[name] = []
+            for shell in span:
+                sums = shells.get(shell, np.zeros(_SUMS))
+                edges = self._edges(shell if has_distances and shells else math.nan)
+                row: Row = {"region": name, **edges, **_statistics(sums, is_helix)}
+                row["share_of_fiber"] = float(sums[:_BINS].sum() / votes)
+                profiles[name].append(row | rest)
             summary.append({"region": name} | _statistics(total, is_helix) | bundle.used | rest)
+            if math.isnan(votes):
+                without_fibers += profiles[name][:1]
+                for row in profiles[name]:
+                    row["warnings"] = "No fiber was found at these distances."
             histograms[name] = (np.arange(0.5, _BINS) * _BIN_DEGREES, total[:_BINS] / votes)
+        warn_of_rows(without_fibers)
         bundle.tables["relative"] = [row for rows in profiles.values() for row in rows]
         bundle.tables["relative_summary"] = summary
         if has_distances:

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from fiji_st._core import angles
-from fiji_st._core.bundle import Bundle, Map, Row
+from fiji_st._core.bundle import Bundle, Map, rows_of
 from fiji_st._options.commands.validation import PhantomSettings
 from fiji_st.validation._phantoms import line_phantom
 
@@ -23,12 +25,12 @@ def run(settings: PhantomSettings, output: Path | None) -> Bundle:
         resample=settings.resampling,
         seed=settings.seed,
     )
-    truth = zip(
-        angles.azimuth(directions).tolist(), angles.elevation(directions).tolist(), strict=True
+    rows = rows_of(
+        {
+            "population": np.arange(1, len(directions) + 1),
+            "azimuth_deg": angles.azimuth(directions),
+            "elevation_deg": angles.elevation(directions),
+        }
     )
-    rows: list[Row] = [
-        {"population": k, "azimuth_deg": azimuth, "elevation_deg": elevation}
-        for k, (azimuth, elevation) in enumerate(truth, 1)
-    ]
     # Calibrated, so that every reader keeps the voxel's proportions.
     return Bundle(tables={"phantom": rows}, maps={"image": Map(image, spacing, "µm")})

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fiji_st._core import angles
-from fiji_st._core.bundle import Bundle, Picture, Row
+from fiji_st._core.bundle import Bundle, Picture, Row, rows_of
 from fiji_st._options.commands.validation import ValidateSettings
 from fiji_st.validation._kmeans import Floats
 from fiji_st.validation._sweep import Errors, Group, sweep
@@ -87,10 +87,7 @@ def _sigma_rows(group: Group, errors: Errors, settings: ValidateSettings) -> lis
         "p90_deg": _percentile(errors.paper, 90),
         "blurred_error_deg": _median(errors.blurred),
     }
-    values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-    return [
-        {**_labels(group), **dict(zip(columns, v, strict=True)), "unit": "pixel"} for v in values
-    ]
+    return [{**_labels(group), **row, "unit": "pixel"} for row in rows_of(columns)]
 
 
 def _write_errors(path: Path, found: Mapping[Group, Errors], settings: ValidateSettings) -> None:

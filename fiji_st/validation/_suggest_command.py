@@ -2,17 +2,15 @@
 
 import math
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fiji_st._analysis.block_grid import warn_in
-from fiji_st._core.bundle import Bundle, Picture, Row
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.bundle import Bundle, Picture, Row, rows_of
+from fiji_st._core.errors import InputError, warn, warn_of_rows
 from fiji_st._core.image import Scene
 from fiji_st._options.commands.validation import SuggestSettings
-from fiji_st._options.files import settings_text
+from fiji_st._options.files import settings_writer
 from fiji_st._options.settings import Settings
 from fiji_st._options.validation import SuggestionSettings
 from fiji_st.validation._suggest import Suggestion, suggest_for
@@ -34,27 +32,22 @@ def run(scene: Scene, settings: SuggestSettings) -> Bundle:
             warn(f"Region {region.name} was left out. {error}")
     first = next(iter(found.values()))
     # The sigmas hold for the image as these options correct it, so the file carries them too.
-    chosen, defaults = (
-        SuggestionSettings.part_of(settings).to_json(),
-        SuggestionSettings().to_json(),
-    )
+    chosen = SuggestionSettings.part_of(settings).to_json()
+    defaults = SuggestionSettings().to_json()
     changed = {n: v for n, v in chosen.items() if v != defaults[n] or settings.preset != "none"}
-    text = settings_text(changed | _sigmas(first) | {"method": first.method})
+    rows = [_row(name, suggestion) for name, suggestion in found.items()]
+    warn_of_rows(rows)
+    trials: list[Row] = [
+        {"region": name, **trial, "unit": scene.unit}
+        for name, suggestion in found.items()
+        for trial in rows_of(dict(zip(_TRIAL_COLUMNS, suggestion.trials.T, strict=True)))
+    ]
     return Bundle(
-        tables={
-            "suggest": [_row(name, suggestion) for name, suggestion in found.items()],
-            "suggest_trials": [
-                {
-                    "region": name,
-                    **dict(zip(_TRIAL_COLUMNS, trial, strict=True)),
-                    "unit": scene.unit,
-                }
-                for name, suggestion in found.items()
-                for trial in suggestion.trials.tolist()
-            ],
-        },
+        tables={"suggest": rows, "suggest_trials": trials},
         pictures={"errors": Picture(partial(draw_trials, suggestion=first), (900, 380))},
-        files={"_settings.json": partial(_write, text=text)},
+        files={
+            "_settings.json": settings_writer(changed | _sigmas(first) | {"method": first.method})
+        },
         used={"fiber_width": first.fiber_width},
     )
 
@@ -76,10 +69,6 @@ def suggest(scene: Scene, settings: Settings) -> tuple[dict[str, Any], str]:
     return {**_sigmas(found), "method": "tensor"}, message
 
 
-def _write(path: Path, text: str) -> None:
-    path.write_text(text, "utf-8")
-
-
 def _sigmas(found: Suggestion) -> dict[str, float]:
     return {"sigma_gradient": found.sigma_gradient, "sigma_window": found.sigma_window}
 
@@ -96,7 +85,7 @@ def _row(region: str, found: Suggestion) -> Row:
         "noise": found.noise,
         "method": found.method,
         "advice": found.advice,
-        "warnings": warn_in(region, "" if found.method == "tensor" else found.advice),
+        "warnings": "" if found.method == "tensor" else found.advice,
     }
 
 
