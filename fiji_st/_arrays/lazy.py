@@ -145,10 +145,7 @@ class LazyArray(NDArrayOperatorsMixin):
 
     def reshape(self, *shape: Any) -> "LazyArray":
         """Add or drop unit axes, or regroup the pages. The last axes must stay as they are."""
-        wanted = tuple(shape[0]) if shape and np.ndim(shape[0]) else shape
-        wanted = tuple(self.size // -math.prod(wanted) if n == -1 else int(n) for n in wanted)
-        if math.prod(wanted) != self.size:
-            raise ValueError(f"An array of shape {self.shape} cannot take the shape {wanted}.")
+        wanted = self._shape_from(shape)
         long = tuple(n for n in wanted if n != 1)
         data = self.view(tuple(0 if n == 1 else slice(None) for n in self.shape))
         if data.shape != long:
@@ -194,6 +191,19 @@ class LazyArray(NDArrayOperatorsMixin):
         picks = tuple(pick if isinstance(pick, int) else _slice(pick) for pick in self._picks)
         return broadcast_to(self._arranged(array[picks]), self.shape)
 
+    @property
+    def _spans(self) -> list[range]:
+        """The indices that are taken along each axis of the source."""
+        return [range(pick, pick + 1) if isinstance(pick, int) else pick for pick in self._picks]
+
+    def _shape_from(self, arguments: tuple[Any, ...]) -> Shape:
+        """Those of `reshape`, of which one may be -1."""
+        wanted = tuple(arguments[0]) if arguments and np.ndim(arguments[0]) else arguments
+        wanted = tuple(self.size // -math.prod(wanted) if n == -1 else int(n) for n in wanted)
+        if math.prod(wanted) != self.size:
+            raise ValueError(f"An array of shape {self.shape} cannot take the shape {wanted}.")
+        return wanted
+
     def _with(
         self, picks: Sequence[int | range], along: Sequence[int | None], shape: Sequence[int]
     ) -> "LazyArray":
@@ -205,11 +215,11 @@ class LazyArray(NDArrayOperatorsMixin):
         if not self.size:
             return np.empty(self.shape, self.dtype)
         box, then = [], list[int | slice]()
-        for pick in self._picks:
-            run = range(pick, pick + 1) if isinstance(pick, int) else pick
+        for pick, run in zip(self._picks, self._spans, strict=True):
             first, last = sorted((run[0], run[-1]))
             box.append(slice(first, last + 1, abs(run.step) if last > first else 1))
-            then.append(0 if isinstance(pick, int) else slice(None, None, -(run.step < 0) or 1))
+            in_order = slice(None, None, -1 if run.step < 0 else 1)
+            then.append(0 if isinstance(pick, int) else in_order)
         data = self._arranged(self.source.read(tuple(box))[(*then, ...)])
         return data if data.shape == self.shape else np.broadcast_to(data, self.shape)
 
@@ -262,7 +272,7 @@ def scan(data: Any, stage: str, most: int = 1 << 22) -> Iterator[tuple[Box, NDAr
     return ((box, data[box]) for box in (track(cuts, stage) if is_long else cuts))
 
 
-def overlap(span: slice, start: int, stop: int) -> tuple[slice, slice] | None:
+def part_between(span: slice, start: int, stop: int) -> tuple[slice, slice] | None:
     """The indices of `span` from `start` to `stop`: counted within `span`, and from `start`."""
     run = range(span.start, span.stop, span.step or 1)
     first, end = (max(0, -((run.start - edge) // run.step)) for edge in (start, stop))

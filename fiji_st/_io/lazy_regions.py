@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._arrays.lazy import Box, Shape, Source, boxes, overlap, runs, scan
+from fiji_st._arrays.lazy import Box, Shape, Source, boxes, part_between, runs, scan
 from fiji_st._io.roi_shapes import Figure
 
 _AT_ONCE = 1 << 20
@@ -45,7 +45,7 @@ class Union(Source):
     def read(self, box: Box) -> NDArray[Any]:
         out = np.zeros([len(run) for run in runs(box)], bool)
         for bounds, inside in self.parts:
-            cuts = [overlap(a, b.start, b.stop) for a, b in zip(box, bounds, strict=True)]
+            cuts = [part_between(a, b.start, b.stop) for a, b in zip(box, bounds, strict=True)]
             if all(cuts):
                 here, there = zip(*filter(None, cuts), strict=True)
                 out[here] |= inside[there]

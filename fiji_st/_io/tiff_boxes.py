@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFile, TiffPageSeries
 
-from fiji_st._arrays.lazy import Box, LazyArray, Shape, Source, overlap, runs
+from fiji_st._arrays.file_boxes import read_box
+from fiji_st._arrays.lazy import Box, LazyArray, Shape, Source, part_between, runs
 from fiji_st._arrays.pages import CACHE
 from fiji_st._io.limits import decoding, require_memory
-from fiji_st._io.raw import File, Raw, read_box
+from fiji_st._io.raw import File, Raw
 from fiji_st._io.tiff_open import open_tiff
 
 _INDEXING = threading.Lock()
@@ -84,7 +85,7 @@ class _Pages(Source):
         touched, later = [], 1
         for span, side, length in list(zip(box, page.segment, self.shape[1:], strict=True))[::-1]:
             cells = range(span.start // side, (span.stop - 1) // side + 1)
-            cuts = [(i * later, overlap(span, i * side, (i + 1) * side)) for i in cells]
+            cuts = [(i * later, part_between(span, i * side, (i + 1) * side)) for i in cells]
             touched.append([(number, *cut) for number, cut in cuts if cut])
             later *= -(-length // side)
         for cell in product(*touched[::-1]):

@@ -53,7 +53,7 @@ def mean_axis(axes: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
     return frame[:, -1], float(order_parameter(shares))
 
 
-def order_parameter(eigenvalues: NDArray[np.float64]) -> NDArray[np.float64]:
+def order_parameter(eigenvalues: NDArray[np.floating]) -> NDArray[np.floating]:
     """(nτ - 1)/(n - 1), where τ is the share of the last of (..., n) ascending eigenvalues."""
     ndim = eigenvalues.shape[-1]
     return (ndim * eigenvalues[..., -1] / eigenvalues.sum(axis=-1) - 1) / (ndim - 1)

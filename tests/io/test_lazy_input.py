@@ -12,11 +12,11 @@ import tifffile
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from fiji_st import InputError
-from fiji_st._arrays import lazy
+from fiji_st._arrays import file_boxes, lazy
 from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.pages import CACHE
 from fiji_st._core.errors import collect_warnings
-from fiji_st._io import lazy_regions, raw
+from fiji_st._io import lazy_regions
 from fiji_st._io.arrays import as_image, from_imagej
 from fiji_st._io.calibration import Calibration
 from fiji_st._io.read import read_for
@@ -177,8 +177,8 @@ def test_a_box_of_a_slide_costs_about_the_box(tmp_path):
 
 @pytest.mark.parametrize("gap", [0, 40, 3000, 1 << 14])
 def test_uncompressed_boxes_whichever_way_they_are_read(gap, tmp_path, monkeypatch):
-    monkeypatch.setattr(raw, "_GAP", gap)
-    monkeypatch.setattr(raw, "_BATCH", 500)
+    monkeypatch.setattr(file_boxes, "_GAP", gap)
+    monkeypatch.setattr(file_boxes, "_BATCH", 500)
     data = COLOUR.astype(">u2") * 201
     path = plain(tmp_path / "a.tif", data, photometric="rgb", byteorder=">")
     pixels = read_for(path, InputSettings(), lazy_above=0).data

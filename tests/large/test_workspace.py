@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
 import fiji_st
-from fiji_st._arrays import disk_array
 from fiji_st._arrays.boxes import BOX_SHARE, Cost, cut, shape_of, whole
 from fiji_st._arrays.disk_array import DiskArray
 from fiji_st._arrays.journal import MISSING, Journal
@@ -81,8 +80,7 @@ def test_boxes_cover_once_and_fit(shape, rim, multiple):
     assert (covered == 1).all()
 
 
-def test_an_array_on_disk_indexes_like_numpy(tmp_path, monkeypatch):
-    monkeypatch.setattr(disk_array, "_STRIDED_READ", 20)
+def test_an_array_on_disk_indexes_like_numpy(tmp_path):
     model = np.arange(4 * 6 * 7, dtype=np.float32).reshape(4, 6, 7)
     array = pickle.loads(pickle.dumps(DiskArray.at(tmp_path / "a", model.shape, model.dtype)))
     array[...] = model
@@ -94,8 +92,7 @@ def test_an_array_on_disk_indexes_like_numpy(tmp_path, monkeypatch):
         steps = [item.step or 1 for item in items if isinstance(item, slice)]
         if all(step == 1 for step in steps):
             model[index] = array[index] = -model[index] - 1
-        if all(step > 0 for step in steps):
-            np.testing.assert_array_equal(array[index], model[index], strict=True)
+        np.testing.assert_array_equal(array[index], model[index], strict=True)
 
     check()
     np.testing.assert_array_equal(array, model)

@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from fiji_st import FiberWarning, InputError, spatial
 from fiji_st._arrays.boxes import whole
-from fiji_st.spatial._decay import Lags, alignment_of, components, correlation_length
+from fiji_st._kernels.tensor.field import COMPONENTS
+from fiji_st.spatial._decay import Lags, alignment_of, correlation_length
 from tests.paper.helpers import column, read_csv, run, save
 from tests.phantoms import axis_of, degrees_between, random_axes, thin_lines
 
@@ -25,7 +26,7 @@ def test_the_decay_is_the_mean_over_all_pairs(shape):
     ndim, sides = len(shape), (2.0, 1.0, 1.0)[-len(shape) :]
     vectors = random_axes(np.prod(shape), ndim, 0)
     weights = np.random.default_rng(1).random(len(vectors))
-    sums = np.stack([weights * vectors[:, i] * vectors[:, j] for i, j in components(ndim)], axis=1)
+    sums = np.stack([weights * vectors[:, i] * vectors[:, j] for i, j in COMPONENTS[ndim]], axis=1)
     lags = Lags((4,) * ndim, sides, 1.0, 5)
     squared_cosines, pairs, _ = lags.pair_sums(sums.reshape(*shape, -1), whole(shape), ndim)
     places = np.argwhere(np.ones(shape)) * sides
