@@ -22,8 +22,7 @@ html_css_files = ["site.css"]
 
 myst_heading_anchors = 3
 default_role = "literal"  # The docstrings put names in single backticks.
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+autodoc_typehints = "none"  # The docstrings say it in words, and ArrayLike expands to three lines.
 autodoc_default_options = {"members": True, "imported-members": True}
 # Sphinx's own forms of these two cannot take several names in one entry, as in "spacing, unit".
 napoleon_custom_sections = [("Attributes", "params_style"), ("Returns", "params_style")]
