@@ -62,15 +62,15 @@ def warn_in(region: str, message: str) -> None:
 
 def warn_of_rows(rows: Iterable[Mapping[str, object]]) -> None:
     """Tell what is in the `warnings` of each `region`. A cause that many share is told once."""
-    regions = defaultdict(list)
+    regions = defaultdict(set)
     for row in rows:
-        if row["warnings"]:
-            regions[str(row["warnings"])].append(str(row["region"]))
+        if row.get("warnings"):
+            regions[str(row["warnings"])].add(str(row["region"]))
     for message, names in regions.items():
         if len(names) > _MOST_NAMED:
             warn(f"{len(names)} regions: {message}")
         else:
-            for name in names:
+            for name in sorted(names):
                 warn_in(name, message)
 
 

@@ -80,9 +80,9 @@ class EnFaceSettings(ProjectionSettings):
 
     def check(self) -> None:
         super().check()
-        steps = ("detrend", "dark_level", "median_radius", "despeckle", "psf_z", "dark_fibers")
-        alters = any(getattr(self, step, False) for step in steps)
-        if self.holds_angles and (alters or self.flat_field != "none" or self.stretch is not None):
+        switches = (self.detrend, self.dark_level, self.median_radius, self.despeckle, self.psf_z)
+        is_filtered = self.filters.strip() or {self.flat_field, self.remove_stripes} != {"none"}
+        if self.holds_angles and (any(switches) or is_filtered or self.stretch is not None):
             raise InputError(
                 "Corrections are for intensities, and would falsify an image of angles. Switch "
                 "them off, or switch off holds_angles."

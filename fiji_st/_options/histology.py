@@ -15,6 +15,9 @@ _OTHER_COLOUR_LIMITS = " The four colour limits are automatic only while all are
 
 @dataclass(frozen=True, kw_only=True)
 class MaskSettings(Settings):
+    uses_marks = True
+    withdrawn = ("grey_from", "stain_vectors")
+
     lightness_min: float | None = option(
         None,
         "Lowest lightness",

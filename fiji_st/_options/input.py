@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 from fiji_st._core.errors import InputError
 from fiji_st._options.option import option
@@ -13,8 +13,6 @@ from fiji_st._options.trust import TrustSettings
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(Settings):
     topic = "Input"
-    #: Whether the command has a use for ROIs that are points or lines.
-    uses_marks: ClassVar[bool] = False
 
     channels: tuple[int, ...] | None = option(
         None,
@@ -117,3 +115,8 @@ class CallSettings(TrustSettings, InputSettings):
     settings: Path | None = option(
         None, "Settings file", "A settings file or a run's record. Arguments win over it."
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallWithMarks(CallSettings):
+    uses_marks = True

@@ -29,6 +29,8 @@ class Settings:
     withdrawn: ClassVar[tuple[str, ...]] = ()
     #: Inherited options that work, but duplicate another. They are only hidden.
     duplicates: ClassVar[tuple[str, ...]] = ()
+    #: Whether the command has its own use for points and lines, which are then no regions.
+    uses_marks: ClassVar[bool] = False
 
     origin: Origin = dataclasses.field(default=Origin(), compare=False, repr=False)
 

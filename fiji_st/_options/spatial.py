@@ -71,6 +71,7 @@ class _Reference(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class RelativeSettings(AnalysisSettings, _Reference):
+    uses_marks = True
     withdrawn = ("block_size",)
 
     def check(self) -> None:

@@ -24,6 +24,8 @@ class PreparationSettings(CorrectionSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class TrackingSettings(PreparationSettings, TensorSettings):
+    uses_marks = True
+
     algorithm: Algorithm = option(
         "rk2",
         "Algorithm",

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,12 @@ def export_tensors(
     return {e[1:].removesuffix(".nii.gz"): start.with_name(start.name + e) for e in writers}
 
 
-@takes_options(MriSettings)
+@dataclass(frozen=True, kw_only=True)
+class _OnlyMri(MriSettings):
+    withdrawn = ("weighting",)
+
+
+@takes_options(_OnlyMri)
 def compare_mri(
     image: Any,
     mri: Any = None,
@@ -87,8 +93,9 @@ def compare_mri(
 ) -> Comparison:
     """Compare an image's fiber directions and anisotropy with diffusion MRI.
 
-    The structure tensors are averaged within each dMRI voxel. Their direction v becomes Av / |Av|,
-    where A is the affine's linear part, and the difference is its angle to the dMRI's direction.
+    The fiber directions, or with ``method="tensor"`` the structure tensors, are averaged within
+    each dMRI voxel. Their direction v becomes Av / |Av|, where A is the affine's linear part, and
+    the difference is its angle to the dMRI's direction.
 
     Parameters
     ----------
@@ -125,7 +132,7 @@ def compare_mri(
     5.7
     """
     arguments = dict(options, spacing=spacing, mask=mask)
-    scene, settings = prepare(image, MriSettings, arguments, uses_regions=True)
+    scene, settings = prepare(image, _OnlyMri, arguments, uses_regions=True)
     to_mri = read_affine(affine, settings.invert_affine)
     scan = None if mri is None else read_mri(mri, mri_fa, settings)
     return against_mri(scene, scan, to_mri, settings)

@@ -39,7 +39,7 @@ def run_export(scene: Scene, settings: ExportCommandSettings) -> Bundle:
 
 
 def run_compare(scene: Scene, settings: CompareCommandSettings) -> Bundle:
-    with_mri = {*MriSettings.options(), "affine", "mri_fa"}
+    with_mri = {*MriSettings.options(), "affine", "mri_fa"} - {"weighting"}
     with_angles = {*AngleSettings.options(), "intensity_map"}
     idle = with_angles - with_mri if settings.angle_map is None else with_mri - with_angles
     if settings.mri is None and settings.angle_map is None:

@@ -16,7 +16,7 @@ from fiji_st._analysis.projection import Columns, Planes, by_slabs, footprint, p
 from fiji_st._arrays.boxes import Box, Cost
 from fiji_st._core.angles import direction
 from fiji_st._core.bundle import Bundle, Map, Picture, Row
-from fiji_st._core.errors import InputError, record_warnings, warn
+from fiji_st._core.errors import InputError, record_warnings, warn, warn_of_rows
 from fiji_st._core.image import Region, Scene
 from fiji_st._draw.colours import colours_of, display_range
 from fiji_st._draw.key import colour_key
@@ -132,6 +132,7 @@ def run(scene: Scene, settings: EnFaceSettings) -> Bundle:
         maps = {"en_face_mean": Map(intensity[own], projected.spacing), **maps}
     label = used | {"unit": scene.unit}
     rows = [row for region in scene.regions for row in _rows(projected, region, label)]
+    warn_of_rows(rows)
     picture = _picture(colours[len(colours) // 2], projected.slabs[len(colours) // 2])
     return Bundle(tables={"en_face": rows}, maps=maps, pictures={"en_face": picture}, used=used)
 
@@ -181,6 +182,8 @@ def _slab_depth(scene: Scene, settings: EnFaceSettings) -> int:
 
 
 def _peaks_of_angles(scene: Scene, columns: Columns) -> Planes:
+    if scene.shows_bright_fibers:
+        raise InputError("dark_fibers would falsify an image of angles. Switch it off.")
     voxel_bytes = scene.data.dtype.itemsize + 1
     with driving(scene, voxel_bytes * scene.data.size) as scene:
         task = partial(_peaks_in_box, scene.data, scene.mask, columns)
@@ -221,7 +224,5 @@ def _rows(projected: EnFace, region: Region, label: Row) -> list[Row]:
             row["intensity_mean"] = float(values.mean()) if values.size else math.nan
         # An empty slab has NaN for its numbers, which misleads nobody.
         warning = mean_warning(votes, "robust") if row["pixels"] else ""
-        if warning:
-            warn(f"Slab {k + 1} of region {region.name}: {warning}")
         rows.append(row | label | {"warnings": warning})
     return rows

@@ -19,7 +19,7 @@ from fiji_st.histology._maps import mask_maps
 from fiji_st.histology._result import Panels
 from fiji_st.histology._thresholds import find_thresholds
 from fiji_st.histology._tracing import Trace, Tracings
-from fiji_st.histology._tracing_files import read_tracings
+from fiji_st.histology._tracing_files import read_tracings, traces_of
 
 S = TypeVar("S", bound=MaskSettings)
 
@@ -82,6 +82,8 @@ def panels(
     traces: Tracings
     if isinstance(tracings, str | os.PathLike) and confidence is None:
         traces = read_tracings(Path(tracings).expanduser(), scene)
+    elif tracings is None and confidence is None:
+        traces = traces_of(scene.rois, scene)
     else:
         traces = _as_traces(() if tracings is None else tracings, confidence)
     with working_in(_BOX_BY_BOX):

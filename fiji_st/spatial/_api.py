@@ -19,6 +19,7 @@ from fiji_st._core.image import Image, Region
 from fiji_st._io.lazy_regions import label_bounds
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.analyze import AnalyzeSettings
+from fiji_st._options.commands.spatial import RelativeCommandSettings
 from fiji_st._options.settings import takes_options
 from fiji_st._options.spatial import LocalOrderSettings, RelativeSettings
 from fiji_st.spatial._local_order import measure_order
@@ -120,7 +121,7 @@ def relative_angles(
     is_array = not isinstance(boundary, str | os.PathLike | None)
     arguments = dict(options, spacing=spacing, mask=mask, boundary=None if is_array else boundary)
     with record_warnings():
-        scene, settings = prepare(image, RelativeSettings, arguments, uses_regions=True)
+        scene, settings = prepare(image, RelativeCommandSettings, arguments, uses_regions=True)
         inside = as_mask(boundary, scene.shape, "boundary") if is_array else None
         bundle = measure_relative(scene, settings, None, inside)
     maps = {name: each.data for name, each in bundle.maps.items()}

@@ -19,6 +19,7 @@ from fiji_st._io.read import read_for
 from fiji_st._io.regions import Selection
 from fiji_st._io.roi_shapes import is_area, vertices
 from fiji_st._io.rois import decode, is_roi_file, measurable, places_of, read_rois
+from fiji_st._options.commands.spatial import RelativeCommandSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.spatial import RelativeSettings
 from fiji_st.spatial._references import Boundary, Direction, Helix, Reference
@@ -36,9 +37,11 @@ class Shapes:
     centres: Floats | None = None
 
 
-def shapes_of(scene: Scene, settings: RelativeSettings, mask: Any = None) -> tuple[Shapes, Scene]:
+def shapes_of(
+    scene: Scene, settings: RelativeCommandSettings, mask: Any = None
+) -> tuple[Shapes, Scene]:
     """`mask` is a boundary given as an array. ROIs that become the boundary are regions no more."""
-    roi_positions = getattr(settings, "roi_positions", False)
+    roi_positions = settings.roi_positions
     if mask is not None:
         shapes = Shapes(_without_repeats(mask))
     elif settings.boundary is not None:
@@ -74,7 +77,7 @@ def reference_of(
     if settings.helix:
         return _helix(shapes, vector, spacing)
     given = [shapes.mask is not None, bool(shapes.lines), shapes.centres is not None]
-    if sum(given) + (vector is not None) != 1:
+    if [*given, vector is not None].count(True) != 1:
         raise InputError(
             "Give one reference to measure against: draw an area, a line or a point, or give one "
             "of boundary, angle and centre."

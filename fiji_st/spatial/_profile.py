@@ -66,7 +66,7 @@ class Profile:
         is_helix, has_distances = isinstance(reference, Helix), reference.name != "angle"
         rest: Row = {"reference": reference.name, "unit": unit}
         profiles: dict[str, list[Row]] = {}
-        summary, histograms, without_fibers = [], {}, []
+        summary, histograms = [], {}
         for name, shells in self._shells.items():
             total = sum(shells.values(), np.zeros(_SUMS))
             votes = total[:_BINS].sum() or math.nan
@@ -80,12 +80,11 @@ class Profile:
                 profiles[name].append(row | rest)
             summary.append({"region": name} | _statistics(total, is_helix) | bundle.used | rest)
             if math.isnan(votes):
-                without_fibers += profiles[name][:1]
                 for row in profiles[name]:
                     row["warnings"] = "No fiber was found at these distances."
             histograms[name] = (np.arange(0.5, _BINS) * _BIN_DEGREES, total[:_BINS] / votes)
-        warn_of_rows(without_fibers)
         bundle.tables["relative"] = [row for rows in profiles.values() for row in rows]
+        warn_of_rows(bundle.tables["relative"])
         bundle.tables["relative_summary"] = summary
         if has_distances:
             bundle.plots["relative_profile"] = _plot(profiles, is_helix, reference.name, unit)

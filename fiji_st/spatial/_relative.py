@@ -18,6 +18,7 @@ from fiji_st._core.image import Region, Scene
 from fiji_st._draw.plots import round_step
 from fiji_st._draw.scales import Scale
 from fiji_st._options.analysis import AnalysisSettings
+from fiji_st._options.commands.spatial import RelativeCommandSettings
 from fiji_st._options.spatial import RelativeSettings
 from fiji_st.spatial._choose_reference import reference_of, shapes_of
 from fiji_st.spatial._profile import Profile, count_shells
@@ -33,12 +34,15 @@ _RADIAL = Scale("Relative angle", "viridis", 0, 90, ("0° around", "45°", "90°
 _HELIX = Scale("Helix angle", "coolwarm", -90, 90, ("−90° left-handed", "0°", "90° right-handed"))
 
 
-def run(scene: Scene, settings: RelativeSettings) -> Bundle:
+def run(scene: Scene, settings: RelativeCommandSettings) -> Bundle:
     return measure_relative(scene, settings, measuring_bytes(scene, settings, _BYTES_PER_VOXEL))
 
 
 def measure_relative(
-    scene: Scene, settings: RelativeSettings, bytes_at_once: float | None, boundary: Any = None
+    scene: Scene,
+    settings: RelativeCommandSettings,
+    bytes_at_once: float | None,
+    boundary: Any = None,
 ) -> Bundle:
     """`boundary` is a mask in place of the file."""
     analysis = AnalysisSettings.part_of(settings)

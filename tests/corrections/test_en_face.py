@@ -122,8 +122,9 @@ def test_unfit_input_is_refused_or_warned_of():
         en_face(np.ones((9, 9)))
     with pytest.raises(fs.InputError, match="not angles"):
         en_face(np.full((9, 9, 9), 4000), holds_angles=True)
-    with pytest.raises(fs.InputError, match="falsify"):
-        en_face(np.ones((9, 9, 9)), holds_angles=True, detrend=True)
+    for step in ({"detrend": True}, {"dark_fibers": True}, {"remove_stripes": "rows"}):
+        with pytest.raises(fs.InputError, match="falsify"):
+            en_face(np.ones((9, 9, 9)), holds_angles=True, **step)
     assert "radians" in en_face(np.ones((9, 9, 9)), 1, holds_angles=True).warnings[0]
     assert "No voxel" in en_face(np.ones((9, 9, 9)), 1).warnings[-1]
 

@@ -7,7 +7,7 @@ from fiji_st._options.input import InputSettings
 
 @dataclass(frozen=True, kw_only=True)
 class PreprocessOptions(InputSettings, PreprocessSettings):
-    pass
+    withdrawn = ("regions", "stored_rois")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,9 +10,6 @@ from fiji_st._options.option import option
 
 @dataclass(frozen=True, kw_only=True)
 class PanelsCommandSettings(InputSettings, PanelSettings):
-    uses_marks = True
-    withdrawn = ("grey_from", "stain_vectors")
-
     panel_overlay: Literal["lines", "mask", "both", "none"] = option(
         "lines",
         "Overlay",

@@ -7,7 +7,7 @@ from fiji_st._options.spatial import LocalOrderSettings, RelativeSettings
 
 @dataclass(frozen=True, kw_only=True)
 class RelativeCommandSettings(InputSettings, RelativeSettings):
-    uses_marks = True
+    pass
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,6 @@ from fiji_st._options.tracking import EvaluationSettings, FitSettings, TrackingS
 
 @dataclass(frozen=True, kw_only=True)
 class SeedingSettings(InputSettings, TrackingSettings):
-    uses_marks = True
-
     use_regions: Literal["seeds", "include", "exclude"] = option(
         "seeds",
         "Use the ROIs as",
