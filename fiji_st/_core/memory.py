@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fiji_st._core.errors import InputError
 
-_SAFE_SHARE = 0.6
-_LEAST = 10**6
+_SAFE_SHARE = 0.6  # a judgement: the rest is for Python, the libraries and the user's programs
+_LEAST = 10**6  # bytes
 
 
 def parse_size(text: str) -> int:

@@ -183,7 +183,8 @@ def given_calibration(spacing: Sequence[float], is_stack: bool) -> Calibration:
         )
     if is_stack and len(spacing) == 2:
         raise InputError("spacing has 2 numbers, but the image is a stack. Give z,y,x.")
-    depth, height, width = (spacing[0], *spacing, spacing[0])[:3] if len(spacing) < 3 else spacing
+    depth, width = spacing[0], spacing[-1]
+    height = spacing[-2] if len(spacing) > 1 else width
     return Calibration(depth, height, width, "µm", "option", len(spacing) != 2)
 
 

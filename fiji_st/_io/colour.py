@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fiji_st._arrays.lazy import pixelwise, scan, view
 from fiji_st._core.errors import InputError
 
-_LUMINANCE = (0.299, 0.587, 0.114)
+_LUMINANCE = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in ImageJ's weighted conversion
 _SAMPLES = ("red", "green", "blue")
 # Each stain's unmixing matrix in skimage.color, and its column there.
 _STAINS = {

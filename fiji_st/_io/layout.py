@@ -20,7 +20,7 @@ ABOUT_AXES = "Axes: "
 SINGLE_SLICE = "The stack has a single slice, so it is measured in 2D and has no elevation."
 
 _LETTERS = "T frames, C channels, Z slices, Y rows, X columns, S red, green and blue"
-_MOST_CHANNELS = 7
+_MOST_CHANNELS = 7  # that ImageJ shows as a composite; more are likely slices
 
 
 @dataclass(frozen=True, eq=False)

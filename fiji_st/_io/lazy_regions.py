@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._arrays.lazy import Box, Shape, Source, boxes, part_between, runs, scan
-from fiji_st._io.roi_shapes import Figure
+from fiji_st._io.roi_shapes import RoiShape
 
 _AT_ONCE = 1 << 20
 
@@ -15,7 +15,7 @@ _AT_ONCE = 1 << 20
 class Filled(Source):
     """The pixels of a ROI, within its `bounds` on the image."""
 
-    def __init__(self, figure: Figure, bounds: Box) -> None:
+    def __init__(self, figure: RoiShape, bounds: Box) -> None:
         self.figure, self.corner = figure, [side.start for side in bounds]
         self.shape = tuple(side.stop - side.start for side in bounds)
         self.dtype, self.grain = np.dtype(bool), (1, 1)

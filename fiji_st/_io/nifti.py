@@ -21,7 +21,7 @@ _BEST_DEFLATE_RATIO = 1032
 def read_nifti(path: Path, lazy_above: int | None = None) -> Stored:
     import nibabel
 
-    volume: Any = nibabel.load(path, mmap=path.stat().st_size >= MAP_FROM and "r")
+    volume: Any = nibabel.load(path, mmap="r" if path.stat().st_size >= MAP_FROM else False)
     shape, dtype = volume.shape, volume.get_data_dtype()
     if not 2 <= len(shape) <= 5:
         raise InputError(f"{path.name} has {len(shape)} dimensions, but an image has 2 to 5.")

@@ -20,13 +20,13 @@ _AREA_TYPES = (ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND
 # The steps of a composite's path are move, line, quadratic, cubic and close.
 _MOVE, _CLOSE = 0, 4
 _POINTS_IN_STEP = {0: 1, 1: 1, 2: 2, 3: 3, 4: 0}
-_FLATNESS = 0.01
+_FLATNESS = 0.01  # pixels by which a curve may stray from its chords
 _QUARTER_CIRCLE = 4 * (math.sqrt(2) - 1) / 3
 _MOST_SPLINE_POINTS = 1_000_000
 _NARROWEST_BAND = 3  # pixels; a line drawn by hand strays by one from its fiber's crest
 _POINT_DIAMETER = 11  # pixels; a click lands within 5 of the fiber that it means
 
-Step = tuple[int, Points]
+PathStep = tuple[int, Points]
 
 
 def is_area(roi: ImagejRoi) -> bool:
@@ -37,7 +37,7 @@ def is_area(roi: ImagejRoi) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class RoiShape:
     """`outlines` to fill, a band along `spine`, or else the rectangle or oval of its `bounds`."""
 
     bounds: tuple[int, int, int, int]  # left, top, right, bottom
@@ -75,7 +75,7 @@ def is_mark(roi: ImagejRoi) -> bool:
     return roi.roitype in (*LINE_TYPES, ROI_TYPE.POINT) and roi.subtype != ROI_SUBTYPE.ARROW
 
 
-def figure_of(roi: ImagejRoi) -> Figure:
+def figure_of(roi: ImagejRoi) -> RoiShape:
     """An area itself, a band as wide as a line is drawn, or a disc about a single point."""
     if roi.roitype == ROI_TYPE.POINT:
         return _around(vertices(roi), _POINT_DIAMETER / 2)
@@ -94,7 +94,7 @@ def figure_of(roi: ImagejRoi) -> Figure:
     if roi.roitype == ROI_TYPE.RECT and roi.rounded_rect_arc_size > 0:
         (outline,) = _outlines(_rounded(width, height, roi.rounded_rect_arc_size))
         return _outlined([outline + np.array([left, top])])
-    return Figure((left, top, left + width, top + height), is_oval=roi.roitype == ROI_TYPE.OVAL)
+    return RoiShape((left, top, left + width, top + height), is_oval=roi.roitype == ROI_TYPE.OVAL)
 
 
 def vertices(roi: ImagejRoi) -> Points:
@@ -113,22 +113,22 @@ def _clip(left: int, top: int, right: int, bottom: int, shape: tuple[int, ...]) 
     )
 
 
-def _outlined(outlines: list[Points]) -> Figure:
+def _outlined(outlines: list[Points]) -> RoiShape:
     points = np.concatenate(outlines)
     if not len(points):
-        return Figure((0, 0, 0, 0))
+        return RoiShape((0, 0, 0, 0))
     (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
-    return Figure(
+    return RoiShape(
         (math.floor(left), math.floor(top), math.ceil(right), math.ceil(bottom)), outlines
     )
 
 
-def _around(spine: Points, radius: float) -> Figure:
+def _around(spine: Points, radius: float) -> RoiShape:
     if not len(spine):
-        return Figure((0, 0, 0, 0))
+        return RoiShape((0, 0, 0, 0))
     left, top = np.floor(spine.min(axis=0) - radius).astype(int).tolist()
     right, bottom = np.ceil(spine.max(axis=0) + radius + 1).astype(int).tolist()
-    return Figure((left, top, right, bottom), spine=spine, radius=radius)
+    return RoiShape((left, top, right, bottom), spine=spine, radius=radius)
 
 
 def _band(spine: Points, radius: float, box: Box) -> NDArray[np.bool_]:
@@ -184,7 +184,7 @@ def _spline(nodes: Points, closed: bool) -> Points:
     return CubicSpline(knots, path, bc_type="natural")(along)
 
 
-def _steps(path: NDArray[np.float32]) -> list[Step]:
+def _steps(path: NDArray[np.float32]) -> list[PathStep]:
     numbers, steps, at = path.astype(np.float64), [], 0
     while at < len(numbers):
         kind = int(numbers[at])
@@ -194,7 +194,7 @@ def _steps(path: NDArray[np.float32]) -> list[Step]:
     return steps
 
 
-def _outlines(steps: list[Step]) -> list[Points]:
+def _outlines(steps: list[PathStep]) -> list[Points]:
     outlines: list[list[Points]] = []
     for kind, points in steps:
         if kind == _MOVE or not outlines:
@@ -220,11 +220,11 @@ def _flatten(curve: Points, halvings: int = 10) -> list[Points]:
     return _flatten(first, halvings - 1) + _flatten(second, halvings - 1)
 
 
-def _rounded(width: int, height: int, diameter: int) -> list[Step]:
+def _rounded(width: int, height: int, diameter: int) -> list[PathStep]:
     size = np.array([width, height], np.float64)
     radii = np.minimum(size, diameter) / 2
     corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float64)
-    steps: list[Step] = []
+    steps: list[PathStep] = []
     for i, corner in enumerate(corners):
         back, on = (corners[i - 1] - corner) * radii, (corners[(i + 1) % 4] - corner) * radii
         bend = 1 - _QUARTER_CIRCLE

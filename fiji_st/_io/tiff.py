@@ -188,7 +188,7 @@ def _colours(
         palette = np.asarray(page.colormap).T
         palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
         coloured = apply_palette(data.astype(np.uint8) if data.dtype == bool else data, palette)
-        return coloured, axes + "S" * (coloured.ndim - data.ndim)
+        return coloured, axes + "S" if coloured.ndim > data.ndim else axes
 
     at = axes.index("S")
     count, before = data.shape[at], (slice(None),) * at

@@ -38,7 +38,8 @@ class RecordedImage:
         axes, unit = typed(entry, "axes", str, ""), typed(entry, "unit", str, "pixel")
         shape, spacing = _listed(entry, "shape", int), _listed(entry, "spacing", int | float)
         is_sound = len(axes) == len(shape) and all(0 < side < 1e30 for side in spacing)
-        if not is_sound or (axes and len(spacing) != 2 + ("Z" in axes)) or "\0" in path:
+        sides = 3 if "Z" in axes else 2
+        if not is_sound or (axes and len(spacing) != sides) or "\0" in path:
             raise InputError("the path, axes, shape and spacing of an input do not fit together.")
         try:
             rois = tuple(base64.b64decode(r, validate=True) for r in _listed(entry, "rois", str))

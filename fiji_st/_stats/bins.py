@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fiji_st._core import angles
 from fiji_st._kernels.jit import kernel
 
-_RINGS = 20
+_RINGS = 20  # which makes bins about 3.5° across
 SPHERE_BINS = (2 * _RINGS + 1) ** 2
 CIRCLE_BINS = 180
 BIN_WIDTHS = {2: 1.0, 3: 3.5}  # degrees, by number of dimensions

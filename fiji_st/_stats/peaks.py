@@ -11,10 +11,11 @@ from fiji_st._stats.bins import bin_centres
 
 Floats = NDArray[np.float64]
 
+# What counts as a peak is a convention of ours, which `Distribution.peaks` states.
 _LEAST_OVER_UNIFORM = 1.25
 _LEAST_OF_HIGHEST = 0.1
 _DEEP_VALLEY = 0.75  # of the lower peak
-_SHIFTS = 20
+_SHIFTS = 20  # steps of mean shift
 
 
 class Peaks(NamedTuple):
@@ -102,6 +103,5 @@ def _smoother(ndim: int, smoothing: float) -> NDArray[np.float32]:
 @functools.cache
 def _neighbours(ndim: int) -> NDArray[np.intp]:
     count = 3 ** (ndim - 1)
-    return np.argpartition(-np.abs(bin_centres(ndim) @ bin_centres(ndim).T), count)[
-        :, :count
-    ].copy()
+    nearness = np.abs(bin_centres(ndim) @ bin_centres(ndim).T)
+    return np.argpartition(-nearness, count)[:, :count].copy()

@@ -72,7 +72,8 @@ def _planes(source: Any, what: str, shape: tuple[int, ...]) -> NDArray[np.float3
     values = np.ma.filled(np.ma.asarray(source).astype(np.float32), np.nan)
     planes = values[None] if values.ndim == 2 else values
     if planes.ndim != 3 or planes.shape[1:] != shape[1:] or shape[0] % max(len(planes), 1):
-        size, own = (" × ".join(map(str, s)) for s in (values.shape, shape[shape[0] == 1 :]))
+        image_shape = shape[1:] if shape[0] == 1 else shape
+        size, own = (" × ".join(map(str, each)) for each in (values.shape, image_shape))
         raise InputError(
             f"The {what} has the size {size}, but the image has {own}. It needs the same width "
             "and height, and one plane for each slice or for each equal slab of slices."

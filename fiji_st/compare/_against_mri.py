@@ -21,9 +21,9 @@ from fiji_st.compare._average import AVERAGING_BYTES, Target
 from fiji_st.compare._comparison import DISAGREEMENT, Comparison
 from fiji_st.compare._layouts import frame_axes
 from fiji_st.compare._mri_input import Mri
-from fiji_st.compare._mri_tables import Columns
+from fiji_st.compare._mri_tables import VoxelColumns
 from fiji_st.compare._sections import Sections
-from fiji_st.compare._trials import Cells, Trial, angle_columns, run_trials
+from fiji_st.compare._trials import GridValues, Trial, angle_columns, run_trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def _compare(
     # Positions are given in the image's own unit, along its own axes.
     to_ours = (np.linalg.inv(to_mri) @ mri.affine)[:3] * (1e3 if scene.unit == "µm" else 1)
     positions = indices @ to_ours[:, :3].T + to_ours[:, 3]
-    shared: Columns = dict(zip("ijkxyz", (*indices.T, *positions.T), strict=True))
+    shared: VoxelColumns = dict(zip("ijkxyz", (*indices.T, *positions.T), strict=True))
     shared |= {"image_voxels": overlap.counts.astype(int), "mri_fa": mri_fa}
     shared |= angle_columns(along_ours, "mri_")
     shared |= {f"mri_eigenvalue_{k + 1}": mri_eigenvalues[:, k] for k in range(3)}
@@ -111,7 +111,7 @@ def _compare(
     if ndim == 2:
         is_wanted &= np.abs(shared["mri_elevation_deg"]) <= settings.max_elevation
 
-    def compare(trial: Trial) -> tuple[Columns, NDArray[np.float64]]:
+    def compare(trial: Trial) -> tuple[VoxelColumns, NDArray[np.float64]]:
         own, directions = trial.averaged.columns(overlap.filled)
         ours = _unit(directions @ linear.T)
         difference = np.where(is_wanted, _difference(ours, theirs, linear, ndim), np.nan)
@@ -139,7 +139,9 @@ def _compare(
         maps[name][*indices[compared].T] = values[compared]
     scan = np.full((*target.shape, 4), np.nan, np.float32)
     scan[overlap.filled] = np.where(compared[:, None], np.c_[along_ours, mri_fa], np.nan)
-    return Comparison(found, maps, mri.affine, Sections.of(measurer, trials, Cells(target, scan)))
+    return Comparison(
+        found, maps, mri.affine, Sections.of(measurer, trials, GridValues(target, scan))
+    )
 
 
 def _unit(vectors: NDArray[np.float64]) -> NDArray[np.float64]:

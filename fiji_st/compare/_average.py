@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._analysis.driver import regions_in, union_of
 from fiji_st._analysis.measurer import Measurer
-from fiji_st._arrays.boxes import Box, as_3d, grid, overlap, shape_of, whole, within
+from fiji_st._arrays.boxes import Box, as_3d, grid, shape_of, whole, within
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
@@ -24,7 +25,7 @@ from fiji_st._kernels.tensor.field import COMPONENTS
 AVERAGING_BYTES = 96
 _TILE = (16, 64, 256)
 
-Sums = NDArray[np.float64]
+Totals = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +67,13 @@ class Target:
         found[is_on_grid] = values[*indices[is_on_grid].T]
         return found
 
-    def sums(self, box: Box, count: int, values_in: Callable[[Box], NDArray[Any]]) -> Sums:
+    def sums(self, box: Box, count: int, values_in: Callable[[Box], NDArray[Any]]) -> Totals:
         """Over the `reach` of `box`: the sums of `count` values, then the number of voxels.
 
         A voxel goes to the grid's voxel that holds its centre, unless its first value is NaN.
         """
 
-        def add_up(tile: Box) -> tuple[Box, Sums]:
+        def add_up(tile: Box) -> tuple[Box, Totals]:
             reached = self.reach(tile)
             sums = np.zeros((*shape_of(reached), count + 1))
             if sums.size:
@@ -88,24 +89,22 @@ class Target:
                 total[:, *within(reached, everything)] += np.moveaxis(sums, -1, 0)
         return total
 
-    def count(self, region: Region, mask: Any) -> Sums:
+    def count(self, region: Region, mask: Any) -> Totals:
         """How many voxels of the region, within the mask, fall into each of the grid's."""
         box, counts = as_3d(region.box), np.zeros(self.shape)
 
         def marks_in(tile: Box) -> NDArray[Any]:
-            return np.where(inside_of((region,), mask, tile), np.float32(0), np.nan)[None]
+            return np.where(selected_voxels((region,), mask, tile), np.float32(0), np.nan)[None]
 
         counts[self.reach(box)] = self.sums(box, 1, marks_in)[-1]
         return counts
 
 
-def inside_of(regions: tuple[Region, ...], mask: Any, box: Box) -> NDArray[np.bool_]:
+def selected_voxels(regions: tuple[Region, ...], mask: Any, box: Box) -> NDArray[np.bool_]:
     """The voxels of a (z, y, x) box that are in the mask and in any of the regions."""
     own = box[-len(regions[0].box) :]
-    inside = np.zeros(shape_of(own), bool)
-    for region in regions:
-        if (common := overlap(region.box, own)) is not None:
-            inside[within(common, own)] |= np.asarray(region.inside[within(common, region.box)])
+    inside = union_of(regions_in(regions, own), shape_of(own))
+    inside = np.ones(shape_of(own), bool) if inside is None else inside
     if mask is not None:
         inside &= np.asarray(mask[own])
     return inside.reshape(shape_of(box))
@@ -124,7 +123,8 @@ def mean_field(
     if target is None:
         means = _tensors_in(measurer, regions, whole(measurer.shape), by_vote=False)
     else:
-        total = np.zeros((count * (1 if settings.method == "tensor" else 2) + 1, *target.shape))
+        values = count if settings.method == "tensor" else 2 * count
+        total = np.zeros((values + 1, *target.shape))
         task, cost = partial(_sums_in, measurer, target, regions), measurer.cost(AVERAGING_BYTES)
         for box, sums in workspace().map_boxes(task, measurer.shape, cost, "Averaging"):
             total[:, *target.reach(as_3d(box))] += sums
@@ -155,17 +155,17 @@ def _tensors_in(
         if by_vote:
             own *= result.weights
         np.copyto(own, 0, where=np.isnan(own[0]))
-    np.copyto(tensors, np.nan, where=~inside_of(regions, None, as_3d(box)))
+    np.copyto(tensors, np.nan, where=~selected_voxels(regions, None, as_3d(box)))
     return tensors
 
 
-def _sums_in(measurer: Measurer, target: Target, regions: tuple[Region, ...], box: Box) -> Sums:
+def _sums_in(measurer: Measurer, target: Target, regions: tuple[Region, ...], box: Box) -> Totals:
     tensors, box = _tensors_in(measurer, regions, box, by_vote=True), as_3d(box)
     return target.sums(box, len(tensors), lambda tile: tensors[:, *within(tile, box)])
 
 
 @kernel
-def _deposit(values: NDArray[np.float32], matrix: NDArray[np.float64], sums: Sums) -> None:
+def _deposit(values: NDArray[np.float32], matrix: NDArray[np.float64], sums: Totals) -> None:
     count = len(values)
     for z in range(values.shape[1]):
         for y in range(values.shape[2]):

@@ -24,7 +24,7 @@ def frame_axes(frame: str, affine: NDArray[np.float64]) -> NDArray[np.float64]:
     return axes * (-1, 1, 1) if frame == "fsl" and np.linalg.det(axes) > 0 else axes
 
 
-def unpack(values: NDArray[Any], layout: str) -> NDArray[np.float64]:
+def as_matrices(values: NDArray[Any], layout: str) -> NDArray[np.float64]:
     """From (..., 6) to (..., 3, 3)."""
     matrices = np.empty((*values.shape[:-1], 3, 3))
     for k, (row, column) in enumerate(ORDERS[layout]):

@@ -12,7 +12,7 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._io.limits import damaged
 from fiji_st._io.number_tables import read_matrix
 from fiji_st._options.compare import MriSettings
-from fiji_st.compare._layouts import FRAMES, ORDERS, fractional_anisotropy, unpack
+from fiji_st.compare._layouts import FRAMES, ORDERS, as_matrices, fractional_anisotropy
 
 _MM_PER_UNIT = {"micron": 1e-3, "meter": 1e3}
 _MOST_TRIED = 20_000  # voxels
@@ -37,7 +37,7 @@ class Mri:
             known = values[is_known]
             directions[is_known] = known / np.linalg.norm(known, axis=-1, keepdims=True)
         else:
-            sizes, axes = np.linalg.eigh(unpack(values[is_known], self.layout))
+            sizes, axes = np.linalg.eigh(as_matrices(values[is_known], self.layout))
             directions[is_known], eigenvalues[is_known] = axes[..., -1], sizes[:, ::-1]
             # An isotropic tensor has no direction, whatever the solver returns.
             directions[~(eigenvalues[:, 0] - eigenvalues[:, 1] > 1e-6 * eigenvalues[:, 0])] = np.nan
@@ -141,7 +141,7 @@ def _layout(values: NDArray[np.float32], name: str, settings: MriSettings) -> st
     if not len(known):
         raise InputError(f"{name} holds only zeros or NaN.")
     tried = known[:: 1 + len(known) // _MOST_TRIED]
-    fit = {k: np.mean(np.linalg.eigvalsh(unpack(tried, k))[:, 0] > 0) for k in ORDERS}
+    fit = {k: np.mean(np.linalg.eigvalsh(as_matrices(tried, k))[:, 0] > 0) for k in ORDERS}
     second, best = sorted(fit, key=fit.__getitem__)[1:]
     is_clear = 1 - fit[second] > 1.5 * (1 - fit[best]) + 0.1
     if given is None and not is_clear:

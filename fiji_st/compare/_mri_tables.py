@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Row, rows_of
 
-Columns = dict[str, NDArray[Any]]
+VoxelColumns = dict[str, NDArray[Any]]
 Regions = dict[str, NDArray[np.bool_]]
 
 _FEWEST_TO_CORRELATE = 3
 
 
-def summary(columns: Columns, regions: Regions, label: Row) -> list[Row]:
+def summary(columns: VoxelColumns, regions: Regions, label: Row) -> list[Row]:
     rows = []
     for region, inside in regions.items():
         own = _compared(columns, inside)
@@ -29,7 +29,7 @@ def summary(columns: Columns, regions: Regions, label: Row) -> list[Row]:
     return rows
 
 
-def summary_alone(columns: Columns, regions: Regions, label: Row) -> list[Row]:
+def summary_alone(columns: VoxelColumns, regions: Regions, label: Row) -> list[Row]:
     """With no dMRI image, a voxel is a neighbourhood."""
     rows: list[Row] = []
     for region, inside in regions.items():
@@ -39,7 +39,9 @@ def summary_alone(columns: Columns, regions: Regions, label: Row) -> list[Row]:
     return rows
 
 
-def profile(columns: Columns, regions: Regions, axis: str, step: float, label: Row) -> list[Row]:
+def profile(
+    columns: VoxelColumns, regions: Regions, axis: str, step: float, label: Row
+) -> list[Row]:
     """Means over slabs across `axis`, each one dMRI voxel (`step`) thick."""
     names: list[str] = [
         name for name in ("difference_deg", "anisotropy", "mri_fa") if name in columns
@@ -59,7 +61,7 @@ def profile(columns: Columns, regions: Regions, axis: str, step: float, label: R
     return rows
 
 
-def voxels(columns: Columns, regions: Regions, unit: str) -> list[Row]:
+def voxels(columns: VoxelColumns, regions: Regions, unit: str) -> list[Row]:
     names = [*"ijkxyz", *(name for name in columns if len(name) > 1)]
     rows: list[Row] = []
     for region, inside in regions.items():
@@ -69,7 +71,7 @@ def voxels(columns: Columns, regions: Regions, unit: str) -> list[Row]:
     return rows
 
 
-def _compared(columns: Columns, inside: NDArray[np.bool_]) -> Columns:
+def _compared(columns: VoxelColumns, inside: NDArray[np.bool_]) -> VoxelColumns:
     chosen = inside & np.isfinite(columns.get("difference_deg", columns["azimuth_deg"]))
     return {name: values[chosen] for name, values in columns.items()}
 

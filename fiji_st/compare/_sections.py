@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.measurer import Measurer
 from fiji_st._core.bundle import Picture, Plot, Row
-from fiji_st.compare._trials import Cells, Trial
+from fiji_st.compare._trials import GridValues, Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ class Sections:
     aspect: float
 
     @classmethod
-    def of(cls, measurer: Measurer, trials: list[Trial], mri: Cells | None) -> "Sections":
+    def of(cls, measurer: Measurer, trials: list[Trial], mri: GridValues | None) -> "Sections":
         depth, height, width = (1, *measurer.shape)[-3:]
         step = math.ceil(max(height, width) / _LONGEST_SIDE)
         y, x = np.mgrid[:height:step, :width:step]
@@ -82,7 +82,7 @@ def size_title(label: Row) -> str:
     return "dMRI voxel" if math.isnan(size) else f"box {size:g}"
 
 
-def _scatter(trial: Trial, mri: Cells) -> Plot:
+def _scatter(trial: Trial, mri: GridValues) -> Plot:
     """A dot for each box, against the FA of the dMRI voxel that holds its centre."""
     boxes = np.nonzero(np.isfinite(trial.own.values[..., 3]))
     ours = trial.own.values[*boxes, 3]

@@ -23,21 +23,21 @@ from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._kernels.tensor.field import COMPONENTS
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.compare import MriSettings
-from fiji_st.compare._average import AVERAGING_BYTES, Target, across, inside_of, mean_field
-from fiji_st.compare._mri_tables import Columns
+from fiji_st.compare._average import AVERAGING_BYTES, Target, across, mean_field, selected_voxels
+from fiji_st.compare._mri_tables import VoxelColumns
 
 _BOX_BYTES = 250  # for a neighbourhood's sums, its result and its columns
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class GridValues:
     """A value for each voxel of a grid: unit (x, y, z) directions, anisotropy, eigenvalues."""
 
     target: Target
     values: NDArray[np.float32]
 
     @classmethod
-    def of(cls, field: NDArray[Any], target: Target, anisotropy: Any = None) -> "Cells":
+    def of(cls, field: NDArray[Any], target: Target, anisotropy: Any = None) -> "GridValues":
         ndim = len(field) // 2
         values = np.zeros((*target.shape, 4 + ndim), np.float32)
         values[..., :ndim] = np.moveaxis(field[ndim - 1 :: -1], 0, -1)
@@ -45,7 +45,9 @@ class Cells:
         values[..., 4:] = np.moveaxis(field[ndim:], 0, -1)
         return cls(target, values)
 
-    def columns(self, which: tuple[NDArray[np.intp], ...]) -> tuple[Columns, NDArray[np.float64]]:
+    def columns(
+        self, which: tuple[NDArray[np.intp], ...]
+    ) -> tuple[VoxelColumns, NDArray[np.float64]]:
         """The table's columns for some voxels, and the directions there."""
         values = self.values[which].astype(np.float64)
         directions, eigenvalues = values[:, :3], values[:, 4:].T
@@ -58,11 +60,11 @@ class Trial:
     """`own` has a voxel for each neighbourhood, and `averaged` one for each dMRI voxel."""
 
     label: Row
-    own: Cells
-    averaged: Cells
+    own: GridValues
+    averaged: GridValues
 
 
-def angle_columns(directions: NDArray[np.float64], prefix: str = "") -> Columns:
+def angle_columns(directions: NDArray[np.float64], prefix: str = "") -> VoxelColumns:
     """Of (x, y, z) or (x, y) directions."""
     return {
         f"{prefix}azimuth_deg": angles.azimuth(directions[:, ::-1]),
@@ -95,7 +97,7 @@ def _label(measurer: Measurer, size: float = math.nan, depth: float = math.nan) 
 
 def _whole_voxels(measurer: Measurer, target: Target) -> Trial:
     field, _ = mean_field(measurer, target, (Region.whole(measurer.shape),))
-    cells = Cells.of(field, target)
+    cells = GridValues.of(field, target)
     return Trial(_label(measurer), cells, cells)
 
 
@@ -114,7 +116,7 @@ def _neighbourhoods(
             total[:, *blocks_touched(as_3d(box), block)] += sums
     for total, block, (depth, size, _) in zip(totals, blocks, sizes, strict=True):
         field = measurer.result_of(measurer.block_values(total), None, block)._field
-        own = Cells.of(field, Target.of_cells(block, shape))
+        own = GridValues.of(field, Target.of_cells(block, shape))
         averaged = own if target is None else _mean_of_boxes(measurer, field, block, target)
         trials.append(
             Trial(_label(measurer, size, depth if measurer.ndim == 3 else math.nan), own, averaged)
@@ -129,7 +131,7 @@ def _block_sums(measurer: Measurer, blocks: list[tuple[int, ...]], box: Box) -> 
 
 def _mean_of_boxes(
     measurer: Measurer, field: NDArray[np.float32], block: tuple[int, ...], target: Target
-) -> Cells:
+) -> GridValues:
     """Each dMRI voxel gets the means of its boxes' axes, anisotropies and eigenvalues."""
     ndim, everywhere = measurer.ndim, Region.whole(measurer.shape)
     count = len(COMPONENTS[ndim])
@@ -137,7 +139,7 @@ def _mean_of_boxes(
 
     def values_in(tile: Box) -> NDArray[np.float32]:
         z, y, x = (np.arange(p.start, p.stop) // n for p, n in zip(tile, block, strict=True))
-        inside = inside_of((everywhere,), measurer.mask, tile)
+        inside = selected_voxels((everywhere,), measurer.mask, tile)
         return np.where(inside, values[:, z[:, None, None], y[:, None], x], np.nan)
 
     box = as_3d(everywhere.box)
@@ -145,4 +147,4 @@ def _mean_of_boxes(
     means[:, *target.reach(box)] = block_means(target.sums(box, len(values), values_in))
     averaged = solve_tensors(means[:count])
     averaged[ndim:] = means[-ndim:]
-    return Cells.of(averaged, target, anisotropy=means[count])
+    return GridValues.of(averaged, target, anisotropy=means[count])

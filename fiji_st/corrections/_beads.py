@@ -13,16 +13,19 @@ from fiji_st._core.threads import map_threads
 
 USED = "used"
 
+# The thresholds are our own, and the tests hold them against simulated beads.
 _SMOOTHING = 1.0
 _FAINTEST = 0.03  # of the typical bright bead: below it lie diffraction rings and dust
 _MOST_BEADS = 1000
-_FWHM = 2.3548
+_FWHM = 2.3548  # √(8 ln 2) sigmas
 
 # In sigmas: the half-width of a fit, the room needed to a border and to the next bead.
 _BOX = 4.0
 _BORDER = 2.5
 _NEIGHBOUR = 6.0
-_NARROWEST = 0.35
+_NARROWEST = 0.35  # a narrower spot is a hot pixel
+_MOST_MISFIT, _MOST_ERROR = 0.15, 0.25  # of a `Bead` that is used
+_ONE_SIGMA_BELOW = 15.87  # the percentile of a normal law
 
 
 @dataclass
@@ -72,7 +75,9 @@ def _above_background(stack: NDArray[Any]) -> tuple[NDArray[np.float32], float]:
 
     map_threads(smooth_slice, range(len(stack)), "Finding beads")
     ndimage.gaussian_filter1d(smooth, _SMOOTHING, axis=0, output=smooth, mode="constant")
-    low, middle = np.percentile(smooth.ravel()[:: smooth.size // 500_000 | 1], (15.87, 50))
+    low, middle = np.percentile(
+        smooth.ravel()[:: smooth.size // 500_000 | 1], (_ONE_SIGMA_BELOW, 50)
+    )
     smooth -= middle
     return smooth, float(middle - low)
 
@@ -158,7 +163,7 @@ def _refine(stack: NDArray[Any], bead: Bead, top: float) -> None:
         bead.status = "clipped"
     elif is_saturated:
         bead.status = "saturated"
-    elif not (bead.misfit < 0.15 and bead.error < 0.25):
+    elif not (bead.misfit < _MOST_MISFIT and bead.error < _MOST_ERROR):
         bead.status = "poor fit"
 
 

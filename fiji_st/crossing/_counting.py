@@ -8,10 +8,11 @@ the square root of the number of independent samples, for chance.
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st.crossing._fit import across, fit_double, operator_of, quadratic, weakest
+from fiji_st.crossing._fit import fit_double, operator_of, quadratic, stray_operator, weakest
 from fiji_st.crossing._moments import Moments
 from fiji_st.crossing._probe import Floats
 
+# No paper gives these thresholds. `benchmarks.crossing` measures the counts that they lead to.
 _BAR = 0.15
 _CHANCE = {2: 4.6, 3: 5.8}  # which noise passes in about one block of a thousand
 # Shares of the energy: what aliasing alone can make of sharp parallel lines, and what the filters'
@@ -22,8 +23,8 @@ _ALL_ALIAS = 100.0  # the sharpness of lines that are closer than the grid can s
 _MOST_STRETCH = 16.0
 # One population with a normal scatter, of any width, is fitted as two at most 45 degrees apart.
 _PLAINLY_APART = 50.0
-_APART_IN_NOISE = 26.0
-_FAIR_SHARE = 0.1
+_APART_IN_NOISE = 26.0  # degrees
+_FAIR_SHARE = 0.1  # of the weaker population
 _POOR_SINGLE = 0.4  # of what two directions explain
 # The flatness that one widely scattered population seldom reaches, real or simulated. It is higher
 # where one direction explains little, since the pair then picks out what chance has left. Stacks
@@ -31,7 +32,7 @@ _POOR_SINGLE = 0.4  # of what two directions explain
 _EXPLAINED, _FLAT = (0.15, 0.3), {2: (0.06, 0.025), 3: (0.13, 0.075)}
 _FLAT_BY_CHANCE = 1.2  # standard errors
 _BORDERLINE = 0.02  # within this of the bar, both counts occur
-_APART_IF_SCATTERED = 36.0
+_APART_IF_SCATTERED = 36.0  # degrees
 
 
 def count_populations(
@@ -83,7 +84,7 @@ def count_populations(
     # Noise or clutter may hide that gain, which goes with the angle's fourth power. The spread of
     # the directions goes with its square, and still shows.
     is_likely = (
-        stands_out(across(hessian, white, double))
+        stands_out(stray_operator(hessian, white, double))
         & (apart > _APART_IN_NOISE)
         & (lesser_share > _FAIR_SHARE)
         & (of_two - noise * (1 + 3 * chance) < allowed * (of_one - noise))
@@ -104,7 +105,8 @@ def count_populations(
     is_borderline = (
         is_distinct & (np.abs(excess) < _BORDERLINE) & ~(is_likely & (noise > of_two / 2))
     )
-    return np.where(has_two_scattered, 2, has_any * (1 + has_two)), is_borderline
+    count = np.where(has_any, np.where(has_two, 2, 1), 0)
+    return np.where(has_two_scattered, 2, count), is_borderline
 
 
 def standard_error(moments: Moments) -> Floats:

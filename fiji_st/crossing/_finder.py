@@ -29,8 +29,8 @@ from fiji_st._options.crossing import DirectionSettings
 from fiji_st._prep.blanks import find_blanks
 from fiji_st._prep.pipeline import Corrections, working_bytes
 from fiji_st.crossing._moments import Moments, block_moments, tiles_bytes
-from fiji_st.crossing._populations import Populations, choose, problem_with
-from fiji_st.crossing._probe import Floats, Levels, Probe
+from fiji_st.crossing._populations import Populations, problem_with, reported
+from fiji_st.crossing._probe import Floats, GreyScale, Probe
 from fiji_st.crossing._solve import fit_all
 from fiji_st.crossing._survey import survey
 
@@ -86,7 +86,7 @@ class Finder:
             data = corrections.read(data, whole(scene.shape))
             corrections = dataclasses.replace(corrections, steps=())
         fields = workspace().remember("probe", partial(_survey, data, mask, corrections, settings))
-        probe = Probe(levels=Levels(**fields.pop("levels")), **fields)
+        probe = Probe(levels=GreyScale(**fields.pop("levels")), **fields)
         if probe.sharpness > _UNDERSAMPLED:
             warn(
                 "The image has its strongest detail from one row, column or slice to the next. It "
@@ -137,7 +137,7 @@ class Finder:
         found, rows = [], []
         for region, total in zip(regions, totals, strict=True):
             fitted = fit_all(Moments(self.probe, total))
-            arrays = {name: each[0] for name, each in choose(fitted, self.count).items()}
+            arrays = {name: each[0] for name, each in reported(fitted, self.count).items()}
             warning = problem_with(fitted, self.count, self.is_drawn_out)
             found.append((Populations(**arrays), warning))
             rows.append({"region": region.name, "warnings": warning})
@@ -146,12 +146,12 @@ class Finder:
         if (np.abs(angles.wrap(2 * azimuths)) < 2 * _ALONG_AN_AXIS).any():
             scene = Scene(self.data, self.corrections.spacing, "pixel", tuple(regions), self.mask)
             check_stripes(scene, self.corrections)
-        blocks: Any = fits and fits.join(parts)
-        return found, blocks and Populations(**blocks)
+        blocks: Any = None if fits is None else fits.join(parts)
+        return found, None if blocks is None else Populations(**blocks)
 
     def _fit(self, sums: Floats) -> Arrays:
         with listening(None):
-            return choose(fit_all(Moments(self.probe, sums)), self.count)
+            return reported(fit_all(Moments(self.probe, sums)), self.count)
 
     def _measure_box(
         self, regions: Sequence[Region], fits: BlockFits | None, box: Box

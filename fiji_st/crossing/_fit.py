@@ -12,7 +12,7 @@ from fiji_st.crossing._probe import Floats, derivatives
 
 _JUMPS = 4
 _POLISHES = 6
-_NUDGE = np.array([0.07, -0.03, 0.01])
+_NUDGE = np.array([0.07, -0.03, 0.01])  # any small, lopsided vector serves
 
 
 def weakest(covariance: Floats, noise: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +120,7 @@ def partner_energies(hessian: Floats, noise: Floats, u: Floats) -> Floats:
     return weakest(times.mT @ hessian @ times, times.mT @ noise @ times)[0]
 
 
-def across(hessian: Floats, noise: Floats, u: Floats) -> Floats:
+def stray_operator(hessian: Floats, noise: Floats, u: Floats) -> Floats:
     """The operator (u·∇)(w·∇) with the most energy: what shows of fibers that stray from u."""
     times = _times(u)
     return operator_of(u, weakest(-times.mT @ hessian @ times, times.mT @ noise @ times)[1])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._arrays.boxes import Box
+from fiji_st._arrays.boxes import Box, shape_of, within
 from fiji_st._core.threads import map_threads, thread_count
 from fiji_st._kernels.jit import kernel
 from fiji_st.crossing._probe import Floats, Probe
@@ -45,11 +45,11 @@ class Moments:
 
     @property
     def plain(self) -> Sums:
-        return unpack(self.values[..., 0, :-1], self.probe)
+        return as_sums(self.values[..., 0, :-1], self.probe)
 
     @property
     def weighted(self) -> Sums:
-        return unpack(self._clearer[..., :-1], self.probe)
+        return as_sums(self._clearer[..., :-1], self.probe)
 
     @property
     def telling_voxels(self) -> Floats:
@@ -60,7 +60,7 @@ class Moments:
     @cached_property
     def _clearer(self) -> Floats:
         """The second weighting where it singles out a pair far more clearly, else the first."""
-        energies = spectrum(unpack(self.values[..., 1:, :-1], self.probe), self.probe)
+        energies = spectrum(as_sums(self.values[..., 1:, :-1], self.probe), self.probe)
         least = energies[..., 0] + _PRECISION * energies[..., -1] + 1e-300
         usual, pure = np.moveaxis(energies[..., 1] / least, -1, 0)
         is_clearer = pure > np.maximum(2 * usual, _CLEAR)
@@ -84,7 +84,7 @@ def block_moments(
     Voxels nearer to the image's border than the filters reach are left out. With `only`, a part of
     `box`, the result is for the blocks that it touches, from the cells that start in it.
     """
-    block = block or tuple(part.stop - part.start for part in box)
+    block = block or shape_of(box)
     only = only or box
     touched = [
         range((own.start - part.start) // side, -((part.start - own.stop) // side))
@@ -95,16 +95,14 @@ def block_moments(
 
     def measure(tile: tuple[NDArray[np.int64], ...]) -> tuple[Box, Floats] | None:
         own = tuple(slice(int(edges[0]), int(edges[-1])) for edges in tile)
-        counted = np.ones([part.stop - part.start for part in own], bool)
+        counted = np.ones(shape_of(own), bool)
         if inside is not None:
-            counted &= inside[
-                *(slice(o.start - b.start, o.stop - b.start) for o, b in zip(own, box, strict=True))
-            ]
+            counted &= inside[within(own, box)]
         if mask is not None:
             counted &= mask[own]
         if not counted.any():
             return None
-        sums = weigh(cell_sums(volume, probe, tile, counted), probe)
+        sums = weigh(cell_products(volume, probe, tile, counted), probe)
         reached = []
         for axis, edges in enumerate(tile):
             owner = (edges[:-1] - box[axis].start) // block[axis] - touched[axis].start
@@ -150,7 +148,7 @@ def _runs_of_cells(
     return [np.array(edges[k : k + step + 1]) for k in range(0, len(edges) - 1, step)]
 
 
-def cell_sums(
+def cell_products(
     volume: Any, probe: Probe, edges: tuple[NDArray[np.int64], ...], counted: NDArray[np.bool_]
 ) -> Floats:
     """The products summed over the `counted` voxels of each cell between `edges`."""
@@ -205,7 +203,7 @@ def _features(pixels: NDArray[np.float32], probe: Probe) -> NDArray[np.float32]:
 
 def weigh(sums: Floats, probe: Probe) -> Floats:
     """From the sums of cells to the values of their `Moments`."""
-    cells = unpack(sums, probe)
+    cells = as_sums(sums, probe)
     energies = spectrum(cells, probe)
     mean = energies.mean(axis=-1)
     # A few voxels fit any model, so a cell that is mostly cut off is not believed.
@@ -232,7 +230,7 @@ def misfit_and_energy(sums: Sums, probe: Probe) -> tuple[Floats, Floats, Floats]
     return energies[..., 0], energies.mean(axis=-1), sums.voxels
 
 
-def unpack(sums: Floats, probe: Probe) -> Sums:
+def as_sums(sums: Floats, probe: Probe) -> Sums:
     place = np.zeros((len(probe.orders),) * 2, int)
     place[*probe.pairs.T] = place[*probe.pairs.T[::-1]] = np.arange(len(probe.pairs))
     second, third = (sums[..., place[group, group]] for group in probe.groups[1:])

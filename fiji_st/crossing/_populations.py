@@ -56,7 +56,7 @@ class Populations:
     blocks: "Populations | None" = None
 
 
-def choose(fits: Fits, wanted: str) -> dict[str, NDArray[Any]]:
+def reported(fits: Fits, wanted: str) -> dict[str, NDArray[Any]]:
     """The arrays of `Populations`, given the `count` that was asked for."""
     has_data = np.isfinite(fits.single[:, 0])
     count = fits.found if wanted == "auto" else np.where(has_data, int(wanted), 0)

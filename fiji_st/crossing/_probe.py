@@ -17,7 +17,7 @@ from fiji_st.crossing._filters import HIGH_PASS, axis_taps
 
 Floats = NDArray[np.float64]
 
-_CELL_SIGMAS = 8
+_CELL_SIGMAS = 8  # a cell's side, about that of the filters
 _SMALLEST_CELL = 4
 
 
@@ -35,7 +35,7 @@ class Covariances(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Levels:
+class GreyScale:
     """Tiles see ``(pixels - offset) / scale``, or with `log_floor` its logarithm above that."""
 
     offset: float = 0.0
@@ -56,7 +56,7 @@ class Probe:
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
     sigma: float
-    levels: Levels = Levels()
+    levels: GreyScale = GreyScale()
     gains: Floats | None = None
     has_third: bool = False
     energy: float = 0.0
@@ -88,9 +88,8 @@ class Probe:
     @cached_property
     def orders(self) -> NDArray[np.int64]:
         """For each feature its filter along each axis: derivatives by order, then the noise."""
-        wanted = [
-            d for order in range(1, 3 + self.has_third) for d in derivatives(self.ndim, order)
-        ]
+        highest = 3 if self.has_third else 2
+        wanted = [d for order in range(1, highest + 1) for d in derivatives(self.ndim, order)]
         orders = [np.bincount(axes, minlength=self.ndim) for axes in wanted]
         return np.array([*orders, [HIGH_PASS] * self.ndim])
 
@@ -98,7 +97,7 @@ class Probe:
     def groups(self) -> list[slice]:
         """The features that are first, second and third derivatives."""
         sizes = [len(derivatives(self.ndim, order)) for order in (1, 2, 3)]
-        edges = np.cumsum([0, *sizes[:2], sizes[2] * self.has_third]).tolist()
+        edges = np.cumsum([0, *sizes[:2], sizes[2] if self.has_third else 0]).tolist()
         return [slice(*pair) for pair in itertools.pairwise(edges)]
 
     @cached_property

@@ -13,13 +13,13 @@ from fiji_st._core.errors import InputError, warn
 from fiji_st._options.crossing import DirectionSettings
 from fiji_st.crossing._moments import (
     Moments,
-    cell_sums,
+    as_sums,
+    cell_products,
     misfit_and_energy,
     read_levels,
-    unpack,
     weigh,
 )
-from fiji_st.crossing._probe import Floats, Levels, Probe
+from fiji_st.crossing._probe import Floats, GreyScale, Probe
 
 _PATCH_SIDES = {2: 192, 3: 72}
 _KEPT = {2: 4, 3: 2}
@@ -32,7 +32,7 @@ _CLEAN, _POOR = 0.02, 0.2
 # gone. In 3D such small gains come from the blur along z, which passes for fibers at coarse scales.
 _WORTH_A_COARSER_SCALE, _WORTH_LESS_SPECKLE = 0.6, 0.95
 _SPECKLE = 2.25  # the scale beyond which no speckle is left
-_WORTH_A_LOGARITHM = 0.8
+_WORTH_A_LOGARITHM = 0.8  # what it may leave of the misfit
 _VEIL = 0.05  # of the range: what is taken to shine through the darkest place
 
 
@@ -57,12 +57,11 @@ def survey(
     values = np.concatenate([patch.values for patch in patches])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:
-        return Probe(shape, spacing, scales[0], Levels(low, abs(low) or 1.0), gains)
+        return Probe(shape, spacing, scales[0], GreyScale(low, abs(low) or 1.0), gains)
 
-    linear, logarithms = [Levels(low, high - low)], _logarithms(low, high)
-    candidates = {"auto": linear + logarithms, "add": linear, "multiply": logarithms}[
-        settings.mixing
-    ]
+    linear, logarithms = [GreyScale(low, high - low)], _logarithms(low, high)
+    by_mixing = {"auto": linear + logarithms, "add": linear, "multiply": logarithms}
+    candidates = by_mixing[settings.mixing]
     finest = Probe(shape, spacing, scales[0], candidates[0])
     best, least = _choose_scale(finest, scales[1:], patches, is_legacy)
     bar = _WORTH_A_LOGARITHM * least
@@ -134,12 +133,12 @@ def _check_sizes(shape: tuple[int, ...], spacing: tuple[float, ...], sigma: floa
         warn(f"The image is only {min(shape[-2:])} pixels across, so directions are rough.")
 
 
-def _logarithms(low: float, high: float) -> list[Levels]:
+def _logarithms(low: float, high: float) -> list[GreyScale]:
     """Absorbing fibers multiply. The image may have been shifted or inverted since."""
     span = high - low
-    true_zero = [Levels(0.0, high, low / high / 2)] if low > 0 else []
-    shifted = Levels(low - _VEIL * span, span, _VEIL / 2)
-    inverted = Levels(high + _VEIL * span, -span, _VEIL / 2)
+    true_zero = [GreyScale(0.0, high, low / high / 2)] if low > 0 else []
+    shifted = GreyScale(low - _VEIL * span, span, _VEIL / 2)
+    inverted = GreyScale(high + _VEIL * span, -span, _VEIL / 2)
     return [*true_zero, shifted, inverted]
 
 
@@ -152,10 +151,10 @@ def _try(probe: Probe, patches: list[Patch]) -> tuple[Probe, float]:
             for n, radius, cell in zip(patch.pixels.shape, probe.radii, probe.cell, strict=True)
         )
         counted = patch.inside[*(slice(e[0], e[-1]) for e in edges)].copy()
-        sums = cell_sums(patch.pixels, probe, edges, counted)
+        sums = cell_products(patch.pixels, probe, edges, counted)
         found.append(sums.reshape(-1, sums.shape[-1]))
     cells = np.concatenate(found)
-    least, mean, voxels = misfit_and_energy(unpack(cells, probe), probe)
+    least, mean, voxels = misfit_and_energy(as_sums(cells, probe), probe)
     energy = mean * voxels
     if not energy.sum() > 0:
         return probe, 1.0

@@ -20,7 +20,7 @@ from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._draw.key import colour_key
 from fiji_st._io.world_frame import world_affine, write_nifti
-from fiji_st._options.commands.crossing import DistributionSettings
+from fiji_st._options.commands.distributions import DistributionSettings
 from fiji_st._stats.peaks import Floats, Peaks, smoothed
 from fiji_st.distributions._distribution import Distribution, count_votes, from_sums
 
@@ -39,7 +39,7 @@ def block_fits(outline: Measurer, settings: DistributionSettings) -> BlockFits |
     return BlockFits(outline.shape, block, fit, no_sums)
 
 
-def block_sums(
+def votes_by_block(
     result: Result, box: Box, block: tuple[int, ...], inside: NDArray[np.bool_] | None
 ) -> Iterator[Floats]:
     """For each block that `box` touches. `result` and `inside` are those of the box."""

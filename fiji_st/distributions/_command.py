@@ -20,7 +20,7 @@ from fiji_st._core.errors import collect_warnings, warn, warn_of_rows
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import track
 from fiji_st._options.analysis import AnalysisSettings
-from fiji_st._options.commands.crossing import DistributionSettings
+from fiji_st._options.commands.distributions import DistributionSettings
 from fiji_st._stats.peaks import Peaks
 from fiji_st._stats.votes import Tally
 from fiji_st._stats.warnings import vote_warning
@@ -84,7 +84,7 @@ def _count_box(
     if fits is None:
         return sums, None
     inside = union_of(own, result.shape)
-    return sums, fits.of_box(box, _blocks.block_sums(result, box, fits.block, inside))
+    return sums, fits.of_box(box, _blocks.votes_by_block(result, box, fits.block, inside))
 
 
 def _add_regions(

@@ -12,7 +12,7 @@ from fiji_st._core import angles
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Region
 from fiji_st._core.threads import map_threads
-from fiji_st._options.commands.crossing import check_bin_width
+from fiji_st._options.commands.distributions import check_bin_width
 from fiji_st._stats.axial import dispersion, principal_axes
 from fiji_st._stats.bins import BIN_WIDTHS, CIRCLE_BINS, add_votes, bin_centres, wider_bins
 from fiji_st._stats.kmeans import best_clusters

@@ -71,7 +71,9 @@ def suggest(scene: Scene, settings: PanelsCommandSettings) -> tuple[dict[str, An
 
 
 def _bytes_at_once(scene: Scene, settings: PanelsCommandSettings) -> int:
-    per_pixel = 4 * len(settings.panel_maps) + 5 * (settings.panel_overlay in ("mask", "both")) + 2
+    per_pixel = 4 * len(settings.panel_maps) + 2
+    if settings.panel_overlay in ("mask", "both"):
+        per_pixel += 5
     working = thread_count() * panel_bytes(scene, settings)
     return scene.data.nbytes + per_pixel * math.prod(scene.shape) + working
 

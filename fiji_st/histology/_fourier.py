@@ -21,7 +21,7 @@ from fiji_st._options.settings import takes_options
 
 Pair = tuple[float, ...]
 
-_PAPERS_CUTOFF = 15.0
+_PAPERS_CUTOFF = 15.0  # cycles per panel, as in Nazaran et al.
 _CELL = 8  # pixels: the side of the squares in which `_textured_area` looks for energy
 _TAPER = 0.15  # of the narrow side, at each edge
 _FEWEST_CYCLES = 4.0  # across a part that is narrower than its panel
@@ -79,7 +79,7 @@ def angular_histogram(
     lowest = cutoff_frequency(values.shape, pixel, settings.cutoff)
     weights, width = taper(inside, pixel)
     shares, _ = energy_shares(values, weights, width, pixel, lowest, settings)
-    return bin_centres(settings.angle_step), shares
+    return wedge_azimuths(settings.angle_step), shares
 
 
 def relative(spacing: Sequence[float]) -> Pair:
@@ -87,7 +87,7 @@ def relative(spacing: Sequence[float]) -> Pair:
     return tuple(side / max(spacing[-2:]) for side in spacing[-2:])
 
 
-def bin_centres(step: float) -> NDArray[np.float64]:
+def wedge_azimuths(step: float) -> NDArray[np.float64]:
     count = round(180 / step)
     return np.arange(1, count + 1) * (180 / count) - 90
 
@@ -141,7 +141,7 @@ def energy_shares(
 
     Both are NaN where the tapered values are flat or too narrow.
     """
-    centres = bin_centres(settings.angle_step)
+    centres = wedge_azimuths(settings.angle_step)
     nothing = np.full(len(centres), np.nan), math.nan
     if width < NARROWEST:
         return nothing

@@ -86,7 +86,7 @@ def map_panels(
     return [found for batch in batches for found in map_threads(task, batch, "Panels")]
 
 
-def inside_of(scene: Scene, region: Region, box: Box) -> NDArray[np.bool_]:
+def selected_pixels(scene: Scene, region: Region, box: Box) -> NDArray[np.bool_]:
     """The pixels of the one slice in `box` that are in the region and in the scene's mask."""
     inside = read_plane(region.inside, within(box, region.box))
     return inside if scene.mask is None else inside & read_plane(scene.mask, box)

@@ -12,7 +12,13 @@ from fiji_st._analysis.driver import regions_in, union_of
 from fiji_st._arrays.boxes import Box, Cost, shape_of, whole, within
 from fiji_st._arrays.workspace import workspace
 from fiji_st._core.image import Region, Scene
-from fiji_st.histology._layout import Panel, cost_of_reading, inside_of, lay_panels, map_panels
+from fiji_st.histology._layout import (
+    Panel,
+    cost_of_reading,
+    lay_panels,
+    map_panels,
+    selected_pixels,
+)
 from fiji_st.histology._result import Panels
 from fiji_st.histology._segment import Thresholds, segment
 
@@ -38,7 +44,7 @@ def _mask_box(
     region = Region("", box, np.broadcast_to(True, mask.shape) if inside is None else inside)
 
     def fill(near: Scene, tile: Panel) -> None:
-        if (own := inside_of(near, region, tile.box)).any():
+        if (own := selected_pixels(near, region, tile.box)).any():
             fibers, _ = segment(near.data, near.shape, tile.box, thresholds)
             mask[within(tile.box, box)] = fibers & own
 
@@ -74,7 +80,7 @@ class _Painter:
         cut = np.clip(self.edges, low[:, None], high[:, None])
         for k in np.flatnonzero((cut[..., 0] < cut[..., 1]).all(axis=1)):
             own = tuple(slice(*pair) for pair in cut[k].tolist())
-            inside = inside_of(self.scene, self.scene.regions[self.owners[k]], own)
+            inside = selected_pixels(self.scene, self.scene.regions[self.owners[k]], own)
             for name, painted in maps.items():
                 np.copyto(painted[within(own, box)], self.values[name][k], where=inside)
         return maps, None

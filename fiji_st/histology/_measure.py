@@ -27,15 +27,15 @@ from fiji_st.histology._estimate import as_azimuth, mean_orientation, significan
 from fiji_st.histology._layout import (
     Panel,
     cost_of_reading,
-    inside_of,
     lay_panels,
     map_panels,
     panel_block,
+    selected_pixels,
 )
 from fiji_st.histology._segment import Thresholds, segment, without_small_objects
 
 _SMALLEST_GAP = 64  # pixels. Smaller patches of NaN count as background, and get no taper.
-_MOSTLY_FIBER = 0.6
+_MOSTLY_FIBER = 0.6  # of a panel; an automatic mask that full is likely the background
 _CELL = 6  # pixels: a square with the variance of the tensor's usual window, a sigma of about 2
 _PANEL_BYTES = 100  # for each pixel of a panel that is being measured
 _RESULT_BYTES = 3000  # for each panel, besides its histogram: its objects, its row and its line
@@ -92,7 +92,7 @@ def require_possible(scene: Scene, settings: PanelSettings) -> None:
     grids = (
         grid_shape(shape_of(r.box), panel_block(r, settings.panel_size)) for r in scene.regions
     )
-    each = _RESULT_BYTES + 2 * _fourier.bin_centres(settings.angle_step).nbytes
+    each = _RESULT_BYTES + 2 * _fourier.wedge_azimuths(settings.angle_step).nbytes
     require_room(sum(map(math.prod, grids)), each, "panels", "Choose a larger panel_size")
 
 
@@ -132,9 +132,9 @@ def _measure(
     """The fields of `Measured` after the first; none if the panel misses its region."""
     if not panel.meets_region:
         return ()
-    pixel, centres = _fourier.relative(scene.spacing), _fourier.bin_centres(settings.angle_step)
+    pixel, centres = _fourier.relative(scene.spacing), _fourier.wedge_azimuths(settings.angle_step)
     mask, lightness = segment(scene.data, scene.shape, panel.box, thresholds)
-    inside = inside_of(scene, panel.region, panel.box)
+    inside = selected_pixels(scene, panel.region, panel.box)
     if scene.data.dtype.kind == "f":
         inside = inside & ~without_small_objects(np.isnan(lightness), _SMALLEST_GAP)
     mask, pixels = mask & inside, int(np.count_nonzero(inside))

@@ -15,7 +15,7 @@ from fiji_st._core.errors import warn
 from fiji_st._core.image import Scene
 from fiji_st._options.histology import PanelSettings
 from fiji_st.histology._estimate import certainty, mean_orientation
-from fiji_st.histology._fourier import bin_centres
+from fiji_st.histology._fourier import wedge_azimuths
 from fiji_st.histology._measure import measure_panels, require_possible
 from fiji_st.histology._segment import Thresholds
 from fiji_st.histology._thresholds import find_thresholds
@@ -60,7 +60,7 @@ class Panels:
         self._thresholds = Thresholds(**workspace().remember("thresholds", find))
         self._measured = measure_panels(scene, settings, self._thresholds)
         self.thresholds: dict[str, float] = self._thresholds.as_options()
-        self.azimuths: NDArray[np.float64] = bin_centres(settings.angle_step)
+        self.azimuths: NDArray[np.float64] = wedge_azimuths(settings.angle_step)
         shape = (len(self._measured), len(self.azimuths))
         self.histograms: NDArray[np.float64] = np.reshape([m.shares for m in self._measured], shape)
         self.traced_histograms: NDArray[np.float64] | None = None

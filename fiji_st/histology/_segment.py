@@ -12,7 +12,7 @@ from fiji_st._arrays.boxes import Box, grow, within
 from fiji_st.histology._lab import to_lab
 
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
-WIDEST_RIM = 32
+WIDEST_RIM = 32  # pixels; just over the default min_area
 
 
 @dataclass(frozen=True)

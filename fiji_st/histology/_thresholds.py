@@ -21,10 +21,12 @@ from fiji_st._core.image import Scene
 from fiji_st._core.progress import track
 from fiji_st._options.histology import MaskSettings
 from fiji_st.histology._lab import to_lab
-from fiji_st.histology._layout import inside_of
+from fiji_st.histology._layout import selected_pixels
 from fiji_st.histology._segment import EIGHT_NEIGHBOURS, Thresholds, read_plane
 
-_PATCH = 128
+# The paper gives no automatic thresholds. These are our own choices, which the tests hold against
+# simulated stains.
+_PATCH = 128  # pixels
 _PATCHES = 100
 _PATCHES_FOR_SHAPES = 32
 _CELL = 16
@@ -34,6 +36,9 @@ _DARK_FIELD = 25.0  # in L*
 _LEAST_CORRELATION = 0.1  # of neighbouring pixels; noise alone has none
 _ROUND_ASPECT, _ROUND_LENGTH = 2.5, 64  # the longest of a nucleus: over its width, and in pixels
 _SPECK = 12  # pixels
+_CLEAR_OF_THE_BACKGROUND = 1.7  # sigmas, beyond which lie under 5% of its pixels
+# Of a normal law: its half width at half maximum, and the lower quartile of one side.
+_HALF_WIDTH_PER_SIGMA, _QUARTILE_PER_SIGMA = 1.18, 0.32
 _COLOUR_TRIALS = 9
 _OTHER_HUE, _OTHER_COLOUR = 20.0, 10.0  # in degrees, and in a* and b*
 
@@ -109,7 +114,7 @@ def _patches(scene: Scene) -> list[tuple[Box, NDArray[np.bool_]]]:
             slice(part.start + int(k) * side, min(part.start + (int(k) + 1) * side, part.stop))
             for part, k, side in zip(region.box, place, sides, strict=True)
         )
-        inside = inside_of(scene, region, box)
+        inside = selected_pixels(scene, region, box)
         if inside.any() or (number == numbers[-1] and not patches):
             patches.append((box, inside))
         if len(patches) == _PATCHES:
@@ -149,7 +154,8 @@ def _lightness_limit(
     if is_dark_field:
         warn("The RGB image is mostly dark, so its bright parts were taken as the fibers.")
     # With this sign, fibers have the low values.
-    sign, faintest = 1 if is_rgb and not is_dark_field else -1, _FAINTEST_STAIN * is_rgb
+    sign = 1 if is_rgb and not is_dark_field else -1
+    faintest = _FAINTEST_STAIN if is_rgb else 0.0
     limit = _split(sign * values, faintest)
     if limit is None:
         return {}
@@ -184,8 +190,9 @@ def _split(values: NDArray[np.floating], faintest: float) -> float | None:
     if mode > limit and (values > mode).any():
         # Fibers widen the near side and vacuoles the far one, so the narrower gives its sigma.
         half_height = levels[(levels < mode) & (density < density.max() / 2)].max(initial=low)
-        far = np.percentile(values[values > mode] - mode, 25) / 0.32
-        limit = np.clip(mode - 1.7 * min((mode - half_height) / 1.18, far), low, limit)
+        near = (mode - half_height) / _HALF_WIDTH_PER_SIGMA
+        far = np.percentile(values[values > mode] - mode, 25) / _QUARTILE_PER_SIGMA
+        limit = np.clip(mode - _CLEAR_OF_THE_BACKGROUND * min(near, far), low, limit)
     return float(limit)
 
 
@@ -222,7 +229,7 @@ def _colour_limit(lab: NDArray[np.float32], stained: NDArray[np.bool_]) -> dict[
     best, best_gain = {}, 0.005 * colours.size
     if colours.size < _SPECK:
         return {}
-    for channel, name in itertools.product((1, 2), ("min", "max")):
+    for (channel, letter), name in itertools.product(enumerate("ab", 1), ("min", "max")):
         values = lab[channel][stained]
         low, high = np.percentile(values, [0.5, 99.5])
         for limit in np.linspace(low, high, _COLOUR_TRIALS + 2)[1:-1]:
@@ -240,7 +247,7 @@ def _colour_limit(lab: NDArray[np.float32], stained: NDArray[np.bool_]) -> dict[
                 round_left, long_left = _areas_by_shape(stained & ~removed)
                 if long_left > round_left:
                     valley = _valley(values[is_out], values[~is_out])
-                    best = {f"{' ab'[channel]}_{name}": round(valley, 1)}
+                    best = {f"{letter}_{name}": round(valley, 1)}
                     best_gain = round_area - long_area
     return best
 

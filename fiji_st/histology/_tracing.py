@@ -12,7 +12,7 @@ from fiji_st._core import angles
 from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
 from fiji_st.histology._estimate import mean_orientation
-from fiji_st.histology._layout import Panel, inside_of
+from fiji_st.histology._layout import Panel, selected_pixels
 
 # In pixels. A freehand line climbs stairs of this height, whose steps all lie at 0°, 45° or 90°.
 _STAIR = 1.0
@@ -66,7 +66,7 @@ def trace_panels(
         own = own[(own[:, 2] < 0) | (own[:, 2] == (panel.z or 0))]
         if len(own):
             y, x = (own[:, :2] - panel.corner).astype(int).T
-            own = own[inside_of(scene, panel.region, panel.box)[y, x]]
+            own = own[selected_pixels(scene, panel.region, panel.box)[y, x]]
         traced.append(_summarised(own[:, 3:], centres))
     return traced
 

@@ -29,7 +29,7 @@ from fiji_st._options.spatial import LocalOrderSettings
 from fiji_st._stats.axial import order_parameter
 from fiji_st.spatial._decay import Lags, matrices
 from fiji_st.spatial._order_tables import OrderTables
-from fiji_st.spatial._vote_check import VoteCheck, count_votes
+from fiji_st.spatial._vote_check import VoteCheck, tally_of
 
 # In the finest sides of a voxel.
 _USUAL_RADIUS, _LEAST_RADIUS, _LARGEST_TILE = 20, 2, 4
@@ -62,12 +62,14 @@ class _Tiling:
         farthest = min(farthest, float(np.linalg.norm(extents)))
         side = min(radius / _TILES_PER_RADIUS, _LARGEST_TILE * finest)
         is_spanned = np.arange(len(shape)) >= len(shape) - ndim  # slices in 2D stay apart
-        tile = np.maximum(1, np.round(np.divide(side, spacing)) * is_spanned).astype(int)
+        tile = np.maximum(1, np.where(is_spanned, np.round(np.divide(side, spacing)), 1)).astype(
+            int
+        )
         sides, last = tile * spacing, np.subtract(grid_shape(shape, tuple(tile)), 1)
 
         def tiles_within(distance: float) -> tuple[int, ...]:
-            counts = np.minimum(np.floor(distance / sides + 1e-9), last) * is_spanned
-            return tuple(counts.astype(int).tolist())
+            counts = np.minimum(np.floor(distance / sides + 1e-9), last)
+            return tuple(np.where(is_spanned, counts, 0).astype(int).tolist())
 
         steps = np.ogrid[tuple(slice(-count, count + 1) for count in tiles_within(radius))]
         squared = sum((step * side) ** 2 for step, side in zip(steps, sides, strict=True))
@@ -166,7 +168,7 @@ def _sum_votes(
         votes = weights * vectors[..., i] * vectors[..., j]
         total, _ = block_sums(votes.reshape(1, *shape_of(volume)), volume, tile)
         sums.append(total.reshape(shape_of(tiles)))
-    return {"sums": np.stack(sums, axis=-1, dtype=np.float32)}, count_votes(result, inside)
+    return {"sums": np.stack(sums, axis=-1, dtype=np.float32)}, tally_of(result, inside)
 
 
 def _order_of_tiles(

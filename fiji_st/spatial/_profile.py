@@ -50,7 +50,7 @@ def count_shells(
     return first, sums
 
 
-class Profile:
+class ShellSums:
     """Adds up what `count_shells` found for each region."""
 
     def __init__(self, regions: Sequence[str], width: float, reach: tuple[float, float]) -> None:

@@ -21,9 +21,9 @@ from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.commands.spatial import RelativeCommandSettings
 from fiji_st._options.spatial import RelativeSettings
 from fiji_st.spatial._choose_reference import reference_of, shapes_of
-from fiji_st.spatial._profile import Profile, count_shells
+from fiji_st.spatial._profile import ShellSums, count_shells
 from fiji_st.spatial._references import Helix, Maps, Reference
-from fiji_st.spatial._vote_check import VoteCheck, count_votes
+from fiji_st.spatial._vote_check import VoteCheck, tally_of
 
 _BYTES_PER_VOXEL = 110  # offsets, normals, the maps, and the counting of shells
 _USUAL_SHELLS, _MOST_SHELLS = 16, 100_000  # along the image
@@ -53,7 +53,7 @@ def measure_relative(
         width = _shell_width(settings, scene.shape, outline.tissue_spacing)
         measurer = Measurer.fit(scene, analysis, _BYTES_PER_VOXEL)
         task = _Task(measurer, reference, scene.regions, width, settings.reach)
-        profile = Profile([region.name for region in scene.regions], width, settings.reach)
+        profile = ShellSums([region.name for region in scene.regions], width, settings.reach)
         check = VoteCheck(measurer.model)
 
         def collect(box: Box, found: dict[str, Any]) -> None:
@@ -119,7 +119,7 @@ class _Task:
         counts = {r.name: count_shells(maps, result.weights, r, self.shell_width) for r in regions}
         arrays: dict[str, Any] = {name: np.ascontiguousarray(maps[name]) for name in self.map_names}
         arrays["colours"] = self._colours(maps, result.tissue_spacing)
-        return arrays, {"shells": counts, "votes": count_votes(result, ~left_out)}
+        return arrays, {"shells": counts, "votes": tally_of(result, ~left_out)}
 
     def _colours(self, maps: Maps, spacing: tuple[float, ...]) -> NDArray[np.uint32]:
         """The first map in colour, and the reference as a white line."""

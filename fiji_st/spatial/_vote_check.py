@@ -9,7 +9,7 @@ from fiji_st._stats.votes import Tally
 from fiji_st._stats.warnings import NO_ORIENTATION, vote_warning
 
 
-def count_votes(result: Result, inside: Any) -> Any:
+def tally_of(result: Result, inside: Any) -> Any:
     """What `VoteCheck.add` takes, of the voxels that are `inside`. None stands for all."""
     everything = Region.whole(result.shape)
     return result._tally(everything if inside is None else Region("", everything.box, inside)).state

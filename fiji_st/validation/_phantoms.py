@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from fiji_st._core.errors import InputError
 
+# As in Gray et al.
 _PAPER_SIZES = {2: 96, 3: 72}
 _ATTENUATION = 10.0
 _REACH = 6.0  # sigmas, beyond which a line adds less than float32 resolves
@@ -98,7 +99,8 @@ def line_phantom(
         image += random.normal(0, noise * image.std(), shape).astype(np.float32)
     if resample == "none":
         return image, spacing
-    return to_square_voxels(image, anisotropy, width * (resample == "blurred")), (1.0,) * ndim
+    psf_sigma = width if resample == "blurred" else 0.0
+    return to_square_voxels(image, anisotropy, psf_sigma), (1.0,) * ndim
 
 
 def to_square_voxels(

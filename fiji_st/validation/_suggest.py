@@ -22,15 +22,15 @@ from fiji_st._stats.kmeans import cluster_axes
 from fiji_st.crossing import fiber_populations
 from fiji_st.validation._kmeans import Floats, axial_kmeans, direction_error
 from fiji_st.validation._matched import matched_phantoms
-from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, Profile, mean_profile
+from fiji_st.validation._width import FULL_WIDTH_PER_SIGMA, FiberProfile, mean_profile
 
 _PLANES = 4
 # In sigmas of the fibers' profile:
 _GRADIENT_SIGMAS = (0.5, 0.75, 1.0, 1.5, 2.0)
 _WINDOW_SIGMAS = (0.75, 1.0, 1.5, 2.0, 3.0, 4.5)
 _GOOD_ENOUGH = 1.0  # degrees
-_POOR = 5.0
-_NEAR_THE_BEST = 1.2
+_POOR = 5.0  # degrees
+_NEAR_THE_BEST = 1.2  # times the least error
 _MANY_WAYS = 0.7  # what one direction may leave unexplained
 # Beyond these the tensor measures something other than the default does. On traced images the
 # default is off by about 5° in 2D and by 0.05 in the order, and the tensor by more.
@@ -151,7 +151,7 @@ def suggest_for(scene: Scene, region: Region, settings: SuggestionSettings) -> S
         )
     if profile is None:
         warn("No fibers stand out from the noise, so the sigmas are for noise-free phantoms.")
-        profile = Profile(math.nan, 0.0, 0.0)
+        profile = FiberProfile(math.nan, 0.0, 0.0)
     width = settings.fiber_width or profile.width * pixel
     if not pixel / 2 <= width <= pixel * max(scene.shape[-2:]):
         raise InputError(
@@ -246,7 +246,7 @@ def _advice(off: _Differences, phantom_error: float, populations: int) -> str:
     return f"{advice} No sigmas measure single voxels well: rely on regions or blocks."
 
 
-def _profile(patch: Patch) -> Profile | None:
+def _profile(patch: Patch) -> FiberProfile | None:
     pixels, inside = patch
     if pixels.ndim == 2:
         return mean_profile(pixels[None], inside[None])

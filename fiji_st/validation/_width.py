@@ -13,13 +13,13 @@ FULL_WIDTH_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 _SCALES = 0.8 * 1.4 ** np.arange(10)  # pixels
 _TOP = 99.5  # the percentile of the ridge strength that stands for the fibers
-_NOISE_SIGMAS = 5.0
-_PROFILE_SCALES = 5
+_NOISE_SIGMAS = 5.0  # which noise passes in under one pixel of a million
+_PROFILE_SCALES = 5  # the reach of a profile to each side
 _MOST_PROFILES = 2000
 
 
 @dataclass(frozen=True)
-class Profile:
+class FiberProfile:
     """`width` is the full width at half maximum in pixels. The rest is over the fibers' contrast.
 
     `fill` is the image's mean above the ground between the fibers.
@@ -30,7 +30,7 @@ class Profile:
     fill: float
 
 
-def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
+def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> FiberProfile | None:
     """Average the profiles across the strongest ridges of (n, y, x) planes, bright or dark.
 
     A plane cuts an oblique fiber in an ellipse, whose short axis is still the fiber's width.
@@ -41,7 +41,8 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
         return None
     planes = _continued(planes, inside)
     planes = (planes - np.median(planes[inside])) / np.ptp(planes[inside])
-    finest = np.diff(np.diff(planes, 4, axis=1), 4, axis=2)[inside[:, 2:-2, 2:-2]] / 70
+    finest = np.diff(np.diff(planes, 4, axis=1), 4, axis=2)[inside[:, 2:-2, 2:-2]]
+    finest /= math.comb(8, 4)  # what these differences multiply white noise by
     noise = float(np.sqrt(np.mean(finest**2))) if finest.size else 0.0
 
     best, sign, scale = 0.0, 0, 0.0
@@ -65,7 +66,7 @@ def mean_profile(planes: Floats, inside: NDArray[np.bool_]) -> Profile | None:
         return None
     half = np.interp(contrast / 2 - profile[0], -falling, offsets)
     fill = (sign * planes[inside].mean() - falling.min()) / contrast
-    return Profile(2 * float(half), noise / contrast, float(fill))
+    return FiberProfile(2 * float(half), noise / contrast, float(fill))
 
 
 def _continued(planes: Floats, inside: NDArray[np.bool_]) -> Floats:
