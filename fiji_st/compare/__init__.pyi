@@ -308,8 +308,9 @@ def compare_mri(
 ) -> Comparison:
     """Compare an image's fiber directions and anisotropy with diffusion MRI.
 
-    The structure tensors are averaged within each dMRI voxel. Their direction v becomes Av / |Av|,
-    where A is the affine's linear part, and the difference is its angle to the dMRI's direction.
+    The fiber directions, or with ``method="tensor"`` the structure tensors, are averaged within
+    each dMRI voxel. Their direction v becomes Av / |Av|, where A is the affine's linear part, and
+    the difference is its angle to the dMRI's direction.
 
     Parameters
     ----------
@@ -407,9 +408,6 @@ def compare_mri(
         of the fibers' crests.
     min_anisotropy : a number from 0 up to 1
         A voxel below this anisotropy has no orientation.
-    weighting : one of contrast, equal
-        How the tensor's voxels vote in summaries and histograms: by the gap between the two
-        smallest eigenvalues, so that noise and sheets count little, or all alike.
     max_elevation : a number above 0 up to 90 (degrees)
         Where only in-plane angles are compared, leave out 3D directions that rise more steeply
         from the plane.

@@ -370,9 +370,9 @@ def preprocess(
 ) -> Image:
     """Apply the corrections of `fiji_st.analyze`, and resample to isotropic voxels of tissue.
 
-    The order is fixed: dark level, detrending, flat-field, median, contrast stretch, speckle, PSF,
-    resampling. Detrending divides slice z by its brightness. The PSF step blurs it in xy with the
-    variance (σz(z) / shrink_z)² - (σxy / shrink_xy)², in the tissue's lengths.
+    The order is fixed: dark level, detrending, stripes, flat-field, median, contrast stretch,
+    speckle, PSF, resampling. Detrending divides slice z by its brightness. The PSF step blurs it in
+    xy with the variance (σz(z) / shrink_z)² - (σxy / shrink_xy)², in the tissue's lengths.
 
     Parameters
     ----------

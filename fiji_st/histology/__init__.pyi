@@ -151,12 +151,6 @@ def fiber_mask(
         Which image to read from a file of several, counted from 1.
     level : a whole number from 0
         The level to read from a pyramid. 0 is full resolution.
-    grey_from : one of luminance, red, green, blue, hematoxylin, eosin, dab, methyl_blue, aniline_blue, alcian_blue, pas
-        What to measure in an RGB image: its luminance, one colour, or a stain by colour
-        deconvolution.
-    stain_vectors : numbers from 0
-        Your own stains for colour deconvolution, in place of grey_from: the red, green and blue
-        optical density of the stain to measure, then of up to two stains to remove.
     dark_fibers : on or off
         Invert the image first, so that steps which look for bright fibers find dark ones.
     regions : a file
@@ -306,12 +300,6 @@ def panels(
         Which image to read from a file of several, counted from 1.
     level : a whole number from 0
         The level to read from a pyramid. 0 is full resolution.
-    grey_from : one of luminance, red, green, blue, hematoxylin, eosin, dab, methyl_blue, aniline_blue, alcian_blue, pas
-        What to measure in an RGB image: its luminance, one colour, or a stain by colour
-        deconvolution.
-    stain_vectors : numbers from 0
-        Your own stains for colour deconvolution, in place of grey_from: the red, green and blue
-        optical density of the stain to measure, then of up to two stains to remove.
     dark_fibers : on or off
         Invert the image first, so that steps which look for bright fibers find dark ones.
     regions : a file
