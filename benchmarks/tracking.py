@@ -109,19 +109,23 @@ def tracking(targets):
             return lambda: track_fibers(image, seeds=seeds, **options).save(folder / f"{file}.tck")
 
         track_fibers(image[:16], seeds=1).save(folder / "warm.tck")
-        contenders = {"fact": ours("fact", algorithm="fact", seed_on="anywhere", method="tensor")}
-        times = best_times(
-            contenders | {"rk2": ours("rk2", method="tensor"), "tckgen": lambda: mrtrix(*peer)}
-        )
+        contenders = {
+            "fact": ours("fact", algorithm="fact", seed_on="anywhere", method="tensor"),
+            "rk2": ours("rk2", method="tensor"),
+            "robust": ours("robust"),
+            "tckgen": lambda: mrtrix(*peer),
+        }
+        times = best_times(contenders)
         rates = {}
         for file, seconds in times.items():
             steps = 2 * read_tracks(folder / f"{file}.tck", image).lengths.sum()
             rates[file] = steps / seconds
             print(f"  {file:8}{seconds:6.2f} s{steps / 1e6:6.1f} million steps")
-    print(f"  rk2 over tckgen, in steps a second: {rates['rk2'] / rates['tckgen']:.2f}")
-    targets.at_least(
-        "FACT from the image, over tckgen from the field", rates["fact"] / rates["tckgen"], 1
-    )
+    # Ours go from the image to the file. tckgen starts from the tensor's finished field.
+    ratios = {file: rate / rates["tckgen"] for file, rate in rates.items()}
+    print(f"  rk2 with method=robust, whose field is dearer, over tckgen: {ratios['robust']:.2f}")
+    targets.at_least("FACT over tckgen, in steps a second", ratios["fact"], 1)
+    targets.at_least("rk2 over tckgen, in steps a second", ratios["rk2"], 2)
 
 
 def filtering(targets):

@@ -1,7 +1,7 @@
 """From a measured image to the field that streamlines follow, and the voxels where they start."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,10 +13,10 @@ from fiji_st._arrays.boxes import as_3d, whole
 from fiji_st._core.errors import warn
 from fiji_st._core.threads import map_threads
 from fiji_st._kernels.block_sums import block_means, block_sums
-from fiji_st._kernels.measures import scalar_map
 from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._beads import with_beads_dimmed
+from fiji_st.tracking._cells import add_pulls, pack
 from fiji_st.tracking._integrate import Field
 from fiji_st.tracking._levels import (
     find_levels,
@@ -28,8 +28,6 @@ from fiji_st.tracking._levels import (
 )
 
 _FIBER_SHARE = 0.05  # a block with fewer bright voxels is background
-_SHEET = 0.9  # planarity
-_SOFTENING = 1e-3  # of the trace, added to each eigenvalue so that 1/λ stays finite
 _TENSORS_ANISOTROPY = (0.4, 0.2)  # above which to seed, and below which to stop
 # On crests. From trials on simulated and traced axons: the smoothed votes at
 # which to seed and to stop, as shares of a typical crest's; and over how many of its sigmas a
@@ -103,9 +101,9 @@ def _on_crests(measurer: Measurer, grid: Field, settings: TrackingSettings) -> S
         tensors = _tensors(measurer, grid.cell)
     pulls = settings.algorithm == "rk2" and not settings.block_size
     anisotropy = settings.seed_anisotropy or 0.0, settings.stop_anisotropy or 0.0
-    cells, may_seed, _ = _pack(solved, tensors, level, anisotropy, settings, 3 if pulls else 0)
+    cells, may_seed, _ = pack(solved, tensors, level, anisotropy, settings, 3 if pulls else 0)
     if pulls:
-        _add_pulls(cells, grid.sides, sigma, measurer.ndim)
+        add_pulls(cells, sigma / _LOOK_AHEAD / grid.sides * [measurer.ndim == 3, 1, 1], _STOP_CREST)
     used = _used(*(math.nan if limit is None else limit for limit in limits))
     seedable &= _of_voxels(may_seed, grid)
     has_own_stops = (
@@ -139,7 +137,7 @@ def _by_brightness(measurer: Measurer, grid: Field, settings: TrackingSettings) 
     anisotropy = [
         usual if own is None else own for own, usual in zip(given, _TENSORS_ANISOTROPY, strict=True)
     ]
-    cells, may_seed, is_sheet = _pack(solved, tensors, level, anisotropy, settings)
+    cells, may_seed, is_sheet = pack(solved, tensors, level, anisotropy, settings)
     seedable &= _of_voxels(may_seed, grid)
     sheets = np.count_nonzero(_of_voxels(is_sheet, grid) & seedable)
     if sheets > np.count_nonzero(seedable) / 4:
@@ -191,17 +189,6 @@ def _of_voxels(of_cells: NDArray[np.bool_], grid: Field) -> NDArray[np.bool_]:
     ]
 
 
-def _add_pulls(
-    cells: NDArray[np.float32], sides: NDArray[np.float64], sigma: float, ndim: int
-) -> None:
-    """Under a Gaussian profile, σ² times the slope of the logarithm is the way to its centre."""
-    logarithm = np.log(cells[..., 3] + np.float32(_STOP_CREST))
-    for axis in range(3 - ndim, 3):
-        if logarithm.shape[axis] > 1:
-            slope = np.gradient(logarithm, np.float32(sides[axis]), axis=axis)
-            np.multiply(slope, sigma / _LOOK_AHEAD, out=cells[..., 4 + axis], casting="same_kind")
-
-
 def _brightness(
     values: NDArray[np.float32],
     sigmas: NDArray[np.float64],
@@ -216,8 +203,12 @@ def _brightness(
         seed = stop if seed is None else seed
     if seed is None or stop is None:
         # A mask drawn tightly around the fibers holds no background, so the whole image counts.
-        noise = smoothed_noise(values, sigmas)
-        found = find_levels(sample(level, outside_padding(values)), noise)
+        jobs: list[Callable[[], Any]] = [
+            lambda: smoothed_noise(values, sigmas),
+            lambda: sample(level, outside_padding(values)),
+        ]
+        noise, some = map_threads(lambda job: job(), jobs, "Finding the levels")
+        found = find_levels(some, noise)
         if mask is not None:
             within = find_levels(sample(level, mask), noise)
             found = within if within.seed < found.seed else found
@@ -231,59 +222,3 @@ def _brightness(
             stop = stop if seed is None else min(stop, seed)
         seed = max(found.seed, stop) if seed is None else seed
     return level, seed, stop
-
-
-def _pack(
-    solved: NDArray[np.float32],
-    tensors: NDArray[np.floating] | None,
-    level: NDArray[np.floating],
-    least_anisotropy: Sequence[float],
-    settings: TrackingSettings,
-    spare: int = 0,
-) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]:
-    """`Field.cells`, which keeps a cell's values side by side; where to seed; and the sheets."""
-    ndim, deflects = len(solved) // 2, settings.algorithm == "tensorline"
-    anisotropy, (to_seed, to_go_on) = (
-        np.nan_to_num(scalar_map(solved, "anisotropy"), copy=False),
-        least_anisotropy,
-    )
-    cells = np.zeros((*level.shape, 11 if deflects else 4 + spare), np.float32)
-    may_seed, is_sheet = np.zeros((2, *level.shape), bool)
-
-    def fill(z: int) -> None:
-        values, known = solved[ndim:, z], np.isfinite(level[z])
-        is_open = known & np.isfinite(solved[0, z]) & (anisotropy[z] >= to_go_on)
-        if ndim == 3:
-            planarity = (values[0] - values[1]) / values.sum(axis=0)
-            is_open &= ~(planarity > settings.max_planarity) | (settings.max_planarity == 1)
-            is_sheet[z] = planarity > _SHEET
-        may_seed[z] = is_open & (anisotropy[z] >= to_seed)
-        for axis in range(ndim):
-            cells[z, ..., 3 - ndim + axis] = np.where(is_open, solved[axis, z], 0)
-        cells[z, ..., 3] = np.where(known, level[z], 0)
-        if deflects and tensors is not None:
-            parts = np.where(is_open, np.nan_to_num(_diffusion_form(tensors[:, z], values)), 0)
-            cells[z, ..., 4:] = np.moveaxis(parts, 0, -1)
-
-    map_threads(fill, range(len(level)), "Preparing the field")
-    return cells, may_seed, is_sheet
-
-
-def _diffusion_form(
-    tensors: NDArray[np.floating], eigenvalues: NDArray[np.float32]
-) -> NDArray[np.floating]:
-    """Wang's tensor of eigenvalues 1/λ, at trace 1, as zz yy xx zy zx yx; then its linearity."""
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        trace = eigenvalues.sum(axis=0)
-        inverse = 1 / (eigenvalues / trace + _SOFTENING)
-        linearity = (inverse[-1] - inverse[-2]) / inverse.sum(axis=0)
-        unit = tensors / trace
-        unit[: len(eigenvalues)] += _SOFTENING
-        if len(eigenvalues) == 2:
-            (b, c, f), none = unit, np.zeros_like(trace)
-            adjugate = np.array([none, c, b, none, none, -f])
-        else:
-            a, b, c, d, e, f = unit
-            diagonal = [b * c - f * f, a * c - e * e, a * b - d * d]
-            adjugate = np.array([*diagonal, e * f - d * c, d * f - e * b, d * e - a * f])
-        return np.concatenate([adjugate / adjugate[:3].sum(axis=0), linearity[None]])

@@ -49,7 +49,8 @@ def sample(values: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> NDArr
     """Finite values from all over the image, at places that no regular pattern can follow."""
     chosen = values.ravel() if mask is None else values[mask]
     if chosen.size > _SAMPLE:
-        chosen = chosen[np.sort(np.random.default_rng(0).integers(chosen.size, size=_SAMPLE))]
+        places = np.random.default_rng(0).integers(chosen.size, size=_SAMPLE)
+        chosen = chosen[np.sort(places.astype(np.min_scalar_type(chosen.size)))]
     return chosen[np.isfinite(chosen)].astype(np.float64)
 
 

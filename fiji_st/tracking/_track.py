@@ -21,7 +21,8 @@ from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._field import seeded_field
 from fiji_st.tracking._gates import chosen_regions, file_regions, sphere_regions, union
 from fiji_st.tracking._geometry import Offsets, Points
-from fiji_st.tracking._integrate import centre_seeds, trace
+from fiji_st.tracking._integrate import trace
+from fiji_st.tracking._seeds import centre_seeds, given_seeds, random_seeds
 from fiji_st.tracking._tracks import Grid, Tracks, require_memory
 
 _TURN_IF_BLURRED = 25.0  # degrees a voxel; a stack's blur along z kinks the directions at each bead
@@ -61,10 +62,10 @@ def track_fibers(
     frame: int | None = None,
     **options: Any,
 ) -> Tracks:
-    """Follow the bright fibers of an image with streamlines.
+    """Follow the fibers of an image with streamlines.
 
-    From each seed, dr/ds = ±v(r) is integrated both ways, where v is the structure tensor's
-    eigenvector of the smallest eigenvalue and the sign is the one that turns least.
+    From each seed, dr/ds = ±v(r) is integrated both ways, where v is the direction that
+    `fiji_st.analyze` measures and the sign is the one that turns least.
 
     Parameters
     ----------
@@ -129,7 +130,7 @@ def track_scene(
         seedable = seedable & union(regions, scene.shape)
 
     def place(count: int) -> NDArray[np.float64]:
-        seeds = _random_seeds(seedable, count, settings.random_seed, measured)
+        seeds = random_seeds(seedable, count, settings.random_seed, measured)
         if settings.seed_on != "centres" or settings.block_size:
             return seeds
         seeds = centre_seeds(seeded.field, seeds, seedable, seeded.width, measured == 2)
@@ -152,7 +153,7 @@ def track_scene(
         held = seeded.field.cells.nbytes + seedable.nbytes + scene.data.nbytes
         needed = held + settings.seeds * (_SEED_BYTES + _POINT_BYTES * points_each)
         require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
-    seeds = place(settings.seeds) if seed_points is None else _given_seeds(seed_points, scene.shape)
+    seeds = place(settings.seeds) if seed_points is None else given_seeds(seed_points, scene.shape)
     points, offsets, grown = follow(seeds)
     used = measurer.model._used | seeded.used
     if not len(seeds):
@@ -214,26 +215,3 @@ def _limits(
         else shortest,
         "max_length": longest,
     }
-
-
-def _random_seeds(
-    seedable: NDArray[np.bool_], count: int, random_seed: int, ndim: int
-) -> NDArray[np.float64]:
-    """Evenly spread over the voxels, in their order, so that neighbours share the cache."""
-    candidates, random = np.flatnonzero(seedable), np.random.default_rng(random_seed)
-    if not len(candidates):
-        return np.zeros((0, 3))
-    chosen = candidates[np.sort(random.integers(len(candidates), size=count))]
-    seeds = np.stack(np.unravel_index(chosen, seedable.shape), axis=1).astype(np.float64)
-    seeds[:, -ndim:] += random.uniform(-0.5, 0.5, (count, ndim))
-    return seeds
-
-
-def _given_seeds(points: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    seeds = np.atleast_2d(np.asarray(points, np.float64))
-    if seeds.shape[1:] != (len(shape),) or not ((seeds >= -0.5) & (seeds + 0.5 < shape)).all():
-        raise InputError(
-            f"seed_points must be rows of ({', '.join('zyx'[-len(shape) :])}) array indices "
-            f"within the image's shape {shape}."
-        )
-    return np.pad(seeds, ((0, 0), (3 - len(shape), 0)))

@@ -45,12 +45,12 @@ def _delimited(points: Points, offsets: Offsets, scale: NDArray[np.float64]) -> 
     """World (x, y, z), with a row of NaN after each line."""
     out, row = np.empty((offsets[-1] - offsets[0] + len(offsets) - 1, 3), np.float32), 0
     for line in range(len(offsets) - 1):
-        for point in range(offsets[line], offsets[line + 1]):
-            for axis in range(3):
-                out[row, axis] = points[point, 2 - axis] * scale[axis]
-            row += 1
-        out[row] = np.nan
-        row += 1
+        given, placed = points[offsets[line] : offsets[line + 1]], out[row:]
+        for k in range(len(given)):
+            z, y, x = given[k, 0] * scale[2], given[k, 1] * scale[1], given[k, 2] * scale[0]
+            placed[k, 0], placed[k, 1], placed[k, 2] = x, y, z
+        placed[len(given)] = np.nan
+        row += len(given) + 1
     return out
 
 

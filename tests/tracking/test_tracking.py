@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from fiji_st import FiberWarning, InputError
 from fiji_st.tracking import filter_tracks, track_fibers
-from fiji_st.tracking._integrate import ALGORITHMS, Field, trace
+from fiji_st.tracking._integrate import Field, trace
+from fiji_st.tracking._steps import ALGORITHMS
 from tests.phantoms import degrees_between, thin_lines
 from tests.tracking.shapes import half_turns, helix, tubes, with_noise
 
