@@ -105,7 +105,7 @@ def _trilinear(
 def _corners(builder: Any, field: Any, start: Any, places: list[Any]) -> list[tuple[Any, Any]]:
     """For each of the eight corners, its address and its weight at each place."""
     sizes = cgutils.unpack_tuple(builder, field.shape)
-    stride, first, axes = sizes[3], _all(0), []
+    stride, first, axes = sizes[3], _all(0), list[list[tuple[Any, Any]]]()
     for place, size in zip(places[::-1], sizes[2::-1], strict=True):
         last = _repeated(builder, builder.sub(size, _INDEX(1)))
         # A NaN becomes 0 here, so no read leaves the array.
