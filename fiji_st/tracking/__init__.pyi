@@ -675,10 +675,10 @@ def track_fibers(
     trust_settings: bool = False,
     settings: str | os.PathLike[str] | None = None,
 ) -> Tracks:
-    """Follow the bright fibers of an image with streamlines.
+    """Follow the fibers of an image with streamlines.
 
-    From each seed, dr/ds = ±v(r) is integrated both ways, where v is the structure tensor's
-    eigenvector of the smallest eigenvalue and the sign is the one that turns least.
+    From each seed, dr/ds = ±v(r) is integrated both ways, where v is the direction that
+    `fiji_st.analyze` measures and the sign is the one that turns least.
 
     Parameters
     ----------
