@@ -71,9 +71,11 @@ def write_box(
     inner = max((k for k, length in enumerate(shape) if block.shape[k] < length), default=0)
     strides = [block.itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape))]
     starts = _starts(offset, corner, strides, block.shape[:inner], strides)
-    for start, stretch in zip(starts, block.reshape(len(starts), -1), strict=True):
+    source = memoryview(block.reshape(-1).view(np.uint8).data)
+    reach = len(source) // len(starts)
+    for i, start in enumerate(starts):
         handle.seek(start)
-        left = stretch.view(np.uint8).data
+        left = source[i * reach : (i + 1) * reach]
         while left:
             left = left[handle.write(left) :]
 

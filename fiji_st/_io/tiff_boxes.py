@@ -1,6 +1,7 @@
 """Boxes of a TIFF, from only the strips or tiles that they touch.
 
-tifffile's own store needs the optional zarr, and reads an uncompressed page whole for any box.
+tifffile's own store needs the optional zarr, reads an uncompressed page whole for any box, and is
+slower where boxes share strips or tiles (`benchmarks/tiff_boxes.py`).
 """
 
 import threading

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 
 def world_affine(
-    spacing: tuple[float, ...], unit: str, cell: tuple[int, ...] | None = None
+    spacing: tuple[float, ...], unit: str, cell: tuple[float, ...] | None = None
 ) -> NDArray[np.float64]:
     """From (x, y, z) voxel indices to the world, for the image's tissue `spacing` (z, y, x).
 

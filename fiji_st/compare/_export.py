@@ -105,7 +105,7 @@ def export(scene: Scene, settings: ExportSettings) -> Exported:
         directions=directions,
         fa=fa,
         anisotropy=np.nan_to_num(scalar_map(field, "anisotropy"), copy=False),
-        affine=world_affine(spacing, scene.unit) @ _coarsening(cell[::-1]),
+        affine=world_affine(spacing, scene.unit, tuple(cell)),
         voxel_size=tuple((cell * (min(spacing), *spacing)[-3:]).tolist()),
         unit=scene.unit,
         settings=settings,
@@ -153,10 +153,3 @@ def _voxel_size(
             f"The image is coarser than voxel_size along an axis, so the voxels are {size} {unit}."
         )
     return sides
-
-
-def _coarsening(cell: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the indices of cells of that many voxels to those of the voxels."""
-    matrix = np.diag([*cell, 1.0])
-    matrix[:3, 3] = (cell - 1) / 2
-    return matrix
