@@ -151,6 +151,7 @@ def test_the_voxels_and_the_profile_of_a_comparison(tmp_path):
         ("en-face", "en_face", []),
         ("distribution", "distribution", []),
         ("export", "export", []),
+        ("track", "tracks", ["--seeds", 20]),
         ("compare", "compare", ["--sweep-neighbourhoods", 16]),
     ],
 )
@@ -244,3 +245,9 @@ def test_a_phantom_lists_its_populations(tmp_path):
     assert shell("phantom", "-o", tmp_path, *options) == 0
     expected = {"population": [1, 2], "azimuth_deg": [20, -60], "elevation_deg": [10, -30]}
     assert_columns(columns(tmp_path / "phantom.csv"), expected)
+
+
+def test_the_intensities_at_which_tracking_began_and_stopped(tmp_path):
+    options = ["--method", "tensor", "--seed-intensity", 0.4, "--stop-intensity", 0.2]
+    tables = run_on(thin_lines(axis_of(30), (64, 64)), tmp_path, "track", "--seeds", 20, *options)
+    assert_columns(tables("tracks"), {"seed_intensity": 0.4, "stop_intensity": 0.2})

@@ -15,6 +15,7 @@ from fiji_st._io.ome_links import linked_xml
 
 _PADDING = 16  # bytes that a writer may leave after its last record
 _MOST_PLANES = 10**7  # A header that claims more was never any stack's.
+_CHANGING_FILTERS = threading.Lock()
 
 
 @contextmanager
@@ -102,8 +103,11 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")
-    logger.filters.insert(0, keep)  # The innermost block hears first.
+    # The list is replaced, not changed: another thread's record may be passing through it.
+    with _CHANGING_FILTERS:
+        logger.filters = [keep, *logger.filters]  # The innermost block hears first.
     try:
         yield records
     finally:
-        logger.removeFilter(keep)
+        with _CHANGING_FILTERS:
+            logger.filters = [each for each in logger.filters if each is not keep]
