@@ -84,7 +84,8 @@ def test_a_set_up_that_fails_is_cancelled_or_is_killed_installs_nothing(user):
         user.server.stalled = {PYTHON_ARCHIVE}
         begin(imagej)
         imagej.wait_for(lambda: user.server.requests)
-        assert "Fetching" in imagej.answer(SETTING_UP, button="Cancel")
+        wait_for_stage(imagej, "Fetching")
+        imagej.answer(SETTING_UP, button="Cancel")
 
         user.server.stalled, user.server.damaged = set(), {PYTHON_ARCHIVE}
         imagej.start('run("Set Up", "action=[Download and set up]"); print("went on");')
