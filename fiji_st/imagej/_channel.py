@@ -22,6 +22,7 @@ T = TypeVar("T")
 _PATIENCE_SECONDS = 30.0
 _PROGRESS_SECONDS = 0.1
 _CHECK_SECONDS = 0.25
+_KEPT_STEPS = 20  # a short command has fewer, and spends no time on removing them
 
 # Text comes back as character codes, since a macro cannot choose a file's encoding.
 _PRELUDE = """function codes(text) {
@@ -98,27 +99,21 @@ class Channel:
         return self._is_taken()
 
     def _post(self, text: str) -> None:
-        self._forget_step()
+        answered = self.folder / str(self._step)
         self._step += 1
         try:
             self._publish(text)
         except FileNotFoundError:
             raise Cancelled from None
         self._pending, self._untaken_seconds = True, 0.0
-
-    def _forget_step(self) -> None:
-        """Hours of progress would fill the folder. What a scanner holds goes with the folder."""
-        with contextlib.suppress(OSError):
-            for marker in ("ready", "taken", "answered"):
-                self._file(marker).rmdir()
-            for suffix in ("ijm", "txt"):
-                self._file(suffix).unlink()
+        if self._step > _KEPT_STEPS:
+            _forget(answered)
 
     def _await_reply(self) -> str:
         start = time.monotonic()
         while (reply := self._poll()) is None:
             # A long wait is for the user, in a dialog.
-            time.sleep(0.001 if time.monotonic() - start < 1 else 0.02)
+            time.sleep(0.0003 if time.monotonic() - start < 1 else 0.02)
         return reply
 
     def _poll(self) -> str | None:
@@ -173,6 +168,15 @@ class RenamingChannel(Channel):
 
     def _has_ended(self) -> bool:
         return self._is_answered() or not self.folder.exists()
+
+
+def _forget(step: Path) -> None:
+    """Hours of progress would fill the folder. What a scanner holds goes with the folder."""
+    with contextlib.suppress(OSError):
+        for marker in (".ready", ".taken", ".answered"):
+            step.with_suffix(marker).rmdir()
+        for suffix in (".ijm", ".txt"):
+            step.with_suffix(suffix).unlink()
 
 
 def _encode(text: str) -> str:

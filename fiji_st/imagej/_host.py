@@ -20,8 +20,8 @@ class Host(Protocol):
     """
 
     def describe(self) -> Description | None: ...
-    def turn_to(self, identifier: int) -> bool:
-        """Take another image in its place, if that is open."""
+    def turn_to(self, identifier: int | None) -> bool:
+        """Take another image in its place, if that is open. None is the last one opened."""
 
     def read_image(self) -> Image: ...
     def read_rois(self) -> Rois: ...

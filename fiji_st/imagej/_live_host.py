@@ -39,8 +39,8 @@ class LiveHost:
     def describe(self) -> Description | None:
         return None if self._imp is None else describe(self._open_image())
 
-    def turn_to(self, identifier: int) -> bool:
-        other = java.WindowManager.getImage(identifier)
+    def turn_to(self, identifier: int | None) -> bool:
+        other = java.WindowManager.getImage(identifier or java.WindowManager.getImageCount())
         self._imp = other or self._imp
         return other is not None
 

@@ -7,6 +7,7 @@ from typing import Any
 from fiji_st._core.errors import Cancelled, InputError
 from fiji_st._io.folders import list_images
 from fiji_st._io.scenes import scene_layout
+from fiji_st._java.description import Description
 from fiji_st._java.macro_text import format_options, parse_options
 from fiji_st._options.command import Command
 from fiji_st._options.commands import all_commands
@@ -145,17 +146,29 @@ class _Session:
             raise InputError(
                 f"{self.request.title} needs an open image. Open one, or try {SAMPLE}."
             )
-        source, _, title = front.mark.partition(" ")
-        takes_angles = "holds_angles" in self.request.options and title.endswith("_azimuth")
-        if title != front.title or source == SPECIMEN or takes_angles:
+        if self._is_measurable(front):
             return
-        if source == NO_SOURCE or not self.host.turn_to(int(source)):
-            raise InputError(
-                f"{title} is in front, which is a result. Click on your image, and try again. "
-                "To measure the result itself, duplicate it."
-            )
-        if not self.from_menu:  # the dialog names the image at its top
-            self.notes.append(f"{title} is a result, so the image that it came from was measured.")
+        source, _, title = front.mark.partition(" ")
+        if source != NO_SOURCE and self.host.turn_to(int(source)):
+            if not self.from_menu:  # the dialog names the image at its top
+                note = f"{title} is a result, so the image that it came from was measured."
+                self.notes.append(note)
+            return
+        # When a macro closes its image, the desktop turns to one of our windows. Now and then that
+        # comes so late that it displaces the image which the macro has opened next.
+        if not self.from_menu and self.host.turn_to(None):
+            newest = self.host.describe()
+            if newest is not None and not newest.mark.endswith(f" {newest.title}"):
+                return
+        raise InputError(
+            f"{title} is in front, which is a result. Click on your image, and try again. "
+            "To measure the result itself, duplicate it."
+        )
+
+    def _is_measurable(self, image: Description) -> bool:
+        source, _, title = image.mark.partition(" ")
+        takes_angles = "holds_angles" in self.request.options and title.endswith("_azimuth")
+        return title != image.title or source == SPECIMEN or takes_angles
 
     def _carry_out(self, values: Mapping[str, str]) -> None:
         settings, own = self.request.settings(values)

@@ -65,6 +65,13 @@ def hidden(code: str) -> str:
     )
 
 
+def selecting(image: int | None) -> str:
+    """selectImage waits for the window manager, from 10 ms to a second, even for nothing."""
+    if image is None:
+        return ""
+    return f"if (isOpen({image})) if (getImageID() != {image}) selectImage({image});"
+
+
 def overlay_macro(display: Display, rois: Rois, image: int, folder: Path) -> str:
     """A macro can only replace an overlay whole, so the user's own elements travel with ours."""
     ours = [encode_colours(p.packed, p.opacity, p.position, display.sizes) for p in display.planes]
@@ -74,9 +81,8 @@ def overlay_macro(display: Display, rois: Rois, image: int, folder: Path) -> str
     one_pixel = Stack(np.zeros((1,) * 5, np.uint8), (1.0, 1.0), "pixel")
     write_stack(carrier, one_pixel, [_style_carrier(rois.style), *elements])
     fetch = f"open({literal(str(carrier))}); Overlay.removeSelection(0); Overlay.copy;"
-    select = f"if (isOpen({image})) selectImage({image});"
-    paste = f"if (isOpen({image})) {{ selectImage({image}); Overlay.paste; Overlay.show; }}"
-    return hidden(f"{fetch} Overlay.remove; close(); {select}") + paste
+    paste = f"if (isOpen({image})) {{ {selecting(image)} Overlay.paste; Overlay.show; }}"
+    return hidden(f"{fetch} Overlay.remove; close(); {selecting(image)}") + paste
 
 
 def _style_carrier(style: ImagejRoi | None) -> bytes:
@@ -95,10 +101,12 @@ def _style_carrier(style: ImagejRoi | None) -> bytes:
 
 def windows_macro(display: Display, image: int | None, folder: Path) -> str:
     """It returns what `desktop_of` reads."""
-    code = [_FUNCTIONS, 'places = "";']
-    code += [f"closeStale({literal(ending)});" for ending in display.stale_endings]
-    for title, opening in _openings(display, folder).items():
-        code += [f"closeOurs({literal(title)});", opening]
+    openings = _openings(display, folder)
+    closings = [f"closeStale({literal(ending)});" for ending in display.stale_endings]
+    closings += [f"closeOurs({literal(title)});" for title in openings]
+    code = [_FUNCTIONS, 'places = "";', hidden("".join(closings) + selecting(image))]
+    for title, opening in openings.items():
+        code.append(opening)
         code.append(f'Property.set("{MARK}", {literal(display.mark(title, image))});')
         code.append(f"places = places + codes({literal(title)}) + imageBounds();")
     code += [f'call("ij.IJ.log", {literal(line)});' for line in display.log]

@@ -33,16 +33,11 @@ from fiji_st.imagej._stock_display import (
     hidden,
     overlay_macro,
     placing_macro,
+    selecting,
     windows_macro,
 )
 
 _PIXELS_AT_ONCE = 1 << 28  # the most that ImageJ is asked to copy
-
-_GREETING = """
-image = 0;
-if (nImages > 0) image = getImageID();
-return "" + codes(getArgument()) + codes(image) + codes(getDirectory("plugins"));
-"""
 
 _DESCRIBE = f"""
 getDimensions(width, height, channels, slices, frames);
@@ -55,23 +50,28 @@ if (bitDepth() == 24) rgb = true;
 file = getInfo("image.directory"); name = getInfo("image.filename");
 if (file != "") file = file + name;
 mark = Property.get("{MARK}");
-return "" + codes(getTitle()) + codes(xUnit) + codes(yUnit) + codes(zUnit)
+reply = reply + codes(getTitle()) + codes(xUnit) + codes(yUnit) + codes(zUnit)
   + codes("" + width + " " + height + " " + channels + " " + slices + " " + frames + " " + channel
     + " " + getImageID())
   + codes(d2s(dx, -9) + " " + d2s(dy, -9) + " " + d2s(dz, -9) + " " + Stack.getFrameInterval()
     + " " + signed + " " + rgb + " " + is("changes"))
   + codes(file) + codes(mark);
 """
+_GREETING = f"""
+reply = "" + codes(getArgument()) + codes(getDirectory("plugins"));
+if (nImages > 0) {{ {_DESCRIBE} }}
+return reply;
+"""
 _CLOSED = "[closed]"
 
 
 def serve(channel: Channel) -> None:
-    request, image, plugins = channel.evaluate(_GREETING)
+    request, plugins, *front = channel.evaluate(_GREETING)
     title, in_macro, options = request.partition("\n")
     # ImageJ filters run in an ImageJ of our own, which should have the same plugins.
     if Path(plugins).name == "plugins":
         os.environ["FIJI_DIR"] = str(Path(plugins).parent)
-    host, problem = StockHost(channel, int(image) or None), ""
+    host, problem = StockHost(channel, Description.from_texts(front) if front else None), ""
     try:
         run_entry(host, title, options if in_macro else None)
     except Cancelled:
@@ -87,9 +87,9 @@ def serve(channel: Channel) -> None:
 class StockHost:
     """Each step costs time, so what has been read is kept until the user could change it."""
 
-    def __init__(self, channel: Channel, image: int | None) -> None:
-        self._channel, self._image = channel, image
-        self._description: Description | None = None
+    def __init__(self, channel: Channel, front: Description | None) -> None:
+        self._channel, self._description = channel, front
+        self._image = front.identifier if front else None
         self._rois: Rois | None = None
         self._desktop: Desktop | None = None
         self._images: list[str] = []
@@ -97,7 +97,7 @@ class StockHost:
 
     @property
     def _select(self) -> str:
-        return f"if (isOpen({self._image})) selectImage({self._image});"
+        return selecting(self._image)
 
     def _on_image(self, code: str) -> list[str]:
         guard = f'if (!isOpen({self._image})) return "" + codes("{_CLOSED}");'
@@ -111,14 +111,17 @@ class StockHost:
 
     def describe(self) -> Description | None:
         if self._image is not None and self._description is None:
-            self._description = Description.from_texts(self._on_image(_DESCRIBE))
+            self._description = Description.from_texts(
+                self._on_image(f'reply = ""; {_DESCRIBE} return reply;')
+            )
         return self._description
 
-    def turn_to(self, identifier: int) -> bool:
-        if self._channel.evaluate(f'return "" + codes(isOpen({identifier}));') != ["1"]:
-            return False
-        self._image, self._description, self._rois = identifier, None, None
-        return True
+    def turn_to(self, identifier: int | None) -> bool:
+        image = identifier or "nImages"
+        code = f'if (isOpen({image})) {{ selectImage({image}); return "" + codes(getImageID()); }}'
+        if found := self._channel.evaluate(code):
+            self._image, self._description, self._rois = int(found[0]), None, None
+        return bool(found)
 
     def read_image(self) -> Image:
         """Through copies: saving the image itself would rename it and mark it as saved."""
@@ -218,17 +221,15 @@ class StockHost:
     def open(self, path: Path) -> None:
         code = f"open({literal(str(path))}); setSlice(floor((nSlices + 1) / 2));"
         code += 'return "" + codes(getImageID());'
-        self._image = int(self._channel.evaluate(code)[0])
+        self._image, self._description = int(self._channel.evaluate(code)[0]), None
 
     def headings(self, table: str) -> list[str] | None:
         (known,) = self._channel.evaluate(f'{headings_macro(table)} return "" + codes(known);')
         return known.split("\t") if known else None
 
     def show(self, display: Display) -> Desktop | None:
-        folder, code = (
-            self._channel.folder,
-            windows_macro(display, self._image, self._channel.folder),
-        )
+        folder = self._channel.folder
+        code = windows_macro(display, self._image, folder)
         if self._image is not None and (display.planes or display.lines):
             code = overlay_macro(display, self.read_rois(), self._image, folder) + code
         self._desktop = desktop_of(display, self._channel.evaluate(code))

@@ -18,7 +18,7 @@ from fiji_st.imagej._forms import Form, Glance, Update, View
 from fiji_st.imagej._rois import Rois
 
 WATCHER = "fijist.DialogWatcher"
-_POLL_SECONDS = 0.03
+_POLL_SECONDS = 0.004
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import itertools
 import os
 import shutil
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -29,8 +30,12 @@ def work(assignment: Assignment) -> None:
         _serve(Channel(folder, assignment.is_over))
         # What a virus scanner holds now goes after a later command.
         used = [each for each in (*used, folder) if each.exists()]
-        for each in used:
-            shutil.rmtree(each, ignore_errors=True)
+        threading.Thread(target=_remove, args=[used]).start()  # the next image need not wait
+
+
+def _remove(folders: list[Path]) -> None:
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _is_requested(folder: Path, assignment: Assignment) -> bool:
@@ -39,7 +44,7 @@ def _is_requested(folder: Path, assignment: Assignment) -> bool:
     while not folder.exists():
         waited = time.monotonic() - start
         if waited < 1:  # the next image of a macro may follow
-            time.sleep(0.002)
+            time.sleep(0.0005)
             continue
         if waited > _IDLE_SECONDS or assignment.is_over():
             return False

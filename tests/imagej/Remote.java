@@ -22,7 +22,7 @@ class Launch {
 
 /** Works ImageJ's menus and dialogs by the lines of its input. See stock.py. */
 public class Remote {
-    static void listen(PrintStream answers) throws Exception {
+    public static void listen(PrintStream answers) throws Exception {
         InputStream input = new FileInputStream(FileDescriptor.in) {
             @Override
             public int available() {
@@ -59,6 +59,8 @@ public class Remote {
                 return fill(dialog(words[1]), words[2]);
             case "press":
                 return press(dialog(words[1]), words[2]);
+            case "preview":
+                return preview(dialog(words[1]), words[2], words[3]);
             case "start":
                 return new ij.macro.MacroRunner(words[1]);
             case "busy":
@@ -136,6 +138,27 @@ public class Remote {
         ((TextField) parts(dialog).stream().filter(TextField.class::isInstance).findFirst().get())
                 .setText(value);
         return "";
+    }
+
+    /** Set the control with that label, and return the milliseconds until the overlay is new. */
+    static Object preview(Dialog dialog, String label, String value) throws Exception {
+        ij.ImagePlus image = IJ.getImage();
+        Object before = image.getOverlay();
+        long start = System.currentTimeMillis();
+        List<Component> parts = parts(dialog);
+        for (int i = 0; i < parts.size(); i++) {
+            Component part = parts.get(i);
+            if (part instanceof Checkbox && ((Checkbox) part).getLabel().trim().equals(label))
+                ((Checkbox) part).setState(Boolean.parseBoolean(value));
+            if (part instanceof Label && ((Label) part).getText().trim().equals(label))
+                ((TextField) parts.get(i + 1)).setText(value);
+        }
+        while (image.getOverlay() == before) {
+            if (System.currentTimeMillis() - start > 120000) throw new IllegalStateException("no preview");
+            IJ.wait(1);
+        }
+        EventQueue.invokeAndWait(() -> {}); // which follows the painting
+        return System.currentTimeMillis() - start;
     }
 
     static Object press(Dialog dialog, String label) throws Exception {

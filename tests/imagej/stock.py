@@ -70,9 +70,13 @@ class StockImageJ:
             *options,
         )
         classes = separator.join(["remote", "ij.jar"] if main == "ij.ImageJ" else LAUNCHER_CLASSES)
+        command = [*(java or [shutil.which("java")]), *options, "-cp", classes, "Launch", main]
+        self.launch(command, fiji, environment)
+
+    def launch(self, command, folder, environment):
         self.process = subprocess.Popen(
-            [*(java or [shutil.which("java")]), *options, "-cp", classes, "Launch", main],
-            cwd=fiji,
+            command,
+            cwd=folder,
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -6,6 +6,7 @@ import ij.ImageStack;
 import ij.WindowManager;
 import ij.gui.GUI;
 import ij.gui.GenericDialog;
+import ij.gui.ImageRoi;
 import ij.gui.MultiLineLabel;
 import ij.gui.Overlay;
 import ij.gui.Roi;
@@ -22,7 +23,10 @@ import java.awt.EventQueue;
 import java.awt.Rectangle;
 import java.awt.TextField;
 import java.awt.Window;
-import java.io.ByteArrayOutputStream;
+import java.awt.image.BufferedImage;
+import java.awt.image.DataBufferInt;
+import java.io.BufferedOutputStream;
+import java.io.DataInputStream;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
@@ -46,8 +50,8 @@ import java.util.zip.ZipOutputStream;
  */
 public class DialogWatcher implements PlugIn {
   private static final String MARK = "fiji-st";
-  private static final int POLL_MILLISECONDS = 100;
-  private static final int PATIENCE_POLLS = 300;
+  private static final int POLL_MILLISECONDS = 15, ANSWER_POLL_MILLISECONDS = 2;
+  private static final int PATIENCE_POLLS = 400;
   // A preview of this size takes about a second.
   private static final int PLANE_SIDE = 2048, STACK_SIDE = 512, SLICES_EACH_WAY = 16;
   private static final Map<String, Thread> threads = new ConcurrentHashMap<>();
@@ -85,19 +89,20 @@ public class DialogWatcher implements PlugIn {
     try {
       for (int polls = 0; dialog == null && polls < PATIENCE_POLLS; polls++) {
         if (Files.exists(folder.resolve("closed"))) return;
-        Thread.sleep(POLL_MILLISECONDS / 5);
+        Thread.sleep(POLL_MILLISECONDS);
         for (Window window : Window.getWindows())
           if (window instanceof GenericDialog && window.isShowing() && !earlier.contains(window))
             if (((GenericDialog) window).getTitle().equals(title)) dialog = (GenericDialog) window;
       }
       if (dialog != null) EventQueue.invokeLater(this::keepOnScreen);
       String asked = "";
-      for (int number = 1; dialog != null && pause(); ) {
+      for (int number = 1; dialog != null && pause(POLL_MILLISECONDS); ) {
         String state = fields() + description() + roiState() + view();
         if (state.equals(asked)) continue;
         asked = state;
         ask(number);
-        while (!Files.exists(folder.resolve(number + ".answered"))) if (!pause()) return;
+        while (!Files.exists(folder.resolve(number + ".answered")))
+          if (!pause(ANSWER_POLL_MILLISECONDS)) return;
         show(folder.resolve(number++ + ".answer"));
       }
     } catch (IOException | InterruptedException | RuntimeException error) {
@@ -108,8 +113,8 @@ public class DialogWatcher implements PlugIn {
   }
 
   /** Whether the dialog and the image are still open after a moment. */
-  private boolean pause() throws InterruptedException {
-    Thread.sleep(POLL_MILLISECONDS / 2);
+  private boolean pause(int milliseconds) throws InterruptedException {
+    Thread.sleep(milliseconds);
     return dialog.isShowing() && image.getProcessor() != null;
   }
 
@@ -210,7 +215,8 @@ public class DialogWatcher implements PlugIn {
   private void ask(int number) throws IOException {
     String view = view();
     Path file = folder.resolve(number + ".question");
-    try (ZipOutputStream zip = new ZipOutputStream(Files.newOutputStream(file))) {
+    try (ZipOutputStream zip =
+        new ZipOutputStream(new BufferedOutputStream(Files.newOutputStream(file)))) {
       zip.setLevel(0);
       put(zip, "fields", fields().getBytes(StandardCharsets.UTF_8));
       put(zip, "description", description().getBytes(StandardCharsets.UTF_8));
@@ -234,19 +240,38 @@ public class DialogWatcher implements PlugIn {
   private void show(Path answer) throws IOException {
     List<Roi> drawn = new ArrayList<>();
     try (ZipInputStream zip = new ZipInputStream(Files.newInputStream(answer))) {
-      byte[] buffer = new byte[1 << 16];
       for (ZipEntry entry; (entry = zip.getNextEntry()) != null; ) {
-        ByteArrayOutputStream content = new ByteArrayOutputStream();
-        for (int count; (count = zip.read(buffer)) > 0; ) content.write(buffer, 0, count);
-        if (entry.getName().equals("heading")) setHeading(content.toString("UTF-8"));
-        else if (entry.getName().equals("status")) IJ.showStatus(content.toString("UTF-8"));
-        else if (entry.getName().contains("/")) setField(entry.getName(), content.toString("UTF-8"));
-        else drawn.add(RoiDecoder.openFromByteArray(content.toByteArray()));
+        String name = entry.getName();
+        byte[] content = new byte[(int) entry.getSize()];
+        new DataInputStream(zip).readFully(content);
+        if (name.equals("heading")) setHeading(text(content));
+        else if (name.equals("status")) IJ.showStatus(text(content));
+        else if (name.contains("/")) setField(name, text(content));
+        else drawn.add(decode(content));
       }
     }
     answer.toFile().delete();
     if (drawn.isEmpty()) endPreview();
     else preview(drawn);
+  }
+
+  /** ImageJ takes as long to make an image ROI's black transparent as the analysis does. */
+  private static Roi decode(byte[] content) {
+    content[RoiDecoder.OPTIONS] &= ~(RoiDecoder.ZERO_TRANSPARENT >> 8);
+    Roi roi = RoiDecoder.openFromByteArray(content);
+    if (!(roi instanceof ImageRoi)) return roi;
+    Rectangle box = roi.getBounds();
+    int[] colours = (int[]) ((ImageRoi) roi).getProcessor().getPixels();
+    int alpha = (int) Math.round(255 * ((ImageRoi) roi).getOpacity()) << 24;
+    BufferedImage picture = new BufferedImage(box.width, box.height, BufferedImage.TYPE_INT_ARGB);
+    int[] pixels = ((DataBufferInt) picture.getRaster().getDataBuffer()).getData();
+    for (int i = 0; i < pixels.length; i++)
+      if ((colours[i] & 0xffffff) != 0) pixels[i] = alpha | colours[i] & 0xffffff;
+    return new ImageRoi(box.x, box.y, picture);
+  }
+
+  private static String text(byte[] content) {
+    return new String(content, StandardCharsets.UTF_8);
   }
 
   /** The name is "choice/N" or "tick/N". */
