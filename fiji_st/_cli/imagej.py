@@ -52,7 +52,10 @@ def _change_menu(fiji: str | None, *, remove: bool) -> None:
     if remove:
         print(f"Removed {uninstall(installation)} files from {menu_folder(installation)}")
     else:
+        from fiji_st.imagej._set_up import compile_and_test
+
         install(installation)
+        compile_and_test(lambda _, subject: print(f"Compiling and testing: {subject}", flush=True))
         print(f"Installed into {menu_folder(installation)}")
         print("Restart Fiji, and see Plugins > Fiber Orientation.")
 
@@ -62,8 +65,8 @@ def _doctor(fiji: str | None) -> int:
 
     findings = list(examine(fiji))
     for finding in findings:
-        state = "FAULT" if finding.fault else "note" if finding.mend else "ok"
+        state = "FAULT" if finding.fault else "note" if finding.remedy else "ok"
         print(f"{state:6}{finding.subject}: {finding.found}")
-        if finding.mend:
-            print(f"{'':6}{finding.mend}")
+        if finding.remedy:
+            print(f"{'':6}{finding.remedy}")
     return int(any(finding.fault for finding in findings))

@@ -107,8 +107,7 @@ def apply_commands(
     """If `strict`, a misspelt option is an error and not only a warning."""
     ensure_started()
     for command, options in commands:
-        name, plugin, _ = _look_up(command.strip())
-        check_option_names(name, plugin, options, strict=strict)
+        check_option_names(*_look_up(command.strip()), options, strict=strict)
     with _one_at_a_time, _hidden_images():
         imp = to_imageplus(stack, "array")
         java.Interpreter.addBatchModeImage(imp)

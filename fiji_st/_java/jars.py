@@ -63,7 +63,7 @@ def maven_settings() -> MavenSettings:
     try:
         root = ElementTree.parse(file).getroot()
     except ElementTree.ParseError as error:
-        raise InputError(f"{file} is not valid XML ({error}). Mend or remove it.") from None
+        raise InputError(f"{file} is not valid XML ({error}). Correct or remove it.") from None
 
     def text(element: ElementTree.Element, name: str) -> str:
         value = (

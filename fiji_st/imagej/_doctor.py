@@ -1,4 +1,4 @@
-"""What is there, and how to mend what is not."""
+"""What is there, and what to do about what is not."""
 
 import importlib.metadata
 import platform
@@ -22,11 +22,11 @@ _ON_MACOS = ("pyobjc-framework-Cocoa",)
 
 @dataclass(frozen=True)
 class Finding:
-    """`mend` is empty if all is well. A `fault` stops something that the user has set up."""
+    """`remedy` is empty if all is well. A `fault` stops something that the user has set up."""
 
     subject: str
     found: str
-    mend: str = ""
+    remedy: str = ""
     fault: bool = False
 
 
@@ -59,8 +59,8 @@ def _imagej(installation: Installation | None) -> Finding:
     if installation is None:
         jar = local_imagej() or next(filter(Path.is_file, SYSTEM_JARS), None)
         instead = f"plain ImageJ is at {jar}" if jar else "plain ImageJ is fetched on first use"
-        mend = "For the menu in your own Fiji, name its folder with --fiji or FIJI_DIR."
-        return Finding("Fiji", f"not found; {instead}", mend)
+        remedy = "For the menu in your own Fiji, name its folder with --fiji or FIJI_DIR."
+        return Finding("Fiji", f"not found; {instead}", remedy)
     jars = sorted(jar.stem for jar in installation.folder.glob("jars/*.jar"))
     versions = [name for name in jars if re.match(r"(ij|imagej|fiji)-\d", name)]
     kind = "ImageJ2" if installation.is_imagej2 else "plain ImageJ"
@@ -71,21 +71,21 @@ def _java(installation: Installation | None) -> Finding:
     needed = needed_major(installation)
     if java := choose_java(installation, needed):
         return Finding("Java", f"{java.version} at {java.home}")
-    mend = (
+    remedy = (
         f"fiji-st gui, fiji-st macro and ImageJ's filters need Java {needed} or later, and fetch "
         "one if there is none. Or install a JDK and set JAVA_HOME. The menu in Fiji needs neither."
     )
     if old := next(find_javas(installation), None):
-        return Finding("Java", f"{old.version} at {old.home} is too old", mend, fault=True)
-    return Finding("Java", "not found", mend)
+        return Finding("Java", f"{old.version} at {old.home} is too old", remedy, fault=True)
+    return Finding("Java", "not found", remedy)
 
 
 def _menu(installation: Installation) -> Finding:
-    folder, mend = menu_folder(installation), "Run fiji-st install, then restart Fiji."
+    folder, remedy = menu_folder(installation), "Run fiji-st install, then restart Fiji."
     if not installed_files(installation):
-        return Finding("Menu scripts", "not installed", mend)
+        return Finding("Menu scripts", "not installed", remedy)
     names_python = (folder / PYTHON_FILE).is_file() or PYTHON_FILE in installed_files(installation)
     if differing_files(installation, names_python=names_python):
-        return Finding("Menu scripts", "incomplete, or for another version or Python", mend, True)
+        return Finding("Menu scripts", "incomplete, or for another version or Python", remedy, True)
     runs = "this Python" if names_python else "the Python of Set Up"
     return Finding("Menu scripts", f"installed in {folder}, for {runs}")

@@ -51,6 +51,10 @@ from fiji_st.imagej._rois import Rois, rois_for
 
 _TELLING_COLUMNS = 6  # the first four say what was measured, and then come the main numbers
 _LOG_COLUMNS = 80  # as wide as `arrange` makes the Log
+_JOINED = (
+    "Results now holds our rows among other measurements, for which Summarize will give NaN. "
+    'To keep them apart, call Table.rename("Results", "Mine") first.'
+)
 
 
 def run_entry(host: Host, title: str, options: str | None) -> None:
@@ -159,6 +163,7 @@ class _Session:
         if not self.from_menu and self.host.turn_to(None):
             newest = self.host.describe()
             if newest is not None and not newest.mark.endswith(f" {newest.title}"):
+                self.notes.append(f"{title} is a result, so {newest.title} was measured.")
                 return
         raise InputError(
             f"{title} is in front, which is a result. Click on your image, and try again. "
@@ -178,9 +183,11 @@ class _Session:
                 display = self._run_batch(settings, own)
             else:
                 display = self._run_once(settings, own)
-        display.log = [line for note in self.notes for line in self._log_lines(note)]
-        if self.from_menu and display.results:
+        if display.results and self.from_menu:
             display.results_title = self._table_for(list(display.results[0]))
+        elif display.results and self._joins_measurements(list(display.results[0])):
+            self.notes.append(_JOINED)
+        display.log = [line for note in self.notes for line in self._log_lines(note)]
         show(self.host, display, may_move_image=self.from_menu)
 
     def _log_lines(self, note: str) -> list[str]:
@@ -195,6 +202,11 @@ class _Session:
         headings = [name for name in self.host.headings(RESULTS) or columns if name.strip()]
         is_alike = headings[:_TELLING_COLUMNS] == columns[:_TELLING_COLUMNS]
         return RESULTS if is_alike and all(map(str.islower, headings)) else own
+
+    def _joins_measurements(self, columns: list[str]) -> bool:
+        """For the first time. A macro's rows must go to Results, which alone getResult reads."""
+        headings = set(self.host.headings(RESULTS) or ()) - {" ", "Label"}
+        return not headings.issuperset(columns) and not all(map(str.islower, headings))
 
     def _run_once(self, settings: Settings, own: SavingSettings) -> Display:
         saving = None

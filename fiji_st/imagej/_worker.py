@@ -64,7 +64,7 @@ def _serve(channel: Channel) -> None:
         channel.finish("[cancelled]")
     except Exception as error:
         channel.finish(f"A fault in fiji-st: {error!r}.\nSet it up or install it again.")
-        sys.exit()  # a mended installation needs a new process
+        sys.exit()  # a repaired installation needs a new process
 
 
 if __name__ == "__main__":

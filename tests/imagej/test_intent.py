@@ -193,6 +193,10 @@ def test_with_a_result_in_front_its_image_is_measured(host):
     driver.finish()
     driver.macro('selectImage("lines_energy"); run("Duplicate...", "title=copy");')
     assert driver.run("")[-1]["image"] == "copy"
+    java.WindowManager.getImage("copy").close()
+    show(lines(70), "next")  # and then the desktop's late turn to one of our windows
+    driver.macro('selectImage("Fiber colour key"); run("Analyze Fibers", "");')
+    assert driver.results()[-1]["image"] == "next"
 
 
 def test_a_corrected_image_is_a_specimen(ij):

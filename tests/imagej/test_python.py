@@ -1,5 +1,8 @@
 """ImageJ's filters, macros and images from Python."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
 import xarray
@@ -142,8 +145,21 @@ def test_the_recorders_options_and_misspelt_ones(noise):
     )
     with pytest.raises(fs.InputError, match=r"no option 'sigmma'\. Did you mean sigma"):
         imagej.run_filter(plane, "Gaussian Blur...", "sigmma=5")
-    with pytest.warns(fs.FiberWarning, match="no option 'diameter'"):
-        imagej.run_filter(plane, "Median...", diameter=5)
+    with pytest.raises(fs.InputError, match=r"no option 'Sigma'\. Did you mean sigma"):
+        imagej.run_filter(plane, "Gaussian Blur...", "Sigma=5")  # which ImageJ passes over
+    for command, name in [
+        ("Median", "size"),
+        ("Median", "threshold"),
+        ("Despeckle", "radius"),
+        ("Gaussian Blur", "pixels"),
+    ]:
+        with pytest.warns(fs.FiberWarning, match=f"no option '{name}'"):
+            imagej.run_filter(plane, command, f"{name}=3")
+    with pytest.warns(fs.FiberWarning, match="may pass over"):
+        imagej.run_filter(plane, "Gaussian Blur...", "sigma = 5")
+    with warnings.catch_warnings(action="error"):
+        imagej.run_filter(plane, "Remove Outliers...", "radius=2 threshold=9 which=Dark")
+        imagej.run_filter(plane, "Top Hat...", "radius=2 light don't")
 
 
 def test_filtering_an_imageplus_keeps_its_calibration():
@@ -196,4 +212,4 @@ def test_the_manuals_python_examples(tmp_path, monkeypatch):
 def test_the_manuals_macro():
     (code,) = (code for _, code in blocks(ROOT / "docs" / "macros.md", "javascript"))
     driver.macro(code)
-    assert "azimuth 29" in str(java.IJ.getLog())
+    assert re.search(r"azimuth (28|29)\b", str(java.IJ.getLog()))

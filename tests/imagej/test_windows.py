@@ -90,6 +90,16 @@ def test_from_the_menu_our_rows_keep_apart_from_other_measurements(host):
     assert driver.results()[2]["Area"] == 64 * 96
 
 
+def test_a_macro_is_told_once_how_to_keep_them_apart(host):
+    show(lines(30))
+    driver.macro('run("Measure"); run("Analyze Fibers", ""); run("Analyze Fibers", "");')
+    assert str(java.IJ.getLog()).count("Table.rename") == 1
+    code = """run("Clear Results"); run("Measure"); run("Measure"); Table.rename("Results", "Mine");
+    run("Analyze Fibers", ""); return "" + nResults + " " + Table.size("Mine");"""
+    assert driver.macro(code) == "1 2"
+    assert str(java.IJ.getLog()).count("Table.rename") == 1
+
+
 def test_a_later_measurement_has_no_angle(host):
     java.Analyzer.setMeasurement(java.Analyzer.NaN_EMPTY_CELLS, False)
     show(lines(30))
