@@ -43,7 +43,6 @@ class Description:
     frame_interval: float
     is_signed: bool
     is_rgb: bool = False
-    is_changed: bool = False
     identifier: int = 0
     file: str = ""
     mark: str = ""
@@ -54,10 +53,10 @@ class Description:
         """As an ImageJ in another process sends it."""
         title, *units, sizes, numbers, file, mark = texts
         width, height, channels, slices, frames, channel, identifier = map(int, sizes.split())
-        *voxel, interval, is_signed, is_rgb, is_changed = map(float, numbers.split())
+        *voxel, interval, is_signed, is_rgb = map(float, numbers.split())
         return cls(
             title, width, height, channels, slices, frames, channel, tuple(voxel), tuple(units),
-            interval, bool(is_signed), bool(is_rgb), bool(is_changed), identifier, file, mark,
+            interval, bool(is_signed), bool(is_rgb), identifier, file, mark,
         )  # fmt: skip
 
     def image(self, pages: NDArray[Any], palette: NDArray[np.uint8] | None = None) -> Image:

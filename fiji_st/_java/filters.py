@@ -107,7 +107,7 @@ def apply_commands(
     """If `strict`, a misspelt option is an error and not only a warning."""
     ensure_started()
     for command, options in commands:
-        check_option_names(*_look_up(command.strip()), options, strict=strict)
+        check_option_names(*_look_up(command.strip(), options), options, strict=strict)
     with _one_at_a_time, _hidden_images():
         imp = to_imageplus(stack, "array")
         java.Interpreter.addBatchModeImage(imp)
@@ -136,7 +136,7 @@ def _hidden_images() -> Iterator[None]:
 
 def _run(imp: Any, command: str, options: str) -> Any:
     """As IJ.run does, except that an error is raised: IJ.run would only log it."""
-    command, plugin, argument = _look_up(command)
+    command, plugin, argument = _look_up(command, options)
     if imp.getStackSize() > 1:
         options += " stack process_all"  # the two words by which commands take every slice
     thread = java.Thread.currentThread()
@@ -174,10 +174,12 @@ def _run(imp: Any, command: str, options: str) -> Any:
     return java.WindowManager.getCurrentImage() or imp
 
 
-def _look_up(command: str) -> tuple[str, str, str]:
+def _look_up(command: str, options: str) -> tuple[str, str, str]:
     """The command's exact name, its class and the class's argument."""
     table = java.Menus.getCommands()
     names = {str(name).rstrip(". ").lower(): str(name) for name in table.keySet()}
+    if options.strip() and table.containsKey(f"{command}..."):
+        command += "..."  # "Median" is another command, for binary images and with no options
     exact = command if table.containsKey(command) else names.get(command.rstrip(". ").lower())
     if exact is None:
         close = difflib.get_close_matches(command.rstrip(". ").lower(), names, n=1)

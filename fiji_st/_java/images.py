@@ -60,7 +60,6 @@ def describe(imp: Any) -> Description:
         frame_interval=float(scale.frameInterval),
         is_signed=bool(scale.isSigned16Bit()),
         is_rgb=imp.getBitDepth() == 24,
-        is_changed=bool(imp.changes),
         identifier=int(imp.getID()),
         file=f"{origin.directory}{origin.fileName}" if origin and origin.directory else "",
         mark=str(imp.getProp(MARK) or ""),

@@ -26,7 +26,8 @@ class Layout:
     def of(cls, source: Any, image: Image, axes: str | None) -> "Layout":
         named = "".join(_LETTER_OF.get(str(d).lower(), "?") for d in getattr(source, "dims", "?"))
         ndim = np.ndim(source.data if isinstance(source, Image) else source)
-        candidates = ((axes or "").upper(), named, "ZYX"[-ndim:] * (not isinstance(source, Image)))
+        plain = "" if isinstance(source, Image) else "ZYX"[-ndim:]
+        candidates = ((axes or "").upper(), named, plain)
         fitting = (c for c in candidates if len(c) == ndim and set(c) <= set(_ORDER))
         return cls(source, next(fitting, image.axes), stack_of(image))
 
@@ -39,7 +40,7 @@ class Layout:
             a for a in self.letters if a in after and (after[a] > 1 or before[a] == 1 or a in "YX")
         ]
         made = [a for a in stored if after[a] > 1 and a not in kept]
-        letters = [a for a in made if a != "S"] + kept + ["S"] * ("S" in made)
+        letters = [a for a in made if a != "S"] + kept + [a for a in made if a == "S"]
         data = data[tuple(slice(None) if a in letters else 0 for a in stored)]
         data = data.transpose([[a for a in stored if a in letters].index(a) for a in letters])
         return self._labelled(data, letters, result) if hasattr(self.source, "dims") else data

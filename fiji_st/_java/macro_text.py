@@ -37,7 +37,8 @@ def literal(text: str) -> str:
 
 
 def recorded_line(title: str, options: str, is_script: bool) -> str:
-    return f'{"IJ." * is_script}run("{escape(title)}", "{escape(options)}");\n'
+    prefix = "IJ." if is_script else ""
+    return f'{prefix}run("{escape(title)}", "{escape(options)}");\n'
 
 
 def format_options(values: Mapping[str, str | bool]) -> str:

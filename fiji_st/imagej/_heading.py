@@ -15,9 +15,10 @@ ONLY_FOR_FILES = frozenset({"series", "level", "stored_rois", "scheduler"})
 ONLY_FOR_RGB = frozenset({"grey_from", "stain_vectors"})
 ONLY_FOR_STACKS = frozenset(
     {
-        *("detrend", "detrend_method", "dark_level", "deepest_first", "top_depth"),
+        *("detrend", "detrend_method", "deepest_first", "top_depth"),
         *("shrink_z", "cut_thickness", "mounted_thickness", "psf_xy", "psf_z", "psf_z_slope"),
         *("per_slice", "views", "colour_mix", "max_planarity", "max_elevation", "sh_order"),
+        "psf_as_acquired",
     }
 )
 MAPS_OF_STACKS = frozenset({"elevation"})

@@ -54,7 +54,7 @@ reply = reply + codes(getTitle()) + codes(xUnit) + codes(yUnit) + codes(zUnit)
   + codes("" + width + " " + height + " " + channels + " " + slices + " " + frames + " " + channel
     + " " + getImageID())
   + codes(d2s(dx, -9) + " " + d2s(dy, -9) + " " + d2s(dz, -9) + " " + Stack.getFrameInterval()
-    + " " + signed + " " + rgb + " " + is("changes"))
+    + " " + signed + " " + rgb)
   + codes(file) + codes(mark);
 """
 _GREETING = f"""

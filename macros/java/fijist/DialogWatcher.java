@@ -148,7 +148,7 @@ public class DialogWatcher implements PlugIn {
             + image.getC() + " " + image.getID(),
         scale.pixelWidth + " " + scale.pixelHeight + " " + scale.pixelDepth + " "
             + scale.frameInterval + " " + (scale.isSigned16Bit() ? 1 : 0) + " "
-            + (image.getBitDepth() == 24 ? 1 : 0) + " " + (image.changes ? 1 : 0),
+            + (image.getBitDepth() == 24 ? 1 : 0),
         "",
         "");
   }
