@@ -20,7 +20,7 @@ from fiji_st._io.recorded import as_recorded
 from fiji_st._io.scenes import in_memory, scenes, warn_of_file_options
 from fiji_st._java.bioformats import read_through_fiji
 from fiji_st._options.combine import combine
-from fiji_st._options.input import CallSettings
+from fiji_st._options.input import CallSettings, CallWithMarks
 from fiji_st._options.settings import Settings, refuse_unknown
 
 S = TypeVar("S", bound=Settings)
@@ -80,7 +80,8 @@ def _settings_of(
     values |= origin.settings_of(name, path)
     chosen = settings.from_values({key: values[key] for key in values if key in own}, origin)
     values = settings.implied(chosen.to_json()) | values
-    return chosen, CallSettings.from_values({k: values[k] for k in values if k in reading}, origin)
+    for_reading = CallWithMarks if settings.uses_marks else CallSettings
+    return chosen, for_reading.from_values({k: values[k] for k in values if k in reading}, origin)
 
 
 def _masked(scene: Scene, inside: Any) -> Scene:

@@ -58,8 +58,10 @@ def methods_of(records: Sequence[RunRecord]) -> tuple[list[str], list[str]]:
 
 
 def _methods_used(record: RunRecord) -> list[str]:
-    used = (scene.get("method") for entry in record.images for scene in entry.get("used", ()))
-    found = set(used) - {None} or {record.settings.get("method")}
+    """Not the settings': Crossing Fibers accepts a method, but has a model of its own."""
+    scenes = (scene for entry in record.images for scene in entry.get("used", ()))
+    # Format 1 names no method, but the tensor's sigmas.
+    found = {scene.get("method", "tensor") for scene in scenes if "sigma_window" in scene}
     return [method for method in _METHODS if method in found]
 
 

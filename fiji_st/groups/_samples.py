@@ -18,7 +18,7 @@ T = TypeVar("T")
 DIRECTION = "direction"
 # Coherency and anisotropy are not among them, because noise moves both.
 _USUAL = ("order_parameter", DIRECTION, "relative_angle_deg", "correlation_length")
-_AXIAL = re.compile(r".*azimuth.*(?<!_se)_deg|long_axis_deg|helix_angle_deg")
+_AXIAL = re.compile(r".*azimuth.*(?<!_se)_deg|peak_\d+_deg|long_axis_deg|helix_angle_deg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def _chosen(measures: str, members: Sequence[Member]) -> list[str]:
     chosen = words_of(measures) or [measure for measure in _USUAL if measure in columns]
     if not chosen or not set(chosen) <= set(columns):
         raise InputError(f"Choose the measures among the tables' columns: {', '.join(columns)}.")
-    if any(measure.endswith("elevation_deg") for measure in chosen):
+    if any(re.search(r"elevation(_\d+)?_deg$", measure) for measure in chosen):
         raise InputError("An elevation's sign depends on its azimuth. Compare direction instead.")
     return chosen
 

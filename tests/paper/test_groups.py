@@ -272,3 +272,13 @@ def test_a_doubtful_table_is_refused(named_run, tmp_path, text, told):
     (tmp_path / "groups.csv").write_text(text, "utf-8")
     with pytest.raises(InputError, match=told):
         compare_groups(named_run, group_table=tmp_path / "groups.csv")
+
+
+def test_peaks_are_axes_and_no_elevation_is_a_plain_number(tmp_path):
+    peaks, elevations = [88, -88, 86, -86], [10] * 4
+    rows = rows_of("{}.tif", WT, peak_1_deg=peaks, elevation_1_deg=elevations)
+    folder = run_of(tmp_path / "run", rows)
+    (mean,) = compare_groups(folder, measures="peak_1_deg").means
+    assert abs(mean["mean"]) == pytest.approx(90)
+    with pytest.raises(InputError, match="sign depends"):
+        compare_groups(folder, measures="elevation_1_deg")

@@ -235,3 +235,10 @@ def test_the_tensors_doubtful_votes_are_told():
 def test_a_doubtful_reference_is_refused(options, told):
     with pytest.raises(InputError, match=told):
         relative_angles(STRIPES, **options)
+
+
+def test_in_python_too_a_line_among_the_regions_is_only_the_reference(tmp_path):
+    line_roi((10, 40), (110, 40)).tofile(tmp_path / "line.roi")
+    (row,) = relative_angles(STRIPES, regions=tmp_path / "line.roi").summary
+    assert (row["region"], row["reference"]) == ("all", "line")
+    assert row["relative_angle_deg"] == pytest.approx(30, abs=1)

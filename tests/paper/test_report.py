@@ -146,3 +146,12 @@ def test_plots_over_time_and_depth_follow_an_axis_through_90_degrees(tmp_path):
         (angle,) = plots[f"angle_over_{along}"].curves.values()
         np.testing.assert_allclose(angle, [x, [70, 85, 100, 115]], atol=1)
         assert plots[f"order_over_{along}"].curves["order"][1].min() > 0.95
+
+
+def test_the_methods_of_crossing_fibers_do_not_tell_of_crests(tmp_path):
+    for name in "ab":
+        save(tmp_path / f"{name}.tif", thin_lines(axis_of(30), (48, 48)).astype("f4"))
+    run("crossing", tmp_path, "-o", tmp_path / "out")
+    text = Page(tmp_path / "out" / "crossing_report.html").text
+    assert "(Crossing Fibers)" in text
+    assert "weighted by fiber length" not in text
