@@ -8,7 +8,7 @@ from fiji_st._analysis.inputs import prepare
 from fiji_st._analysis.measurer import measure
 from fiji_st._analysis.result import Result
 from fiji_st._arrays.lazy import LazyArray
-from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.errors import record_warnings
 from fiji_st._core.image import Region
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._options.settings import takes_options
@@ -66,7 +66,7 @@ def analyze(
     45.0
     """
     arguments = dict(options, spacing=spacing, mask=mask, channel=channel, frame=frame)
-    with collect_warnings() as warnings:
+    with record_warnings() as warnings:
         scene, settings = prepare(image, AnalysisSettings, arguments, lazy=True)
         result: Result
         if isinstance(scene.data, LazyArray) and scene.data.dask() is not None:
@@ -77,6 +77,4 @@ def analyze(
             result = measure(scene, settings)
     result._scene = dataclasses.replace(scene, regions=(Region.whole(scene.shape),))
     result.warnings = tuple(warnings)
-    for message in warnings:
-        warn(message)
     return result

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.blocks import blocks_touched, centres_of_blocks, grid_shape
 from fiji_st._arrays.boxes import BOX_SHARE, Box, Cost
-from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.rows import LazyRows, lazy_rows
 from fiji_st._arrays.workspace import KEPT_SHARE, workspace
 from fiji_st._core.bundle import Row
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError
 from fiji_st._core.image import Scene
 from fiji_st._core.memory import size_text
 
@@ -120,17 +120,4 @@ def block_rows(
     numbers = np.arange(math.prod(grid_shape(scene.shape, block)))
     centres = centres_of_blocks(numbers, scene.shape, block) * scene.spacing
     table = {"block": numbers + 1, **dict(zip("xyz", centres.T[::-1], strict=False)), **columns}
-    flat, unit = [column.ravel() for column in table.values()], scene.unit
-
-    def read(start: int, stop: int) -> list[Row]:
-        values = zip(*(column[start:stop].tolist() for column in flat), strict=True)
-        return [{**dict(zip(table, row, strict=True)), "unit": unit} for row in values]
-
-    return short_or_lazy(LazyRows(len(numbers), read))
-
-
-def warn_in(region: str, warning: str) -> str:
-    """Tell the user a region's warning, unless it is empty, and return it for the region's row."""
-    if warning:
-        warn(warning if region == "all" else f"Region {region}: {warning}")
-    return warning
+    return short_or_lazy(lazy_rows(table, {"unit": scene.unit}))

@@ -18,7 +18,7 @@ from fiji_st._arrays.blocks import blocks_touched, centres_of_blocks, grid_shape
 from fiji_st._arrays.boxes import Box, Cost, as_3d, cut, whole
 from fiji_st._arrays.rows import LazyRows
 from fiji_st._arrays.workspace import workspace
-from fiji_st._core.bundle import Bundle, Row
+from fiji_st._core.bundle import Bundle, Row, rows_of
 from fiji_st._kernels.measures import energy_sums, mean_of
 from fiji_st._options.commands.analyze import AnalyzeSettings
 
@@ -65,8 +65,7 @@ class Blocks:
         columns |= {"azimuth_deg": found.azimuth, "elevation_deg": found.elevation}
         columns |= {"anisotropy": found.anisotropy, "energy": found.energy}
         columns |= {f"eigenvalue_{k + 1}": found.eigenvalues[..., k] for k in range(found.ndim)}
-        values = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-        return [{**dict(zip(columns, row, strict=True)), "unit": found.unit} for row in values]
+        return [row | {"unit": found.unit} for row in rows_of(columns)]
 
     def _maps(self, settings: AnalyzeSettings, box: Box) -> dict[str, Any]:
         result = self.solve(self.stored[:, *as_3d(box)])

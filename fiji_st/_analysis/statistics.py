@@ -7,13 +7,11 @@ from typing import Any
 from fiji_st._analysis.driver import regions_in
 from fiji_st._analysis.result import Result, shares_of
 from fiji_st._arrays.boxes import Box, within
-from fiji_st._core.bundle import Bundle, Plot, Row
-from fiji_st._core.errors import warn
+from fiji_st._core.bundle import Bundle, Plot
+from fiji_st._core.errors import warn_of_rows
 from fiji_st._core.image import Region
 from fiji_st._draw.plots import MOST_LEGEND_ENTRIES
 from fiji_st._stats.votes import Tally
-
-_MOST_NAMED = 5
 
 
 def count_regions(result: Result, box: Box, regions: Sequence[Region]) -> dict[str, Any]:
@@ -48,7 +46,7 @@ class Statistics:
         bundle.used = model._used
         rows = [model._row(name, counted) for name, counted in self._tallies.items()]
         bundle.tables["summary"] = rows
-        _tell_warnings(rows)
+        warn_of_rows(rows)
         if model.ndim < len(model.shape):
             bundle.tables["slices"] = [
                 {"region": name, "slice": z + 1, **model._summarise(by_slice[z])[0]}
@@ -65,19 +63,3 @@ class Statistics:
             for angle, share in shares.items():
                 curves[angle if region == "all" else f"{region} {angle}"] = (centres, share)
         bundle.plots["histogram"] = Plot("Angle (degrees)", "Share of the votes", curves)
-
-
-def _tell_warnings(rows: Sequence[Row]) -> None:
-    """Once for each cause. Each message ends in its rows' text, and so stays out of the others."""
-    regions = defaultdict(list)
-    for row in rows:
-        if row["warnings"]:
-            regions[str(row["warnings"])].append(str(row["region"]))
-    for warning, names in regions.items():
-        if names == ["all"]:
-            warn(warning)
-        elif len(names) > _MOST_NAMED:
-            warn(f"{len(names)} regions: {warning}")
-        else:
-            for name in names:
-                warn(f"Region {name}: {warning}")

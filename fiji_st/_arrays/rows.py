@@ -2,10 +2,12 @@
 
 import bisect
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fiji_st._core.bundle import Row
+from numpy.typing import NDArray
+
+from fiji_st._core.bundle import Row, rows_of
 
 AT_A_TIME = 2048
 
@@ -36,13 +38,29 @@ class LazyRows(Sequence[Row]):
             yield from self[start : start + AT_A_TIME]
 
 
-def framed(before: Row, rows: Sequence[Row], after: Row) -> Sequence[Row]:
-    """The rows with more columns. Lazy rows stay lazy."""
+def lazy_rows(columns: Mapping[str, NDArray[Any]], after: Row) -> LazyRows:
+    """`rows_of`, made when wanted. Each row ends in `after`."""
+    flat = {name: column.ravel() for name, column in columns.items()}
 
     def read(start: int, stop: int) -> list[Row]:
-        return [{**before, **row, **after} for row in rows[start:stop]]
+        part = {name: column[start:stop] for name, column in flat.items()}
+        return [row | after for row in rows_of(part)]
+
+    return LazyRows(len(next(iter(flat.values()))), read)
+
+
+def mapped(rows: Sequence[Row], change: Callable[[Row], Row]) -> Sequence[Row]:
+    """Each row changed. Lazy rows stay lazy."""
+
+    def read(start: int, stop: int) -> list[Row]:
+        return [change(row) for row in rows[start:stop]]
 
     return LazyRows(len(rows), read) if isinstance(rows, LazyRows) else read(0, len(rows))
+
+
+def framed(before: Row, rows: Sequence[Row], after: Row) -> Sequence[Row]:
+    """The rows with more columns."""
+    return mapped(rows, lambda row: before | row | after)
 
 
 def joined(tables: Sequence[Sequence[Row]]) -> Sequence[Row]:

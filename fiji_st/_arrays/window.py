@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._arrays.boxes import within
 from fiji_st._arrays.lazy import Box
 
 
@@ -26,7 +27,7 @@ class Window:
         return self.values.dtype
 
     def __getitem__(self, box: Box) -> NDArray[Any]:
-        pairs = list(zip(box, self.box, strict=True))
+        pairs = zip(box, self.box, strict=True)
         if any(a.start < b.start or a.stop > b.stop for a, b in pairs):
             raise IndexError(f"{box} reaches beyond the window {self.box}.")
-        return self.values[tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)]
+        return self.values[within(box, self.box)]

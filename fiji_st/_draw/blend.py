@@ -17,7 +17,6 @@ def blend(
     backdrop: NDArray[Any],
     ndim: int,
     colours: Colours | None,
-    out: NDArray[np.uint8] | None = None,
     limits: tuple[float, float] | None = None,
 ) -> NDArray[np.uint8]:
     """RGB as (z, y, x, 3). `backdrop` has `ndim` axes, and one more if it is RGB.
@@ -30,7 +29,7 @@ def blend(
     volume = backdrop[(None,) * (3 - ndim)]
     shape = volume.shape[:3]
     packed = None if colours is None else colours.packed.reshape(shape)
-    rgb = np.empty((*shape, 3), np.uint8) if out is None else out
+    rgb = np.empty((*shape, 3), np.uint8)
 
     def paint(item: tuple[int, int]) -> None:
         rows = (item[0], slice(item[1], item[1] + _ROWS))

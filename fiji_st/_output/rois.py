@@ -21,7 +21,9 @@ def page_number(position: Position, sizes: Position) -> int | None:
     """ImageJ places a ROI by its page in a plain stack. None for a hyperstack."""
     if sum(size > 1 for size in sizes) > 1 or sizes[0] > 1:
         return None
-    return position[1] if sizes[1] > 1 else position[2] * (sizes[2] > 1)
+    if sizes[1] > 1:
+        return position[1]
+    return position[2] if sizes[2] > 1 else 0
 
 
 def encode_colours(

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from fiji_st._arrays.rows import LazyRows
@@ -16,15 +16,6 @@ _LONGEST_CELL = 1 << 30  # warnings may be longer than csv's own limit
 def columns_of(rows: Sequence[Row]) -> list[str]:
     rows = rows.models() if isinstance(rows, LazyRows) else rows
     return list(dict.fromkeys(column for row in rows for column in row))
-
-
-def mapped(rows: Sequence[Row], change: Callable[[Row], Row]) -> Sequence[Row]:
-    """Each row changed. Lazy rows stay lazy."""
-
-    def read(start: int, stop: int) -> list[Row]:
-        return [change(row) for row in rows[start:stop]]
-
-    return LazyRows(len(rows), read) if isinstance(rows, LazyRows) else read(0, len(rows))
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:

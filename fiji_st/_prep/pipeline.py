@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._arrays.boxes import Box
+from fiji_st._arrays.boxes import Box, grow, within
 from fiji_st._core.bundle import Plot
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.progress import listening, track
@@ -122,7 +122,7 @@ class Corrections:
         """The memory that `apply` needs at its peak."""
         if any(isinstance(step, Diffusion) for step in self.steps):
             return _DIFFUSION_BYTES
-        return _FILTER_BYTES * bool(self.steps)
+        return _FILTER_BYTES if self.steps else 0
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -141,12 +141,10 @@ class Corrections:
 
     def read(self, data: Any, box: Box) -> NDArray[Any]:
         """What correcting all of `data` would give in `box`, from the box and a rim around it."""
-        wide, own = [], []
-        for part, rim, length in zip(box, self.reach, self.shape, strict=True):
-            start, stop, _ = part.indices(length)
-            wide.append(slice(max(start - rim, 0), min(stop + rim, length)))
-            own.append(slice(start - wide[-1].start, stop - wide[-1].start))
-        return self.apply(np.asarray(data[*wide]), tuple(part.start for part in wide))[*own]
+        box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(box, self.shape, strict=True))
+        wide = grow(box, self.reach, self.shape)
+        corrected = self.apply(np.asarray(data[wide]), tuple(part.start for part in wide))
+        return corrected[within(box, wide)]
 
     def _with_filters(
         self, data: Any, mask: Any, settings: CorrectionSettings, in_3d: bool
@@ -269,9 +267,9 @@ def working_bytes(settings: CorrectionSettings) -> int:
     """`Corrections.bytes_per_voxel`, foreseen from the settings."""
     if settings.despeckle:
         return _DIFFUSION_BYTES
-    filters = settings.flat_field != "none" or settings.median_radius or settings.dark_level
-    filters = filters or settings.remove_stripes != "none"
-    return _FILTER_BYTES * bool(filters or (settings.stretch, settings.psf_z) != (None, None))
+    is_filtered = {settings.flat_field, settings.remove_stripes} != {"none"}
+    is_filtered |= (settings.stretch, settings.psf_z) != (None, None)
+    return _FILTER_BYTES if is_filtered or settings.median_radius or settings.dark_level else 0
 
 
 def _psf_blur(

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fiji_st._arrays.rows import LazyRows, joined
+from fiji_st._arrays.rows import LazyRows, joined, mapped
 from fiji_st._core.bundle import Row
 from fiji_st._io.recorded import pixel_checksum
 from fiji_st._io.results import files_by_stem, load_record, stem_of_entry
@@ -17,7 +17,7 @@ from fiji_st._options.settings import Settings
 from fiji_st._output.folder import OutputFolder
 from fiji_st._output.outcome import Outcome
 from fiji_st._output.report import report_writers
-from fiji_st._output.tables import add_to_table, mapped, write_table
+from fiji_st._output.tables import add_to_table, write_table
 from fiji_st._output.writers import writers_for
 from fiji_st._output.zarr import require_zarr
 

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Collection, Sequence
 
-from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.rows import LazyRows, mapped
 from fiji_st._core.bundle import Row
-from fiji_st._output.tables import mapped
 
 
 def with_warnings(

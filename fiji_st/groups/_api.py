@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fiji_st._core.bundle import Picture, Row
-from fiji_st._core.errors import collect_warnings, warn
+from fiji_st._core.errors import record_warnings, warn
 from fiji_st._options.groups import GroupSettings
 from fiji_st._options.settings import takes_options
 from fiji_st._output.folder import OutputFolder
@@ -121,7 +121,7 @@ def compare_groups(
 
 
 def compare(runs: Sequence[Path], settings: GroupSettings) -> GroupComparison:
-    with collect_warnings() as warnings:
+    with record_warnings() as warnings:
         groups = assign(read_observations(runs), settings)
         if len(groups) == 1:
             warn(
@@ -133,7 +133,5 @@ def compare(runs: Sequence[Path], settings: GroupSettings) -> GroupComparison:
         for message in confounds:
             warn(message)
         comparisons = comparison_rows(samples, settings.paired, " ".join(confounds))
-    for message in warnings:
-        warn(message)
     means, values = mean_rows(samples), value_rows(samples)
     return GroupComparison(comparisons, means, values, tuple(warnings), groups, dot_plot(samples))

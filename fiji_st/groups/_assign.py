@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError, listed, warn
 from fiji_st._io.results import stem_of
 from fiji_st._io.text_tables import read_text_table
 from fiji_st._options.groups import GroupSettings
@@ -20,7 +20,6 @@ _HEADINGS = {
     "animal": ("animal", "mouse", "rat", "subject", "patient", "donor", "replicate"),
 }
 _CONTROLS = ("control", "ctrl", "wt", "wild type", "wildtype", "sham", "vehicle", "untreated")
-_MOST_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +69,6 @@ def assign(rows: Sequence[Observation], settings: GroupSettings) -> dict[str, li
 
 def words_of(text: str) -> list[str]:
     return list(dict.fromkeys(word.strip() for word in re.split("[,;]", text) if word.strip()))
-
-
-def listed(names: Iterable[str]) -> str:
-    names = list(dict.fromkeys(names))
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
 
 
 def _folded(text: str) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fiji_st.groups._assign import Member, listed
+from fiji_st._core.errors import listed
+from fiji_st.groups._assign import Member
 from fiji_st.groups._runs import Observation
 from fiji_st.groups._statistics import compare_numbers
 

@@ -14,7 +14,7 @@ from fiji_st._core.bundle import Bundle, Row
 from fiji_st._core.errors import InputError
 from fiji_st._options.commands.groups import ExampleSettings
 from fiji_st._output.tables import write_table
-from fiji_st.groups._statistics import mean_axis
+from fiji_st._stats.axial import mean_axis
 
 # Von Mises concentrations of the doubled angles, for order parameters near 0.6 and 0.8.
 _CONCENTRATIONS = {"control": 1.8, "treated": 4.0}

@@ -10,8 +10,9 @@ from fiji_st._core import angles
 from fiji_st._core.bundle import Picture
 from fiji_st._draw.figures import plain
 from fiji_st._draw.plots import CURVE_COLOURS
+from fiji_st._stats.axial import mean_axis
 from fiji_st.groups._samples import DIRECTION, Sample, Samples
-from fiji_st.groups._statistics import mean_axis, mean_azimuth, mean_of
+from fiji_st.groups._statistics import mean_azimuth, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._core import angles
-from fiji_st._core.errors import InputError, warn
-from fiji_st.groups._assign import Member, listed, words_of
-from fiji_st.groups._statistics import mean_axis
+from fiji_st._core.errors import InputError, listed, warn
+from fiji_st._stats.axial import mean_axis
+from fiji_st.groups._assign import Member, words_of
 
 T = TypeVar("T")
 

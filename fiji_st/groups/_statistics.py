@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special, stats
 
 from fiji_st._core import angles
+from fiji_st._stats.axial import mean_axis, principal_axes
 
 Floats = NDArray[np.float64]
 
@@ -88,13 +89,6 @@ def _hedges_g(cohens_d: float, freedom: int, size: float) -> Estimate:
     return Estimate(t * scale, limit(1 - _TAIL) * scale, limit(_TAIL) * scale)
 
 
-def mean_axis(axes: Floats) -> tuple[Floats, float]:
-    """The mean of (n, ndim) unit axes, and their order parameter about it."""
-    shares, frame = np.linalg.eigh(axes.T @ axes / len(axes))
-    ndim = len(shares)
-    return frame[:, -1], float((ndim * shares[-1] - 1) / (ndim - 1))
-
-
 def mean_azimuth(axes: Floats) -> Estimate:
     """Its interval is given in 2D only, and may reach beyond ±90°."""
     mean = mean_axis(axes)[0]
@@ -163,7 +157,7 @@ def _deviations(axes: Floats, mean: Floats, across: Floats) -> Floats:
 
     For axes close to the mean it is their angle from it. Its scatter gives the mean's error.
     """
-    shares, frame = np.linalg.eigh(axes.T @ axes / len(axes))
+    shares, frame = principal_axes(axes.T @ axes)
     others, gaps = frame[:, :-1], np.maximum(shares[-1] - shares[:-1], 1e-9)
     return np.degrees((axes @ mean) * ((axes @ others / gaps) @ (across @ others)))
 

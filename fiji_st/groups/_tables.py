@@ -7,9 +7,9 @@ import numpy as np
 
 from fiji_st._core import angles
 from fiji_st._core.bundle import Row
-from fiji_st._core.errors import InputError, warn
+from fiji_st._core.errors import InputError, listed, warn
+from fiji_st._stats.axial import mean_axis
 from fiji_st.groups import _statistics as statistics
-from fiji_st.groups._assign import listed
 from fiji_st.groups._samples import Sample, Samples
 from fiji_st.groups._statistics import Estimate
 
@@ -88,7 +88,7 @@ def _counted(sample: Sample) -> str:
 
 def _axial_notes(values: np.ndarray, base: np.ndarray, paired: bool) -> list[str]:
     notes = []
-    if min(statistics.mean_axis(axes)[1] for axes in (values, base)) < _ORDER_OF_A_SHARED_AXIS:
+    if min(mean_axis(axes)[1] for axes in (values, base)) < _ORDER_OF_A_SHARED_AXIS:
         notes.append(
             "The directions within a group disagree, so its mean says little. If the specimens "
             "lie at any angle, measure them with Relative Angles."
@@ -106,7 +106,7 @@ def mean_rows(samples: Samples) -> list[Row]:
             values = sample.values
             row: Row = {"measure": measure, "group": group, "n": len(values)}
             if sample.is_axial:
-                axis = statistics.mean_axis(values)[0]
+                axis = mean_axis(values)[0]
                 row |= _columns("mean", statistics.mean_azimuth(values))
                 row["sd"] = _spread(angles.angle_between(values, axis))
                 row["elevation_deg"] = float(angles.elevation(axis))
