@@ -1,8 +1,10 @@
 """Run work that releases the GIL on all cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from fiji_st._core.errors import InputError
@@ -11,9 +13,23 @@ from fiji_st._core.progress import report, track
 T = TypeVar("T")
 R = TypeVar("R")
 
+_share: ContextVar[int | None] = ContextVar("share_of_threads", default=None)
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """Keep the block's work to `count` threads, while other work runs beside it."""
+    token = _share.set(count)
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
 
 def thread_count() -> int:
-    """FIJI_ST_THREADS, or else the cores that this process may use."""
+    """This work's share, or FIJI_ST_THREADS, or else the cores that this process may use."""
+    if (share := _share.get()) is not None:
+        return share
     chosen = os.environ.get("FIJI_ST_THREADS", "").strip()
     if chosen:
         if not chosen.isdecimal() or int(chosen) < 1:

@@ -1,5 +1,6 @@
 """Plots and pictures, drawn by matplotlib without a window: for the screen, and to print."""
 
+import threading
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -19,8 +20,10 @@ _SCREEN_DPI, _PRINT_DPI = 100, 300
 #: In screen pixels. At a journal's column of 85 mm, its 10 point text is still 8 points.
 COLUMN_SIZE = (420, 315)
 _LONG_PATHS: Any = {"agg.path.chunksize": 20_000}
+_EDITABLE_SVG: dict[str, Any] = {"svg.fonttype": "none", "svg.hashsalt": ""}
 # With no date in it, a repeated run gives the same file.
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+_ONE_AT_A_TIME = threading.RLock()  # matplotlib's settings and caches are global.
 
 
 def render(picture: Picture | Overview) -> NDArray[np.uint8]:
@@ -30,12 +33,13 @@ def render(picture: Picture | Overview) -> NDArray[np.uint8]:
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    figure, _ = _figure_of(picture)
-    canvas = FigureCanvasAgg(figure)
-    with matplotlib.rc_context(_LONG_PATHS):
-        canvas.draw()
-    pixels = np.array(canvas.buffer_rgba())[..., :3]
-    figure.clear()
+    with _ONE_AT_A_TIME:
+        figure, _ = _figure_of(picture)
+        canvas = FigureCanvasAgg(figure)
+        with matplotlib.rc_context(_LONG_PATHS):
+            canvas.draw()
+        pixels = np.array(canvas.buffer_rgba())[..., :3]
+        figure.clear()
     return pixels
 
 
@@ -43,12 +47,13 @@ def save_figure(file: Path | IO[bytes], picture: Picture, format: str) -> None:
     """Write "svg" or "pdf", whose text stays editable, or "png" at 300 dots to the inch."""
     import matplotlib
 
-    figure, has_fallbacks = _figure_of(picture)
-    # Journals ask for TrueType (42), but only Type 3 can embed every kind of system font.
-    style = {"pdf.fonttype": 3 if has_fallbacks else 42}
-    with matplotlib.rc_context(_LONG_PATHS | style | {"svg.fonttype": "none", "svg.hashsalt": ""}):
-        figure.savefig(file, format=format, dpi=_PRINT_DPI, metadata=_UNDATED[format])
-    figure.clear()
+    with _ONE_AT_A_TIME:
+        figure, has_fallbacks = _figure_of(picture)
+        # Journals ask for TrueType (42), but only Type 3 can embed every kind of system font.
+        style = _EDITABLE_SVG | {"pdf.fonttype": 3 if has_fallbacks else 42}
+        with matplotlib.rc_context(_LONG_PATHS | style):
+            figure.savefig(file, format=format, dpi=_PRINT_DPI, metadata=_UNDATED[format])
+        figure.clear()
 
 
 def _figure_of(picture: Picture) -> tuple["Figure", bool]:

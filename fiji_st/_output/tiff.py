@@ -1,6 +1,7 @@
 """Images as ImageJ TIFF."""
 
 import contextlib
+import math
 import os
 import shutil
 import warnings
@@ -88,9 +89,11 @@ def _write(path: Path, stack: Stack, rois: Sequence[bytes], **pixels: Any) -> No
             metadata["Ranges"] = tuple(map(float, stack.limits)) * shape[2]
     if rois:
         metadata["Overlays"] = list(rois)
-    with warnings.catch_warnings(), tifffile.TiffWriter(path, imagej=True) as file:
-        # Past 4 GB only the first page gets a directory, as in ImageJ's own files.
+    if math.prod(shape) > 2**29:
+        # Past 4 GB only the first page gets a directory, as in ImageJ's own files. The filter
+        # stays, since putting the old ones back is not safe among threads.
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")
+    with tifffile.TiffWriter(path, imagej=True) as file:
         file.write(
             photometric="rgb" if len(shape) == 6 else "minisblack",
             resolution=(1 / stack.spacing[-1], 1 / stack.spacing[-2]),

@@ -1,14 +1,20 @@
 """Run a command on files and write the results into a folder."""
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
+from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.errors import InputError, explain
-from fiji_st._io.read import read_for
+from fiji_st._core.image import Image
+from fiji_st._core.progress import track
+from fiji_st._core.threads import thread_count
+from fiji_st._io.read import Fallback, read_for
 from fiji_st._java.bioformats import read_through_fiji
 from fiji_st._options.command import Command
 from fiji_st._options.files import plain
@@ -17,12 +23,14 @@ from fiji_st._options.input import InputSettings
 from fiji_st._options.settings import Settings
 from fiji_st._output.folder import FileInUse, OutputFolder, WriteError
 from fiji_st._run.hosting import hosting
-from fiji_st._run.record import Run
+from fiji_st._run.record import ImageFiles, Run
 from fiji_st._run.resume import Unfinished, claimed_files, fingerprint
 from fiji_st._run.scenes import run_on_image
+from fiji_st._run.side_by_side import Ahead, MustRunAlone
 from fiji_st._run.sources import Source, Sources, account_for
 
 _LAZY_SHARE = 1 / 8  # of the memory: a larger file is read as it is needed
+_MOST_LANES = 4  # Part of each image's work holds the GIL, so more would only wait.
 
 
 def run_batch(
@@ -92,47 +100,88 @@ def _run_sources(
 ) -> bool:
     """Returns whether another try could get further, as after a full disk."""
     may_go_on = False
-    for index, source in enumerate(sources):
-        announce(index, source)
-        is_last = index == len(sources) - 1 and not may_go_on
-        try:
-            for warning in _run_source(run, state, source, is_last):
-                tell(f"Warning: {source.name}: {warning}")
-        except FileInUse:
-            raise  # Every other image would be measured only to meet it too.
-        except (InputError, OSError, MemoryError) as error:
-            is_passing = isinstance(error, WriteError | OSError | MemoryError)
-            may_go_on |= is_passing or state.has_boxes(source.stem)
-            run.fail(source.name, source.path, explain(error))
-            tell(f"Error: {source.name}: {explain(error)}")
+    prepare = partial(_prepare_beside, run, state)
+    ahead = Ahead(prepare, sources, _lanes(run, sources), state.path / "ahead")
+    with contextlib.closing(ahead):
+        for index, source in enumerate(sources):
+            announce(index, source)
+            is_last = index == len(sources) - 1 and not may_go_on
+            try:
+                for warning in _run_source(run, state, source, ahead.take(index), is_last):
+                    tell(f"Warning: {source.name}: {warning}")
+            except FileInUse:
+                raise  # Every other image would be measured only to meet it too.
+            except (InputError, OSError, MemoryError) as error:
+                is_passing = isinstance(error, WriteError | OSError | MemoryError)
+                may_go_on |= is_passing or state.has_boxes(source.stem)
+                run.fail(source.name, source.path, explain(error))
+                tell(f"Error: {source.name}: {explain(error)}")
     return may_go_on
 
 
-def _run_source(run: Run, state: Unfinished, source: Source, is_last: bool) -> list[str]:
-    """Add an image to the run, and return its warnings."""
-    assert isinstance(run.settings, InputSettings)
+def _lanes(run: Run, sources: Sources) -> int:
+    """How many images may be worked on at once."""
+    # Only a command that streams says what memory it needs. ImageJ serves one thread at a time.
+    uses_imagej = bool(getattr(run.settings, "filters", "").strip())
+    if not run.command.streams or uses_imagej or workspace().cluster is not None:
+        return 1
+    return max(1, min(thread_count(), _MOST_LANES, len(sources) - 1))
+
+
+def _run_source(
+    run: Run, state: Unfinished, source: Source, files: ImageFiles | None, is_last: bool
+) -> list[str]:
+    """Add an image to the run, and return its warnings. Its `files` may have been prepared."""
     if (earlier := state.finished_image(source.stem)) is not None:
         run.add(*earlier)
         return list(earlier[0]["warnings"])
-    with working_in(workspace().part(state.start_image(source.stem, source.path))) as space:
-        # Workers read for themselves.
-        lazy_above = 0 if space.cluster is not None else int(_LAZY_SHARE * space.memory)
-        reading = run.settings.for_image(source.name, source.path)
-        image = read_for(
-            source.path,
-            reading,
-            lazy_above=lazy_above,
-            memory=int(space.memory / 2),
-            fallback=read_through_fiji,
-        )
-        outcome = run_on_image(
-            run.command, image, run.settings, name=source.name, stem=source.stem, path=source.path
-        )
-        entry, tables = run.write(outcome, source.path), outcome.tables
+    if files is not None:
+        run.write(files, source.path)
+    else:
+        with working_in(workspace().part(state.start_image(source.stem, source.path))):
+            files = _measure(run, source, _read(run, source, read_through_fiji))
+            run.write(files, source.path)
+    tables = files.tables
     if not is_last:
-        tables = state.finish_image(source.stem, json.dumps(plain(entry)), tables)
-    run.add(entry, tables)
-    return outcome.warnings
+        tables = state.finish_image(source.stem, json.dumps(plain(files.entry)), tables)
+    run.add(files.entry, tables)
+    return list(files.entry["warnings"])
+
+
+def _prepare_beside(run: Run, state: Unfinished, source: Source, aside: Path) -> ImageFiles | None:
+    """Measure an image on another thread, and write its files `aside`, to be moved in later."""
+    if state.has_results(source.stem):
+        return None
+    state.start_image(source.stem, source.path)
+    image = _read(run, source, _refuse_foreign)
+    if isinstance(image.data, LazyArray):
+        return None
+    files = _measure(run, source, image)
+    for name in track(list(files.writers), "Writing"):
+        files.writers[name](aside / name)
+    return dataclasses.replace(files, writers={n: (aside / n).replace for n in files.writers})
+
+
+def _refuse_foreign(path: Path, series: int | None, level: int) -> NoReturn:
+    raise MustRunAlone  # Bio-Formats starts a Java, whose memory nobody counts.
+
+
+def _read(run: Run, source: Source, fallback: Fallback) -> Image:
+    assert isinstance(run.settings, InputSettings)
+    space = workspace()
+    # Workers read for themselves.
+    lazy_above = 0 if space.cluster is not None else int(_LAZY_SHARE * space.memory)
+    reading = run.settings.for_image(source.name, source.path)
+    return read_for(
+        source.path, reading, lazy_above=lazy_above, memory=int(space.memory / 2), fallback=fallback
+    )
+
+
+def _measure(run: Run, source: Source, image: Image) -> ImageFiles:
+    outcome = run_on_image(
+        run.command, image, run.settings, name=source.name, stem=source.stem, path=source.path
+    )
+    return run.files_of(outcome, source.path)
 
 
 def _identity(settings: Settings) -> dict[str, Any]:

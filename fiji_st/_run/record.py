@@ -24,6 +24,15 @@ from fiji_st._output.zarr import require_zarr
 Entry = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class ImageFiles:
+    """One image's entry in the record, its rows, and a function to write each of its files."""
+
+    entry: Entry
+    tables: Mapping[str, Sequence[Row]]
+    writers: Mapping[str, Callable[[Path], Any]]
+
+
 @dataclass
 class Run:
     """One run's output folder. Its tables and its record are written last, by `finish`.
@@ -74,25 +83,29 @@ class Run:
         outcome = replace(outcome, from_imagej=outcome.image is not None)
         if self.adding:
             outcome = self._told_apart(outcome, path)
-        entry = self.write(outcome, path)
+        entry = self.write(self.files_of(outcome, path), path)
         self.add(entry, outcome.tables)
         return [self.folder.path / name for name in entry["files"]]
 
-    def write(self, outcome: Outcome, path: Path | None) -> Entry:
-        """Write the outcome's files in place of its earlier ones, and return its entry."""
-        tables = {f"{key}.csv" for key in outcome.tables}
+    def files_of(self, outcome: Outcome, path: Path | None) -> ImageFiles:
+        """This changes nothing, so any thread may ask."""
+        writers = writers_for(outcome, self.command.name, self.format, self.figures)
+        entry = _entry_of(outcome, path) | {"files": [*writers]}
+        return ImageFiles(entry, outcome.tables, writers)
+
+    def write(self, files: ImageFiles, path: Path | None) -> Entry:
+        """Write an image's files in place of its earlier ones, and return its entry."""
+        entry, tables = files.entry, {f"{key}.csv" for key in files.tables}
         self.folder.results |= tables
         self.folder.protect([path] if path else [])
         if self.adding and "files" not in self._before:  # Format 1 does not list its tables.
             self.folder.own |= tables
         self.folder.refuse_taken(sorted(tables))
-        writers = writers_for(outcome, self.command.name, self.format, self.figures)
-        entry = _entry_of(outcome, path) | {"files": [*writers]}
         outdated = self.earlier.get(stem_of_entry(entry), set()) if self.folder.overwrite else set()
         if not self.adding:
             # An earlier run's record and tables would make this one look finished.
             outdated = outdated | tables | self.earlier.get("", set()) | {self._record_name}
-        self.folder.write(writers, sorted(outdated))
+        self.folder.write(files.writers, sorted(outdated))
         return entry
 
     def add(self, entry: Entry, tables: Mapping[str, Sequence[Row]]) -> None:

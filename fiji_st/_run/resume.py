@@ -140,6 +140,9 @@ class Unfinished:
         aside.replace(folder / "input.json")
         return folder.name
 
+    def has_results(self, stem: str) -> bool:
+        return "finished" in self._journal(stem) or self.has_boxes(stem)
+
     def has_boxes(self, stem: str) -> bool:
         return _has_boxes(self.work / self._journal(stem).folder.name)
 
@@ -189,7 +192,7 @@ class Unfinished:
                 return f"its {name} was {_shown(old)}, not {_shown(value)}"
         for record in sorted(self.path.glob("images/*/input.json")):
             stem, path, old = json.loads(record.read_bytes())
-            if "finished" in self._journal(stem) or self.has_boxes(stem):
+            if self.has_results(stem):
                 if str(inputs.get(stem)) != path:
                     return f"its input {path} is not among these"
                 if fingerprint(Path(path)) != old:
