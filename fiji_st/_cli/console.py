@@ -2,8 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-
-from tqdm import tqdm
+from typing import Any
 
 from fiji_st._core.bundle import Row
 
@@ -16,24 +15,31 @@ class Console:
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
         self._subject = ""
-        layout = "{desc} {bar:24} {percentage:3.0f}%"
-        self._bar = tqdm(total=1, bar_format=layout, leave=False, disable=quiet or None)
+        self._bar: Any = None
+        if not quiet and sys.stderr is not None and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1, bar_format="{desc} {bar:24} {percentage:3.0f}%", leave=False)
 
     def begin(self, subject: str) -> None:
         self._subject = subject
-        if self._bar.disable and not self._quiet:
-            print(subject, file=sys.stderr, flush=True)
+        if self._bar is None and not self._quiet:
+            self.tell(subject)
 
     def progress(self, stage: str, fraction: float) -> None:
-        if not self._bar.disable:
+        if self._bar is not None:
             self._bar.set_description_str(f"{self._subject}: {stage:18}", refresh=fraction == 0)
             self._bar.update(fraction - self._bar.n)
 
     def tell(self, message: str) -> None:
-        tqdm.write(message, file=sys.stderr)
+        if self._bar is None:
+            print(message, file=sys.stderr, flush=True)
+        else:
+            self._bar.write(message, file=sys.stderr)
 
     def close(self) -> None:
-        self._bar.close()
+        if self._bar is not None:
+            self._bar.close()
 
 
 def table_text(rows: Sequence[Row]) -> str:

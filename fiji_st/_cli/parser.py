@@ -1,6 +1,7 @@
 """The command line's arguments, derived from the commands' declarations."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from fiji_st._version import __version__
 OPTION = "option:"
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
+    """Given the `words` to be parsed, only a command among them gets its options: it is quicker."""
     parser = argparse.ArgumentParser(
         prog="fiji-st",
         description="Fiber orientation in microscope images. Each command has its own --help.",
@@ -28,7 +30,9 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=shown, description=summary, allow_abbrev=False)
 
     for command in all_commands().values():
-        _add_command(add(command.name, command.summary), command)
+        subparser = add(command.name, command.summary)
+        if words is None or command.name in words:
+            _add_command(subparser, command)
 
     gui = add("gui", "Start Fiji, or plain ImageJ, with the Fiber Orientation menu.")
     gui.add_argument("image", nargs="?", type=Path, metavar="IMAGE", help="an image to open")

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from fiji_st._core.bundle import Plot, Row
+from fiji_st._core.threads import map_threads
 from fiji_st._draw.figures import plot_picture
 from fiji_st._output import html
 from fiji_st._output.methods_text import methods_of
@@ -84,12 +85,14 @@ def gallery(shown: Sequence[Shown], records: Sequence[RunRecord]) -> Iterator[st
     flagged = sum(bool(entry.get("warnings")) for _, entry, _ in shown)
     yield html.element("p", f"Flagged with a warning, and shown first: {flagged} of {len(shown)}.")
     cards = []
-    for count, (record, entry, caption) in enumerate(sorted(shown, key=_is_sound)):
+    ordered = sorted(shown, key=_is_sound)
+    pictures = map_threads(lambda each: _thumbnail(*each[:2]), ordered[:_MOST_THUMBNAILS], "Report")
+    for count, (_, entry, caption) in enumerate(ordered):
         warnings = list(entry.get("warnings") or ())
         if len(warnings) > _MOST_WARNINGS:
             warnings[_MOST_WARNINGS:] = ["The table has more warnings."]
         texts = [html.element("b", caption), *(html.element("p", str(text)) for text in warnings)]
-        picture = _thumbnail(record, entry) if count < _MOST_THUMBNAILS else ""
+        picture = pictures[count] if count < _MOST_THUMBNAILS else ""
         parts = [picture, html.around("figcaption", texts)]
         cards.append(html.around("figure", parts, "flagged" if warnings else ""))
     yield html.around("div", cards, "gallery")

@@ -12,8 +12,7 @@ def with_warnings(
 ) -> Sequence[Row]:
     """The rows with a last column: the warnings that hold for them all, then each row's own.
 
-    A message is a row's own if the row has its text already, or if it begins "In region <name>, "
-    or "Region <name>: ".
+    A message is a row's own if the row has its text already, or if it begins "Region <name>: ".
     """
     is_long = isinstance(rows, LazyRows) and not any("warnings" in row for row in rows[:1])
     searched = () if is_long else rows
@@ -42,7 +41,7 @@ def with_warnings(
 def _split(message: str, regions: Collection[str]) -> tuple[str | None, str]:
     """The region that a message names, if any, and what it says after the place that it names."""
     marks = list(re.finditer("[:,] ", message))
-    if start := re.match("(In region|Region) ", message):
+    if start := re.match("Region ", message):
         for mark in reversed(marks):  # A name may hold a comma.
             if (name := message[start.end() : mark.start()]) in regions:
                 return name, message[mark.end() :]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fiji_st._core.errors import InputError
+from fiji_st._core.errors import InputError, listed
 from fiji_st._io.folders import folder_entries, is_image, is_image_folder, one_of_each_set
 from fiji_st._io.results import recorded_files, results_among, stem_of
 from fiji_st._options.settings import Settings
@@ -72,11 +72,7 @@ def find_sources(
 
 def account_for(passed_over: dict[str, list[str]]) -> list[str]:
     """A line for each reason."""
-    lines = []
-    for reason, names in passed_over.items():
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        lines.append(f"{reason}: {', '.join(names[:_MOST_NAMED])}{more}.")
-    return lines
+    return [f"{reason}: {listed(names, _MOST_NAMED)}." for reason, names in passed_over.items()]
 
 
 class _Search:

@@ -261,7 +261,7 @@ def test_python_measures_in_the_regions_that_it_is_given():
 
 def test_a_rows_warning_stays_out_of_the_others():
     table = [{"warnings": "Too few fibers. They cross.", "n": 1}, {"warnings": "", "n": 2}]
-    told = ["Region 1: Too few fibers.", "In region 1, they cross.", "It fades."]
+    told = ["Region 1: Too few fibers.", "Region 1: They cross.", "It fades."]
     assert [list(row.items()) for row in with_warnings(table, ["No z."], told)] == [
         [("n", 1), ("warnings", "No z. It fades. Too few fibers. They cross.")],
         [("n", 2), ("warnings", "No z. It fades.")],
@@ -270,7 +270,7 @@ def test_a_rows_warning_stays_out_of_the_others():
 
 def test_a_warning_that_names_a_region_goes_into_its_row():
     table = [{"region": "a"}, {"region": "a, b"}, {"region": "c"}]
-    noted = with_warnings(table, [], ["In region a, b, they cross.", "Region c: It is empty."])
+    noted = with_warnings(table, [], ["Region a, b: They cross.", "Region c: It is empty."])
     assert [row["warnings"] for row in noted] == ["", "They cross.", "It is empty."]
 
 
