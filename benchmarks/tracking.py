@@ -170,28 +170,36 @@ def filtering(targets):
 
 
 def solver(targets):
-    """Against SciPy's L-BFGS-B, with scaled unknowns, run until its objective is as low."""
+    """The two matrices of a fit: thin streamlines as tracked, and the survivors widened."""
     shape = (64, 64, 64)
     image = photograph(Tracks(arcs(60, shape, seed=5), shape))
-    rows, voxels = design(
-        track_fibers(image, seeds=10_000, method="tensor"), np.ones(image.size, bool)
-    )
-    signal = image.ravel()[voxels] - 500.0
+    tracks, everywhere = track_fibers(image, seeds=10_000), np.ones(image.size, bool)
+    for name, sigma in (("thin", 0), ("widened", 1)):
+        rows, voxels = design(tracks, everywhere, sigma)
+        weights, ratio = against_lbfgsb(rows, image.ravel()[voxels] - 500.0)
+        print(f"  {len(tracks):,} {name} streamlines, {rows.nnz:,} entries")
+        targets.at_least("L-BFGS-B's CPU time over ours", ratio, 2)
+        tracks = tracks[weights > 0]
+
+
+def against_lbfgsb(rows, signal):
+    """Our weights, and how much longer SciPy takes, with scaled unknowns, to get as low."""
     solve(rows[:5], signal)  # compiles
-    start = time.process_time()
-    goal = np.square(solve(rows, signal)[1]).sum() / 2
-    ours = time.process_time() - start
+    start = time.thread_time()
+    weights, residual = solve(rows, signal)
+    ours = time.thread_time() - start
+    goal = np.square(residual).sum() / 2
     scaled = rows.astype(np.float64).multiply(row_squares(rows)[:, None] ** -0.5).tocsr()
 
-    def objective(weights):
-        residual = scaled.T @ weights - signal
-        return np.square(residual).sum() / 2, scaled @ residual
+    def objective(unknowns):
+        misfit = scaled.T @ unknowns - signal
+        return np.square(misfit).sum() / 2, scaled @ misfit
 
     def stop_at_the_goal(intermediate_result):
         if intermediate_result.fun <= goal:
             raise StopIteration
 
-    start = time.process_time()
+    start = time.thread_time()
     optimize.minimize(
         objective,
         np.zeros(rows.shape[0]),
@@ -201,7 +209,7 @@ def solver(targets):
         callback=stop_at_the_goal,
         options={"ftol": 0, "gtol": 0},
     )
-    targets.at_least("L-BFGS-B's CPU time over ours", (time.process_time() - start) / ours, 2)
+    return weights, (time.thread_time() - start) / ours
 
 
 def main():

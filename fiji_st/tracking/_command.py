@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.block_grid import short_or_lazy
-from fiji_st._arrays.rows import LazyRows
+from fiji_st._arrays.rows import lazy_rows
 from fiji_st._core.bundle import Bundle, Map, Row
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
@@ -196,10 +196,4 @@ def _summary(tracks: Tracks, chosen: NDArray[np.bool_]) -> Row:
 def _streamline_rows(tracks: Tracks, **more: NDArray[Any]) -> Sequence[Row]:
     columns = {"streamline": np.arange(1, len(tracks) + 1), **more}
     columns |= {"length": tracks.lengths, "tortuosity": tracks.tortuosity}
-    unit = tracks.unit
-
-    def read(start: int, stop: int) -> list[Row]:
-        values = zip(*(column[start:stop].tolist() for column in columns.values()), strict=True)
-        return [{**dict(zip(columns, row, strict=True)), "unit": unit} for row in values]
-
-    return short_or_lazy(LazyRows(len(tracks), read))
+    return short_or_lazy(lazy_rows(columns, {"unit": tracks.unit}))

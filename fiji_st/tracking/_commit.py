@@ -10,9 +10,10 @@ from fiji_st._arrays.workspace import workspace
 from fiji_st._core.errors import InputError, warn
 from fiji_st._options.tracking import FitSettings
 from fiji_st.tracking._design import design, spread_entries, thin_entries
+from fiji_st.tracking._geometry import in_voxels
 from fiji_st.tracking._levels import find_levels, outside_padding, sample, smooth, smoothed_noise
 from fiji_st.tracking._nnls import Vector, row_squares, solve
-from fiji_st.tracking._tracks import Tracks, require_memory
+from fiji_st.tracking._tracks import Tracks, require_room_for
 
 _ROUGH = 1e-2  # the tolerance of a fit that only measures the misfit
 _MODEL_ERROR = 0.02  # of the typical weight; with no noise at all, a weight is still this unsure
@@ -64,7 +65,7 @@ def fit(values: NDArray[np.float32], tracks: Tracks, settings: FitSettings) -> T
     """`values` has the shape of the tracks' image, and is NaN where it is not to be fitted."""
     held = 2 * tracks._points.nbytes + _VOXEL_BYTES * values.size
     needed = held + _ENTRY_BYTES * thin_entries(tracks)
-    require_memory(needed, f"Filtering {len(tracks):,} streamlines", "Filter fewer, or a crop")
+    require_room_for(needed, f"Filtering {len(tracks):,} streamlines", "Filter fewer, or a crop")
     most_entries = min(_MOST_ENTRIES, (workspace().memory - held) / _ENTRY_BYTES)
     flat, usable = values.reshape(-1), np.isfinite(values).reshape(-1)
     rows, voxels = design(tracks, usable)
@@ -153,13 +154,14 @@ def _best_sigma(values: NDArray[np.float32], thin: NDArray[np.float32], tracks: 
         start = int(np.argmax(np.convolve(profile, np.ones(min(side, len(profile))), "valid")))
         box.append(slice(start, start + side))
     thin, real = thin[tuple(box)], values[tuple(box)]
-    usable, scale = np.isfinite(real), min(tracks.spacing) / tracks._grid.sides
+    usable = np.isfinite(real)
     if not thin.any():
         return 0.0
     target = real[usable] - real[usable].mean(dtype=np.float64)
 
     def likeness(pixels: float) -> float:
-        blurred = smooth(thin[(None,) * (3 - thin.ndim)], pixels * scale * (thin.ndim == 3, 1, 1))
+        sigmas = in_voxels(pixels * min(tracks.spacing), tracks._grid.sides, thin.ndim)
+        blurred = smooth(thin[(None,) * (3 - thin.ndim)], sigmas)
         model = blurred.reshape(thin.shape)[usable].astype(np.float64)
         return float((model * target).sum() / (model.std() or np.inf))
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import track
 from fiji_st._kernels.jit import kernel
-from fiji_st.tracking._geometry import offsets_of
+from fiji_st.tracking._geometry import in_voxels, offsets_of
 from fiji_st.tracking._tracks import Tracks
 
 REACH = 3.0  # sigmas
@@ -65,7 +65,7 @@ def spread_entries(tracks: Tracks, sigma: float) -> float:
 def _spread_parts(tracks: Tracks, sigma: float) -> Iterator[Any]:
     from scipy.sparse import csr_array
 
-    sigmas = sigma / tracks._grid.sides * (len(tracks.shape) == 3, 1, 1)
+    sigmas = in_voxels(sigma, tracks._grid.sides, len(tracks.shape))
     radii = np.minimum(np.round(REACH * sigmas), np.array(tracks._grid.shape_3d) - 1).astype(int)
     shifts = np.indices(2 * radii + 1).reshape(3, -1).T - radii
     distances = np.linalg.norm(shifts / np.maximum(sigmas, 1e-9), axis=1)

@@ -12,7 +12,8 @@ from fiji_st._core.progress import listening, track
 from fiji_st._options.settings import takes_options
 from fiji_st._options.tracking import EvaluationSettings, PreparationSettings, TrackingSettings
 from fiji_st.tracking._commit import fit, top_share
-from fiji_st.tracking._geometry import nearest_distances
+from fiji_st.tracking._distances import nearest_distances
+from fiji_st.tracking._geometry import in_voxels
 from fiji_st.tracking._levels import smooth
 from fiji_st.tracking._track import Gates, track_scene
 from fiji_st.tracking._tracks import Tracks
@@ -21,7 +22,7 @@ _NODES = 7
 _ERRORS = ("fiber_distance", "truth_distance", "binary_error", "weighted_error", "density_error")
 #: Options about the real image, which do not hold for the synthetic one.
 _OF_THE_REAL = {*PreparationSettings.options(), "seed_intensity", "stop_intensity"}
-_IN_STEP_WITH_THE_VOXELS = ("sigma_gradient", "sigma_window", "step")
+_IN_STEP_WITH_THE_VOXELS = ("sigma_gradient", "sigma_window", "fiber_width", "step")
 
 Scores = dict[str, float]
 
@@ -198,7 +199,7 @@ def _synthesise(
     if settings.synthetic_blur > max(np.multiply(grid.shape, grid.spacing)) / 4:
         raise InputError(f"synthetic_blur is {settings.synthetic_blur:g}, too wide for this image.")
     if settings.synthetic_blur:
-        sigmas = settings.synthetic_blur / grid.sides * (image.ndim == 3, 1, 1)
+        sigmas = in_voxels(settings.synthetic_blur, grid.sides, image.ndim)
         image = smooth(image.reshape(grid.shape_3d), sigmas).reshape(grid.shape)
     if settings.synthetic_noise:
         spread = settings.synthetic_noise * image[crossed].mean()

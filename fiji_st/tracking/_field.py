@@ -17,6 +17,7 @@ from fiji_st._kernels.tensor.blocks import solve_tensors
 from fiji_st._options.tracking import TrackingSettings
 from fiji_st.tracking._beads import with_beads_dimmed
 from fiji_st.tracking._cells import add_pulls, pack
+from fiji_st.tracking._geometry import in_voxels
 from fiji_st.tracking._integrate import Field
 from fiji_st.tracking._levels import (
     find_levels,
@@ -73,7 +74,7 @@ def _on_crests(measurer: Measurer, grid: Field, settings: TrackingSettings) -> S
     result = measurer_of_dimmed.result(everything)
     sigma = max(result._used["fiber_width"] / _FWHM, 0.6 * grid.sides[-measurer.ndim :].max())
     votes = result.weights.reshape(grid.shape)
-    level = smooth(votes, sigma / grid.sides * [measurer.ndim == 3, 1, 1])
+    level = smooth(votes, in_voxels(sigma, grid.sides, measurer.ndim))
     if (on_crests := votes > 0).any():
         level /= np.average(level[on_crests], weights=votes[on_crests])
     blur = result._used["z_blur"]
@@ -103,7 +104,7 @@ def _on_crests(measurer: Measurer, grid: Field, settings: TrackingSettings) -> S
     anisotropy = settings.seed_anisotropy or 0.0, settings.stop_anisotropy or 0.0
     cells, may_seed, _ = pack(solved, tensors, level, anisotropy, settings, 3 if pulls else 0)
     if pulls:
-        add_pulls(cells, sigma / _LOOK_AHEAD / grid.sides * [measurer.ndim == 3, 1, 1], _STOP_CREST)
+        add_pulls(cells, in_voxels(sigma / _LOOK_AHEAD, grid.sides, measurer.ndim), _STOP_CREST)
     used = _used(*(math.nan if limit is None else limit for limit in limits))
     seedable &= _of_voxels(may_seed, grid)
     has_own_stops = (
@@ -162,7 +163,7 @@ def _values(measurer: Measurer) -> NDArray[np.float32]:
 
 def _gradient_sigmas(measurer: Measurer, grid: Field) -> NDArray[np.float64]:
     assert measurer.settings.sigma_gradient is not None
-    return measurer.settings.sigma_gradient / grid.sides * [measurer.ndim == 3, 1, 1]
+    return in_voxels(measurer.settings.sigma_gradient, grid.sides, measurer.ndim)
 
 
 def _tensors(measurer: Measurer, cell: tuple[int, ...]) -> NDArray[Any]:

@@ -17,7 +17,7 @@ _SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
-class Levels:
+class Intensities:
     background: float
     stop: float
     seed: float
@@ -80,13 +80,13 @@ def outside_padding(values: NDArray[np.float32]) -> NDArray[np.bool_] | None:
     return values > some.min() if 0 < 3 * noise < np.percentile(rest, 1) - some.min() else None
 
 
-def find_levels(values: NDArray[np.float64], noise: float) -> Levels:
+def find_levels(values: NDArray[np.float64], noise: float) -> Intensities:
     """Otsu's split of a `sample`, raised where it would only cut the noise in two."""
     from skimage.filters import threshold_otsu
 
     if not len(values) or values.min() == values.max():
         level = float(values[0]) if len(values) else 0.0
-        return Levels(level, level, level)
+        return Intensities(level, level, level)
     # A few cell bodies or hot pixels must not lift the threshold over the fibers.
     low, middle, high = np.percentile(values, [1, 50, 99])
     lit = values[values > middle + _SEED_NOISE * noise]
@@ -96,4 +96,4 @@ def find_levels(values: NDArray[np.float64], noise: float) -> Levels:
     background = float(np.median(values[clipped <= split]))
     seed = max(split, background + _SEED_NOISE * noise)
     stop = max(background + (split - background) / 3, background + _STOP_NOISE * noise)
-    return Levels(background, stop, seed, bool(middle - low > 2 * (high - middle) + 2 * noise))
+    return Intensities(background, stop, seed, bool(middle - low > 2 * (high - middle) + 2 * noise))

@@ -4,6 +4,7 @@ import itertools
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,23 @@ from fiji_st._io.world_frame import world_affine
 from fiji_st._options.corrections import CorrectionSettings
 from fiji_st._options.settings import refuse_unknown, takes_options
 from fiji_st.tracking._geometry import offsets_of, transform
-from fiji_st.tracking._tracks import Grid, Tracks, require_memory
+from fiji_st.tracking._tracks import Grid, Tracks, require_room_for
 from fiji_st.tracking._write import GRID_KEY, GRID_VERSION, WRITERS
 
 _STRAY = 0.02  # of the points may lie outside the image without remark
 _FIRST_FEW = 20  # streamlines
 _COPIES = 3  # of the points: nibabel's, its joined copy, and ours
+_SHRINKAGE = {"shrink_xy", "shrink_z", "cut_thickness", "mounted_thickness"}
 
 
-@takes_options(CorrectionSettings)
+@dataclass(frozen=True, kw_only=True)
+class _Placing(CorrectionSettings):
+    """Of the corrections, only the shrinkage bears on where streamlines lie."""
+
+    withdrawn = tuple(CorrectionSettings.options().keys() - _SHRINKAGE)
+
+
+@takes_options(_Placing)
 def read_tracks(
     path: str | os.PathLike[str],
     image: Any = None,
@@ -65,7 +74,7 @@ def read_tracks(
     if image is None:
         refuse_unknown(options, ["image"])
     else:
-        grid = grid_of(*prepare(image, CorrectionSettings, dict(options, spacing=spacing)))
+        grid = grid_of(*prepare(image, _Placing, dict(options, spacing=spacing)))
     return load(Path(path).expanduser(), grid, None if reference is None else Path(reference))
 
 
@@ -121,7 +130,7 @@ def _beginning(path: Path) -> tuple[int, NDArray[Any]]:
 
 def load(path: Path, grid: Grid | None, reference: Path | None = None) -> Tracks:
     announced = _announced(_open(path, lazily=True)[0])
-    require_memory(_COPIES * path.stat().st_size, f"Reading {path.name}", "Use fewer streamlines")
+    require_room_for(_COPIES * path.stat().st_size, f"Reading {path.name}", "Use fewer streamlines")
     file, remarks = _open(path)
     for remark in remarks:
         warn(f"{path.name}: {remark}")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from fiji_st._core.errors import InputError
 from fiji_st._core.threads import map_threads
 from fiji_st._kernels.jit import kernel
+from fiji_st.tracking._geometry import in_voxels
 from fiji_st.tracking._integrate import Field, parts_of
 from fiji_st.tracking._sampling import COLUMNS, Cells, interpolate, nearest, put
 from fiji_st.tracking._triples import Triple, dot, moved, scaled, unit
@@ -39,10 +40,10 @@ def given_seeds(points: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64
 
 
 def centre_seeds(
-    field: Field, seeds: NDArray[np.float64], allowed: NDArray[np.bool_], reach: float, flat: bool
+    field: Field, seeds: NDArray[np.float64], allowed: NDArray[np.bool_], reach: float, ndim: int
 ) -> NDArray[np.float64]:
     """Move seeds across their fiber to its brightest line, by `reach` at most, within `allowed`."""
-    stride = tuple((reach / _CLIMBS / field.sides * (not flat, 1, 1)).tolist())
+    stride = tuple(in_voxels(reach / _CLIMBS, field.sides, ndim).tolist())
     places = seeds + 0.5
 
     def work(part: slice) -> None:

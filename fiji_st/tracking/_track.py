@@ -23,7 +23,7 @@ from fiji_st.tracking._gates import chosen_regions, file_regions, sphere_regions
 from fiji_st.tracking._geometry import Offsets, Points
 from fiji_st.tracking._integrate import trace
 from fiji_st.tracking._seeds import centre_seeds, given_seeds, random_seeds
-from fiji_st.tracking._tracks import Grid, Tracks, require_memory
+from fiji_st.tracking._tracks import Grid, Tracks, require_room_for
 
 _TURN_IF_BLURRED = 25.0  # degrees a voxel; a stack's blur along z kinks the directions at each bead
 _MOST_STEPS = 10_000_000
@@ -133,7 +133,7 @@ def track_scene(
         seeds = random_seeds(seedable, count, settings.random_seed, measured)
         if settings.seed_on != "centres" or settings.block_size:
             return seeds
-        seeds = centre_seeds(seeded.field, seeds, seedable, seeded.width, measured == 2)
+        seeds = centre_seeds(seeded.field, seeds, seedable, seeded.width, measured)
         if seeded.depth_error:
             # They start from all the depths at which the fiber may be, and are drawn to its crest.
             offsets = np.random.default_rng(settings.random_seed).uniform(-1, 1, len(seeds))
@@ -152,7 +152,7 @@ def track_scene(
         points_each = len(follow(place(_TRIAL_SEEDS))[0]) / _TRIAL_SEEDS
         held = seeded.field.cells.nbytes + seedable.nbytes + scene.data.nbytes
         needed = held + settings.seeds * (_SEED_BYTES + _POINT_BYTES * points_each)
-        require_memory(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
+        require_room_for(needed, f"Tracking from {settings.seeds:,} seeds", "Use fewer seeds")
     seeds = place(settings.seeds) if seed_points is None else given_seeds(seed_points, scene.shape)
     points, offsets, grown = follow(seeds)
     used = measurer.model._used | seeded.used

@@ -15,9 +15,10 @@ from fiji_st._core.errors import InputError
 from fiji_st._core.memory import size_text
 from fiji_st.tracking import _geometry
 from fiji_st.tracking._geometry import Offsets, Points
+from fiji_st.tracking._voxel_lengths import length_matrices
 
 
-def require_memory(needed: float, task: str, remedy: str) -> None:
+def require_room_for(needed: float, task: str, remedy: str) -> None:
     """Streamlines are held whole, so too many for the run's memory are refused."""
     if needed > (memory := workspace().memory):
         raise InputError(
@@ -233,7 +234,7 @@ class Tracks:
 
     def _length_matrices(self) -> Iterator[tuple[int, Any]]:
         grid = self._grid
-        return _geometry.length_matrices(self._points, self._offsets, grid.shape_3d, grid.sides)
+        return length_matrices(self._points, self._offsets, grid.shape_3d, grid.sides)
 
     def _binned(self, factor: int) -> "Tracks":
         """The same streamlines on voxels `factor` times as large, from the same corner."""
