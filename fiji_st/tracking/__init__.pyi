@@ -509,11 +509,6 @@ def read_tracks(
 
     Other Parameters
     ----------------
-    preset : one of none, confocal, cleared, oct, brightfield, khan, wang, gray, huang
-        The usual corrections for confocal sections, cleared tissue, OCT or bright-field
-        histology; or the method of a paper, by its first author. Options that you give win.
-    detrend : on or off
-        Divide each slice by its brightness.
     shrink_xy : a number from 0.05 up to 10
         In-plane size after preparation over the size before it.
     shrink_z : a number from 0.05 up to 10
@@ -522,45 +517,6 @@ def read_tracks(
         The section's thickness at the microtome. With mounted_thickness, it replaces shrink_z.
     mounted_thickness : a number above 0 (µm)
         The section's thickness as measured under the microscope.
-    detrend_method : one of mean, smooth, exponential
-        For detrend: the slice's mean; a robust smooth fit to the tissue's brightness, where
-        tissue fills the slices unevenly; or a robust exponential fit, for bleaching.
-    dark_level : a number
-        What the detector reads with no light. It is subtracted before any other correction.
-    remove_stripes : one of none, rows, columns, both
-        Subtract light-sheet stripes, scan noise and tile seams. Long fibers within about 2° of
-        that axis go with them.
-    flat_field : one of none, subtract, divide
-        Even out the lighting: subtract a blurred copy from each slice (a high-pass filter), or
-        divide by it.
-    flat_field_sigma : a number above 0 (µm or pixels)
-        The blur for flat_field, well above the fibers' width. Auto is 20 pixels.
-    median_radius : a number from 0 up to 10 (pixels)
-        Radius of a median filter against hot pixels and shot noise. 0 is off.
-    stretch : a number from 0 up to 50 (%)
-        Scale the intensities to 0 to 1 and saturate this share of the voxels, half at each end.
-    despeckle : on or off
-        Smooth along the fibers by coherence-enhancing diffusion. It raises the anisotropy.
-    despeckle_length : a number above 0 (µm or pixels)
-        The sigma of the smoothing along a fiber. Auto is 5 pixels.
-    despeckle_window : a number above 0 (µm or pixels)
-        The sigma of the neighbourhood that steers the diffusion. Auto is 5 pixels in 2D and 3 in
-        3D.
-    psf_xy : a number from 0 (µm or pixels)
-        The lateral sigma of the point spread function, as acquired. With psf_z, each slice is
-        blurred until the resolution is the same along all axes, so that fibers do not lean
-        towards z.
-    psf_z : a number above 0 (µm or pixels)
-        The axial sigma of the point spread function at the coverslip, as acquired.
-    psf_z_slope : a number from -1 up to 1 (µm per µm)
-        How much psf_z grows per unit of depth.
-    psf_as_acquired : on or off
-        Blur by Khan's variance of psf_z² − psf_xy², which leaves out that undoing shrinkage
-        stretches the PSF too.
-    top_depth : a number (µm or pixels)
-        How far the shallowest slice lies below the coverslip, for the PSF's widening.
-    deepest_first : on or off
-        The stack runs towards the coverslip.
     axes : text
         What the stored dimensions are, slowest first, in place of the image's own labels: T
         frames, Z slices, C channels, Y, X, and S for RGB. ZYX makes slices of frames or channels,
