@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from fiji_st._kernels.jit import bare_kernel, inline
+from fiji_st._kernels.jit import compiler, inline
 from fiji_st._kernels.simd import intrinsic
 from fiji_st.tracking._triples import Triple
 
@@ -25,6 +25,12 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), 8)
 _FLOATS = ir.VectorType(ir.FloatType(), 8)  # Corners are summed in the field's own precision.
 _INDEX = ir.IntType(64)
 _FUSED = ("contract",)
+_compiled_once = compiler(_nrt=False, forceinline=False)  # It would take after an inlined caller.
+
+
+def constants(*numbers: int) -> list[Any]:
+    """For a plain int that is passed on, numba compiles the callee again for each value."""
+    return list(np.array(numbers, np.int64))
 
 
 @inline
@@ -51,14 +57,14 @@ def nearest(cells: Cells, at: Triple) -> tuple[Triple, float]:
     return way, np.float64(cells[*c, 3])
 
 
-@bare_kernel
+@_compiled_once
 def interpolate(cells: Cells, start: int, table: Table, count: int, at: int, out: int) -> None:
     """Fill four rows from `out` with the cells' values from number `start`, at the rows `at`."""
     for k in range(0, count, 8):
         _trilinear(cells, start, table, entry(at, k), None, entry(out, k))
 
 
-@bare_kernel
+@_compiled_once
 def interpolate_directions(
     cells: Cells, table: Table, count: int, at: int, heading: int, out: int
 ) -> None:
@@ -72,6 +78,7 @@ def _trilinear(
     typing_context: Any, cells: Any, start: Any, table: Any, at: Any, heading: Any, out: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        builder.function.attributes.add("noinline")  # Each copy would take a second to compile.
         field = context.make_array(cells)(context, builder, given[0])
         numbers = context.make_array(table)(context, builder, given[2]).data
 

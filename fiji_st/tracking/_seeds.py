@@ -8,11 +8,11 @@ from fiji_st._core.threads import map_threads
 from fiji_st._kernels.jit import kernel
 from fiji_st.tracking._geometry import in_voxels
 from fiji_st.tracking._integrate import Field, parts_of
-from fiji_st.tracking._sampling import COLUMNS, Cells, interpolate, nearest, put
+from fiji_st.tracking._sampling import COLUMNS, Cells, constants, interpolate, nearest, put
 from fiji_st.tracking._triples import Triple, dot, moved, scaled, unit
 
 _CLIMBS = 12
-_PLACE, _VALUES = 0, 3  # rows of the table
+_PLACE, _VALUES = constants(0, 3)  # rows of the table
 _SIX_WAYS = ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1))
 
 
@@ -73,7 +73,7 @@ def _climb(
         for _ in range(_CLIMBS):
             for column in range(6):
                 put(table, _PLACE, column, moved(at, _SIX_WAYS[column], (dz, dy, dx)))
-            interpolate(cells, 0, table, 6, _PLACE, _VALUES)
+            interpolate(cells, np.int64(0), table, len(_SIX_WAYS), _PLACE, _VALUES)
             slope = (
                 (levels[0] - levels[1]) * stride[0] / dz,
                 (levels[2] - levels[3]) * stride[1] / dy,

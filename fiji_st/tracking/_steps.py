@@ -17,6 +17,7 @@ from fiji_st.tracking._sampling import (
     COLUMNS,
     Cells,
     Table,
+    constants,
     entry,
     get,
     interpolate,
@@ -28,19 +29,20 @@ from fiji_st.tracking._triples import Triple, dot, mixed, moved, scaled, unit
 
 ALGORITHMS = ("fact", "interpolated", "rk2", "tensorline")
 _FACT, _INTERPOLATED, _RK2, _TENSORLINE = range(4)
+_LEVEL_AND_PULL, _TENSOR = constants(3, 4)  # where these start in a cell
 _PUNCTURE = 0.2  # Weinstein's weight of the deflected direction against the incoming one
 _MOST_POINTS = 1 << 21  # in the walkers' buffer; fewer go abreast if each may be very long
 
 # The table's rows. A walker's place, and the direction of the step that led there:
-_AT, _HEADING = 0, 3
+_AT, _HEADING = constants(0, 3)
 # Its seed, its first direction, its last step on a fiber, and how far it is past the seed:
-_SEED, _FIRST, _LAST_ON_FIBER, _PAST_SEED = 6, 9, 12, 13
+_SEED, _FIRST, _LAST_ON_FIBER, _PAST_SEED = constants(6, 9, 12, 13)
 # The field at the place, the next step's direction, and that with the pull:
-_WAY, _LEVEL, _NEXT, _COURSE = 14, 17, 18, 22
+_WAY, _LEVEL, _NEXT, _COURSE = constants(14, 17, 18, 22)
 # The kind of place, the heading a cell back, the steps in all or _GOING, and whether they loop:
-_PLACE, _EARLIER, _STEPS, _IS_LOOP = 25, 26, 29, 30
+_PLACE, _EARLIER, _STEPS, _IS_LOOP = constants(25, 26, 29, 30)
 # Seven rows to work in, over the four kinds above, and a ring of the headings over the last cell:
-_SPARE, _RING = 25, 32
+_SPARE, _RING = constants(25, 32)
 _OUTSIDE, _CLOSED, _OPEN = -1.0, 0.0, 1.0
 _GOING = -2.0
 
@@ -191,14 +193,14 @@ def _look_ahead(cells: Cells, rules: Rules, table: Table, count: int) -> None:
             put(table, _SPARE, k, moved(get(table, _AT, k), get(table, _WAY, k), half))
         interpolate_directions(cells, table, count, _SPARE, _WAY, _NEXT)
     elif rules.algorithm == _TENSORLINE:
-        interpolate(cells, 4, table, count, _AT, _SPARE)
-        interpolate(cells, 7, table, count, _AT, _SPARE + 3)
+        interpolate(cells, _TENSOR, table, count, _AT, _SPARE)
+        interpolate(cells, _TENSOR + 3, table, count, _AT, _SPARE + 3)
         for k in range(count):
             put(table, _NEXT, k, _deflected(table, k))
     else:
         _copy(table, _WAY, _NEXT, count)
     if rules.is_pulled:
-        interpolate(cells, 3, table, count, _AT, _SPARE)
+        interpolate(cells, _LEVEL_AND_PULL, table, count, _AT, _SPARE)
         for k in range(count):
             put(table, _COURSE, k, _pulled(get(table, _NEXT, k), get(table, _SPARE + 1, k)))
 
