@@ -87,16 +87,16 @@ def solve_3d(
     square = maximum((a * a + b * b + c * c) * (1 / 6) + (d * d + e * e + f * f) * (1 / 3), _TINY)
     stretch = reciprocal_sqrt(square)
     spread = square * stretch
-    a, b, c, d, e, f = a * stretch, b * stretch, c * stretch, d * stretch, e * stretch, f * stretch
 
-    # The eigenvalues are now the roots of t³ - 3t = det. A quartic fit gives the outer one to 2e-5.
+    # In units of `spread`, the eigenvalues are the roots of t³ - 3t = s. A fit gives the outer one
+    # to 2e-7. Its terms are paired, so that they need not wait for each other.
     det = a * (b * c - f * f) + d * (e * f - d * c) + e * (d * f - e * b)
-    size = minimum(absolute(det), 2.0)
-    root = 1.732068 + size * (0.16638 + size * (-0.022934 + size * (0.004379 - size * 0.000508)))
-    slope = reciprocal_sqrt(3.0 * root * root - 3.0)
-    root = root - (root * (root * root - 3.0) - size) * slope * slope
+    s = minimum(absolute(det) * stretch * (stretch * stretch), 2.0)
+    s2 = s * s
+    low = 1.73205096 + 0.166658597 * s + s2 * (0.00594263717 * s - 0.0239869352)
+    high = 0.00031591848 * s - 0.00156391319 - 3.20064032e-05 * s2
     is_line = det < 0.0
-    root = where(is_line, 0.0 - root, root)
+    root = (low + s2 * s2 * high) * where(is_line, 0.0 - spread, spread)
     wz, wy, wx = _null_vector(a - root, b - root, c - root, d, e, f)
 
     # Two unit vectors across w, without a branch (Duff et al. 2017).
@@ -114,9 +114,9 @@ def solve_3d(
     vz = where(is_line, wz, along_u * uz + along_t * tz)
     vy = _snap(where(is_line, wy, along_u * uy + along_t * ty))
     vx = _snap(where(is_line, wx, along_u * ux + along_t * tx))
-    first = spread * where(is_line, middle + radius, root) + 1 / 3
-    second = spread * where(is_line, middle - radius, middle + radius) + 1 / 3
-    third = spread * where(is_line, root, middle - radius) + 1 / 3
+    first = where(is_line, middle + radius, root) + 1 / 3
+    second = where(is_line, middle - radius, middle + radius) + 1 / 3
+    third = where(is_line, root, middle - radius) + 1 / 3
 
     valid = (trace > floor) & (second - third > _SMALLEST_GAP)
     lead = where(absolute(vx) > 0.0, vx, where(absolute(vy) > 0.0, 0.0 - vy, vz))

@@ -148,25 +148,15 @@ def _first_lanes(builder: Any, count: Any) -> Any:
 
 @intrinsic
 def at(typing_context: Any, base: Any, offset: Any) -> Any:
-    """The address `offset` floats past an address, or past an array's first element."""
+    """The address `offset` elements past an address, or past an array's first element."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = values[0]
         if isinstance(base, types.Array):
             start = context.make_array(base)(context, builder, start).data
-        return builder.gep(builder.bitcast(start, ir.FloatType().as_pointer()), [values[1]])
+        return builder.gep(start, [values[1]])
 
-    return _pointer(base, types.intp), generate
-
-
-@intrinsic
-def start_of(typing_context: Any, array: Any) -> Any:
-    """The address of the first element of an array of any type."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
-
-    return types.CPointer(array.dtype)(array), generate
+    return types.CPointer(base.dtype)(base, types.intp), generate
 
 
 @intrinsic
@@ -178,6 +168,34 @@ def load(typing_context: Any, pointer: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_pixels(typing_context: Any, address: Any, size: Any) -> Any:
+    """From an address of bytes. A pixel of `size` 1 or 2 is unsigned, and one of 4 is a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = cgutils.alloca_once(builder, _FLOATS)
+        for count, kind in ((1, ir.IntType(8)), (2, ir.IntType(16)), (4, ir.FloatType())):
+            with builder.if_then(builder.icmp_signed("==", values[1], values[1].type(count))):
+                pointer = builder.bitcast(values[0], ir.VectorType(kind, LANES).as_pointer())
+                pixels = builder.load(pointer, align=1)
+                builder.store(pixels if count == 4 else builder.uitofp(pixels, _FLOATS), result)
+        return builder.load(result)
+
+    return _vector(address, types.intp), generate
+
+
+@intrinsic
+def offset_of(typing_context: Any, layout: Any, k: Any) -> Any:
+    """Of the kth neighbour. `layout` is the step between neighbours, or the address of a table."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(layout, types.CPointer):
+            return builder.load(builder.gep(values[0], [values[1]]))
+        return builder.mul(*values)
+
+    return types.intp(types.unliteral(layout), types.intp), generate
+
+
+@intrinsic
 def store(typing_context: Any, pointer: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(builder, *values[:2]), align=4)
@@ -185,9 +203,43 @@ def store(typing_context: Any, pointer: Any, index: Any, value: Any) -> Any:
     return types.void(_pointer, types.intp, _vector), generate
 
 
+def _store_some(builder: Any, address: Any, value: Any, count: Any) -> None:
+    arguments = [value, address, _INT(4), _first_lanes(builder, count)]
+    _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), arguments)
+
+
+@intrinsic
+def stream(typing_context: Any, pointer: Any, index: Any, value: Any, count: Any) -> Any:
+    """Like `store_first`, for results that are not read soon. Whole cache lines bypass the caches,
+    which saves fetching them first. Call `flush` before another thread reads them.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, value, count = _address(builder, *values[:2]), values[2], values[3]
+        offset = builder.and_(builder.ptrtoint(address, count.type), count.type(63))
+        is_aligned = builder.icmp_unsigned("==", offset, count.type(0))
+        is_whole = builder.icmp_signed(">=", count, count.type(LANES))
+        with builder.if_else(builder.and_(is_aligned, is_whole)) as (lines, other):
+            with lines:
+                hint = builder.module.add_metadata([_INT(1)])
+                builder.store(value, address, align=64).set_metadata("nontemporal", hint)
+            with other:
+                _store_some(builder, address, value, count)
+
+    return types.void(pointer, types.intp, _vector, types.intp), generate
+
+
+@intrinsic
+def flush(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), generate
+
+
 @intrinsic
 def store_first(typing_context: Any, pointer: Any, index: Any, value: Any, count: Any) -> Any:
-    """Store at most `count` lanes."""
+    """Store at most `count` lanes, into float32 or uint32."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, value, count = _address(builder, *values[:2]), values[2], values[3]
@@ -195,10 +247,29 @@ def store_first(typing_context: Any, pointer: Any, index: Any, value: Any, count
             with whole:
                 builder.store(value, address, align=4)
             with part:
-                arguments = [value, address, _INT(4), _first_lanes(builder, count)]
-                _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), arguments)
+                _store_some(builder, address, value, count)
 
-    return types.void(_pointer, types.intp, _vector, types.intp), generate
+    return types.void(pointer, types.intp, _vector, types.intp), generate
+
+
+def _define_shuffle(order: NDArray[np.integer]) -> Any:
+    """An intrinsic that takes two vectors, and gives their lanes in this order as two vectors."""
+
+    def shuffle(typing_context: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            masks = (ir.Constant(_INTS, half.tolist()) for half in np.split(order, 2))
+            halves = [builder.shuffle_vector(*values, mask) for mask in masks]
+            return context.make_tuple(builder, signature.return_type, halves)
+
+        return types.UniTuple(_vector, 2)(_vector, _vector), generate
+
+    return intrinsic(shuffle)
+
+
+_EVEN_THEN_ODD = np.arange(2 * LANES).reshape(-1, 2).T.ravel()
+#: The even lanes of two vectors and then the odd ones, and the reverse.
+deinterleave = _define_shuffle(_EVEN_THEN_ODD)
+interleave = _define_shuffle(np.argsort(_EVEN_THEN_ODD))
 
 
 @intrinsic
@@ -206,11 +277,11 @@ def prefetch(typing_context: Any, pointer: Any, index: Any) -> Any:
     """Start bringing a vector into the second-level cache. Any address will do."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for offset in range(0, LANES, 16):
+        for offset in range(0, LANES, 512 // pointer.dtype.bitwidth):
             address = builder.gep(values[0], [builder.add(values[1], values[1].type(offset))])
             _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT(0), _INT(2), _INT(1)])
 
-    return types.void(_pointer, types.intp), generate
+    return types.void(pointer, types.intp), generate
 
 
 @intrinsic
@@ -231,6 +302,11 @@ def absolute(typing_context: Any, value: Any) -> Any:
 @intrinsic
 def sqrt(typing_context: Any, value: Any) -> Any:
     return _vector(_vector), _generate(lambda builder, x: _math(builder, "sqrt", x))
+
+
+@intrinsic
+def floor(typing_context: Any, value: Any) -> Any:
+    return _vector(_vector), _generate(lambda builder, x: _math(builder, "floor", x))
 
 
 @intrinsic
@@ -262,6 +338,24 @@ def any_lane(typing_context: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", packed, packed.type(0))
 
     return types.boolean(_mask), _generate(emit)
+
+
+@intrinsic
+def lanes_of(typing_context: Any, mask: Any) -> Any:
+    """A number with a bit for each lane."""
+
+    def emit(builder: Any, bits: Any) -> Any:
+        return builder.zext(builder.bitcast(bits, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(_mask), _generate(emit)
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), generate
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,10 @@ _MARGIN = 2.5
 # A mirrored fiber has the right azimuth but too little elevation. Its vote gives the end slices a
 # direction, is too small to bend that of the others, and stays out of all means.
 _MIRRORED_VOTE = 0.05
+# Wide filters are one blur, which all derivatives share, and then these taps: the only ones so short
+# whose derivatives match their smoothing to the sixth order.
+_SHORT_TAPS = np.array([[96, 40, 2], [0, 72, 9], [-162, 48, 33]]) / 180
+_NARROWEST_BLURRED = 1.4  # from this sigma on, that turns an angle by under 0.005°
 _ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 
 
@@ -21,9 +25,9 @@ _ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 class CrestAxis:
     """Each filter is given by its half, from the centre out.
 
-    The rows of `taps` smooth, and take the first and the second derivative. Samples within
-    `margin` of an end cast no vote, or a small one if the axis has `near_ends`: other taps for
-    0, 1, 2 ... samples from an end.
+    After a `blur`, the rows of `taps` smooth, and take the first and the second derivative. Samples
+    within `margin` of an end cast no vote, or a small one if the axis has `near_ends`: other taps
+    for 0, 1, 2 ... samples from an end.
     """
 
     length: int
@@ -31,11 +35,12 @@ class CrestAxis:
     taps: NDArray[np.float32]
     window: NDArray[np.float32]
     gap_blur: NDArray[np.float32]
+    blur: NDArray[np.float32] = field(default_factory=lambda: np.ones(1, np.float32))
     near_ends: tuple[NDArray[np.float32], ...] = ()
 
     @property
     def radius(self) -> int:
-        return self.taps.shape[1] - 1
+        return self.taps.shape[1] + len(self.blur) - 2
 
     @property
     def window_radius(self) -> int:
@@ -80,6 +85,15 @@ def crest_axis(length: int, sigma: float, window: float, unit: float) -> CrestAx
     return CrestAxis(length, max(margin, 1), taps.astype(np.float32), window_half, gap_half)
 
 
+def blurring_first(axis: CrestAxis, sigma: float) -> CrestAxis:
+    """The same filters in fewer steps, for derivatives that are taken per `sigma`."""
+    if sigma < _NARROWEST_BLURRED:
+        return axis
+    taps = _SHORT_TAPS * sigma ** np.arange(3)[:, None]
+    blur = _shared_blur(round(sigma, 4), axis.radius)
+    return replace(axis, taps=taps.astype(np.float32), blur=blur.astype(np.float32))
+
+
 def reaching_the_ends(axis: CrestAxis, sigma: float, unit: float) -> CrestAxis:
     """With filters that shorten towards the ends. Cells on a coverslip fill the first slices."""
 
@@ -106,6 +120,26 @@ def full_filter(half: NDArray[np.floating]) -> NDArray[np.float64]:
 def _gaussian_half(sigma: float, radius: int) -> NDArray[np.float32]:
     half = np.exp(-0.5 * (np.arange(radius + 1) / (sigma or 1)) ** 2)
     return np.asarray(half / (2 * half.sum() - 1), np.float32)
+
+
+@functools.lru_cache(maxsize=256)
+def _shared_blur(sigma: float, radius: int) -> NDArray[np.float64]:
+    """The half of the filter that makes the short taps most like those of `sigma` and `radius`."""
+    omega = np.linspace(0, math.pi, 4 * radius + 60)[:, None]
+
+    def responses(halves: NDArray[np.float64]) -> NDArray[np.float64]:
+        k = np.arange(halves.shape[1])
+        return np.where(k == 0, 1.0, 2.0) * np.cos(omega * k) @ halves.T
+
+    # The first derivative follows from the other two.
+    short, wide = (
+        responses(taps[::2]) * (1, sigma**2)
+        for taps in (_SHORT_TAPS, _matched_triple(sigma, radius))
+    )
+    waves = responses(np.eye(radius + 2 - _SHORT_TAPS.shape[1]))
+    system = np.concatenate([short[:, :1] * waves, short[:, 1:] * waves])
+    blur = np.linalg.lstsq(system, wide.T.ravel(), rcond=None)[0]
+    return blur / (2 * blur.sum() - blur[0])
 
 
 @functools.lru_cache(maxsize=256)

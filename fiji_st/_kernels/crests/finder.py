@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiji_st._arrays.boxes import Box, even_grid, shape_of, whole, within
+from fiji_st._arrays.boxes import Box, even_grid, grow, whole, within
 from fiji_st._core.threads import map_threads, thread_count
-from fiji_st._kernels.crests.filters import CrestAxis, crest_axis, full_filter, reaching_the_ends
-from fiji_st._kernels.crests.sweep import (
-    Buffers,
-    Limits,
-    Span,
-    smooth_flat,
-    sweep_directions,
-    sweep_votes,
+from fiji_st._kernels.averaging import GROUP, Reach, averager_for
+from fiji_st._kernels.crests.curvature import Curvatures, Limits, Voters
+from fiji_st._kernels.crests.filters import (
+    CrestAxis,
+    blurring_first,
+    crest_axis,
+    full_filter,
+    reaching_the_ends,
 )
-from fiji_st._kernels.scratch import Scratch, convert, padded
-from fiji_st._kernels.simd import LANES, aligned_empty
+from fiji_st._kernels.crests.sweep import smooth_flat, sweep
+from fiji_st._kernels.pixels import Pixels, pixels_of, ring_of_planes
+from fiji_st._kernels.scratch import Scratch, padded
+from fiji_st._kernels.simd import LANES, aligned_copy, aligned_empty
 
 # The radius of the tube in which a fiber votes: in filter sigmas, and at least in voxel sides. A
 # wider tube would favour wide fibers, and a narrower one miss those that run between voxels.
@@ -30,7 +32,7 @@ _TUBE_SIGMAS, _TUBE_VOXELS = 0.8, 0.65
 _LONE, _JOINED = 0.05, 0.16
 # Votes fade between these shares of missing pixels under the filter: 1.6 and 1 sigma from a gap.
 _FEW_MISSING, _MANY_MISSING = 0.04, 0.14
-_TILES = {2: (1, 256, 512), 3: (128, 96, 256)}
+_TILES = {2: (1, 256, 1024), 3: (256, 64, 256)}
 _NOTHING = np.zeros((0, 0, 0), np.float32)
 
 
@@ -61,12 +63,13 @@ class CrestFinder:
     ) -> "CrestFinder":
         """`sigmas` is along z and in the plane. `window` is in multiples of the latter."""
         along_z, sigma = sigmas
-        axes = [crest_axis(shape[0], 0, 0, 1)] if len(spacing) == 2 else []
-        own = zip(shape[len(axes) :], spacing, (along_z, sigma, sigma)[len(axes) :], strict=True)
-        for length, side, blur in own:
-            axes.append(crest_axis(length, blur / side, window * sigma / side, sigma / side))
+        axes = [crest_axis(shape[0], 0, 0, 1)]
         if len(spacing) == 3:
-            axes[0] = reaching_the_ends(axes[0], along_z / spacing[0], sigma / spacing[0])
+            own, unit = along_z / spacing[0], sigma / spacing[0]
+            axes = [reaching_the_ends(crest_axis(shape[0], own, window * unit, unit), own, unit)]
+        for length, side in zip(shape[1:], spacing[-2:], strict=True):
+            unit = sigma / side
+            axes.append(blurring_first(crest_axis(length, unit, window * unit, unit), unit))
         return cls(tuple(axes), spacing, sigma, window, **values)
 
     @property
@@ -80,7 +83,10 @@ class CrestFinder:
     @property
     def noise_gain(self) -> float:
         """The sigma of the curvature that white noise of sigma 1 gives."""
-        filters = [[full_filter(axis.taps[k]) for k in (0, 2)] for axis in self.axes]
+        filters = [
+            [np.convolve(full_filter(axis.taps[k]), full_filter(axis.blur)) for k in (0, 2)]
+            for axis in self.axes
+        ]
         variance = sum(
             math.prod(pair[k == i] @ pair[k == j] for k, pair in enumerate(filters))
             for i, j in np.ndindex(3, 3)
@@ -114,15 +120,12 @@ class CrestFinder:
         scratch = Scratch()
 
         def measure_tile(tile: Box) -> None:
-            values, trust = self._read(pixels, held, tile, scratch)
-            z, y, x = spans = self._spans(tile)
             corner = [part.start for part in within(tile, box)]
             origin = int(np.ravel_multi_index(corner, out.shape[1:]))
-            buffers = self._buffers(values, spans, scratch)
-            sweep_directions(values, trust, z, y, x, buffers, limits, self.ndim, out, origin)
+            self._sweep(pixels, held, tile, limits, out, origin, scratch)
 
         sides = [
-            max(side, 4 * axis.reach)
+            max(side, 2 * axis.reach)
             for side, axis in zip(_TILES[self.ndim], self.axes, strict=True)
         ]
         map_threads(measure_tile, even_grid(box, sides, thread_count()), "Crests")
@@ -131,75 +134,76 @@ class CrestFinder:
         """For a finder with no window, on a small image: the curvature, positive on a bright fiber,
         and the vote of a fiber of either polarity. Next to a gap the curvature is NaN.
         """
-        box, scratch = whole(pixels.shape), Scratch()
-        values, trust = self._read(pixels, box, box, scratch)
-        out, spans = aligned_empty((2, *pixels.shape)), self._spans(box)
-        buffers, limits = self._buffers(values, spans, scratch), self.limits(0, faint, clear)
-        sweep_votes(values, *spans, buffers, limits, self.ndim, out)
+        box, out = whole(pixels.shape), aligned_empty((2, *pixels.shape))
+        trust = self._sweep(pixels, box, box, self.limits(0, faint, clear), out, 0, Scratch())
         if trust.size:
-            out[0, trust[box] < 1] = np.nan
-            out[1] *= trust[box]
+            out[0, trust < 1] = np.nan
         return out
 
-    def _spans(self, tile: Box) -> tuple[Span, ...]:
-        return tuple(
-            _span(a, part.start, part.stop) for a, part in zip(self.axes, tile, strict=True)
+    def _sweep(
+        self,
+        pixels: NDArray[Any],
+        held: Box,
+        tile: Box,
+        limits: Limits,
+        out: NDArray[np.float32],
+        origin: int,
+        scratch: Scratch,
+    ) -> NDArray[np.float32]:
+        """Measure one tile. The result is the trust in its votes, if there are gaps."""
+        axes = (_cut_axis(a, p.start, p.stop) for a, p in zip(self.axes, tile, strict=True))
+        (z, y, x), voters = zip(*axes, strict=True)
+        voting = tuple(slice(each.inputs.start, each.inputs.stop) for each in (z, y, x))
+        values, trust = self._read(pixels, held, voting)
+        height, width = (v.count + 2 * v.taps.shape[2] - 2 for v in voters[1:])
+        curvatures = Curvatures(
+            values,
+            ring_of_planes(self.axes[0].radius, height, width, scratch),
+            *voters,
+            trust,
+            scratch.array("unblurred", values.height + GROUP, padded(values.width + LANES)),
+            scratch.array("planes", 3 if self.ndim == 3 else 0, height + 2, padded(width)),
+            scratch.array("rows", 8, padded(values.width + 2 * LANES)),
+            self.ndim,
         )
-
-    def _buffers(self, pixels: NDArray[Any], spans: tuple[Span, ...], scratch: Scratch) -> Buffers:
-        z, y, x = spans
-        parts, width = 3 * (self.ndim - 1), padded(x.outputs + -x.outputs % LANES)
-        return Buffers(
-            planes=scratch.array(
-                "planes", 3, (self.ndim == 3) * pixels.shape[1] + 2, pixels.shape[2]
-            ),
-            rows=scratch.array("rows", 6, padded(pixels.shape[2] + 2 * LANES)),
-            votes=scratch.array("votes", 7, padded(len(x.may_vote) + LANES)),
-            along_x=scratch.array("along x", parts, len(y.may_vote) - LANES, width),
-            ring=scratch.array("ring", 2 * len(z.window) - 1, y.outputs, parts, width),
-        )
+        sweep(curvatures, averager_for(z, y, x, 3 * (self.ndim - 1), scratch), limits, out, origin)
+        return trust
 
     def _read(
-        self, pixels: NDArray[Any], held: Box, tile: Box, scratch: Scratch
-    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """The pixels that the tile's filters reach with no gap among them, and the votes' trust."""
-        rim = [axis.radius + axis.window_radius for axis in self.axes]
-        values = self._with_rim(pixels, held, tile, rim, scratch)
-        if pixels.dtype.kind != "f" or math.isfinite(values.max() + values.min()):
-            return values, _NOTHING
-        values = self._with_rim(pixels, held, tile, list(self.rim), scratch)
+        self, pixels: NDArray[Any], held: Box, voting: Box
+    ) -> tuple[Pixels, NDArray[np.float32]]:
+        """The pixels that the filters reach with no gap among them, and the votes' trust.
+
+        Beyond the image, edges repeat and slices are mirrored.
+        """
+        wanted, there, slices = self._with_rim(voting, [axis.radius for axis in self.axes])
+        block = pixels[within(there, held)]
+        gains = np.ones(self.axes[0].length) if self.gains is None else self.gains
+        gains, offset = gains / self.contrast, self.offset / self.contrast
+        if pixels.dtype.kind != "f" or np.isfinite([block.min(), block.max()]).all():
+            return pixels_of(block, there, wanted, slices, gains[there[0]], offset), _NOTHING
+
+        wide, there, slices = self._with_rim(voting, [a.radius + a.gap_radius for a in self.axes])
+        block = pixels[within(there, held)][slices - there[0].start]
+        block = (block * gains[slices, None, None] - offset).astype(np.float32)
+        edges = [(t.start - w.start, w.stop - t.stop) for t, w in zip(there, wide, strict=True)]
+        values = np.pad(block, [(0, 0), *edges[1:]], "edge")
         is_known = np.isfinite(values)
         values[~is_known] = 0
         known = self._gap_blur(is_known)
         np.divide(self._gap_blur(values), known, out=values, where=~is_known & (known > 1e-4))
         trust = np.clip((known - 1 + _MANY_MISSING) / (_MANY_MISSING - _FEW_MISSING), 0, 1)
-        for_filters = [axis.gap_radius for axis in self.axes]
-        for_votes = [axis.gap_radius + axis.radius for axis in self.axes]
-        return _trimmed(values, for_filters), _trimmed(trust * is_known, for_votes)
+        bridged = values[within(wanted, wide)]
+        trust = aligned_copy((trust * is_known)[within(voting, wide)])
+        return pixels_of(bridged, wanted, wanted, np.r_[wanted[0]], np.ones(len(bridged))), trust
 
-    def _with_rim(
-        self, pixels: NDArray[Any], held: Box, tile: Box, rim: list[int], scratch: Scratch
-    ) -> NDArray[np.float32]:
-        """As the kernel sees them. Beyond the image, edges repeat and slices are mirrored."""
-        wanted = tuple(slice(p.start - r, p.stop + r) for p, r in zip(tile, rim, strict=True))
-        there = tuple(
-            slice(max(part.start, 0), min(part.stop, axis.length))
-            for part, axis in zip(wanted, self.axes, strict=True)
-        )
-        depth, height, width = shape_of(wanted)
-        values, place = scratch.array("pixels", depth, height, padded(width)), within(there, wanted)
-        gains = np.ones(shape_of(there)[0]) if self.gains is None else self.gains[there[0]]
-        block = pixels[within(there, held)]
-        convert(block, gains / self.contrast, self.offset / self.contrast, values, place)
-        for axis in (2, 1):
-            view = np.moveaxis(values[place[:axis]], axis, 0)
-            first, stop = place[axis].start, place[axis].stop
-            view[:first], view[stop:] = view[first].copy(), view[stop - 1].copy()
-        last = self.axes[0].length - 1
-        for z in (*range(wanted[0].start, 0), *range(last + 1, wanted[0].stop)):
-            mirrored = min(max(-z if z < 0 else 2 * last - z, there[0].start), there[0].stop - 1)
-            values[z - wanted[0].start] = values[mirrored - wanted[0].start]
-        return values
+    def _with_rim(self, box: Box, rim: list[int]) -> tuple[Box, Box, NDArray[np.integer]]:
+        """The box with its rim, the part of that in the image, and the slice for each plane."""
+        wanted = tuple(slice(p.start - r, p.stop + r) for p, r in zip(box, rim, strict=True))
+        there, last = grow(box, rim, [axis.length for axis in self.axes]), self.axes[0].length - 1
+        planes = np.r_[wanted[0]]
+        mirrored = np.where(planes < 0, -planes, np.minimum(planes, 2 * last - planes))
+        return wanted, there, mirrored.clip(there[0].start, there[0].stop - 1)
 
     def _gap_blur(self, values: NDArray[Any]) -> NDArray[np.float32]:
         source, target = (aligned_empty(values.shape, zeroed=True) for _ in range(2))
@@ -211,17 +215,8 @@ class CrestFinder:
 
 
 @functools.lru_cache(maxsize=256)
-def _span(axis: CrestAxis, start: int, stop: int) -> Span:
-    count, rim = stop - start, axis.window_radius
-    may_vote, boost = np.zeros(count + 2 * rim + LANES, "f4"), np.zeros(count + LANES, "f4")
-    may_vote[:-LANES] = axis.may_vote(start - rim, stop + rim)
-    boost[:count] = 1 / np.maximum(axis.coverage(start, stop), 1e-3)
-    own = axis.taps_at(start - rim, stop + rim) if axis.near_ends else _NOTHING
-    return Span(axis.taps, own, axis.window, may_vote, boost, count)
-
-
-def _trimmed(values: NDArray[Any], rim: list[int]) -> NDArray[np.float32]:
-    inner = values[tuple(slice(r, n - r) for r, n in zip(rim, values.shape, strict=True))]
-    copy = aligned_empty((*inner.shape[:2], padded(inner.shape[2])), zeroed=True)
-    copy[..., : inner.shape[2]] = inner
-    return copy
+def _cut_axis(axis: CrestAxis, start: int, stop: int) -> tuple[Reach, Voters]:
+    first, last = max(start - axis.window_radius, 0), min(stop + axis.window_radius, axis.length)
+    may_vote = np.pad(axis.may_vote(first, last), (0, LANES))
+    reach = Reach(axis.window, range(first, last), range(start, stop), axis.coverage(start, stop))
+    return reach, Voters(axis.blur, axis.taps_at(first, last), may_vote, int(last - first))

@@ -62,4 +62,5 @@ def coarse_axis(length: int, margin: int, sigma: float) -> CoarseAxis:
     measured = slice(margin, length - margin)
     gathered = np.bincount(nodes[measured].ravel(), weights[measured].ravel(), nodes.max() + 1)
     coverage = (np.convolve(gathered, blur)[nodes + len(blur) // 2] * weights).sum(axis=1)
+    coverage = coverage[np.clip(np.arange(length), margin, length - margin - 1)]
     return CoarseAxis(step, first, weights.astype(np.float32), blur, coverage.astype(np.float32))

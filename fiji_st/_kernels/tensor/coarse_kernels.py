@@ -10,15 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._kernels.jit import bare_kernel, inline
-from fiji_st._kernels.simd import LANES, Pointer, at, load, store
-from fiji_st._kernels.tensor.sweep import (
-    Buffers,
-    Span,
-    filter_plane,
-    finish_row_2d,
-    finish_row_3d,
-    multiply_row,
-)
+from fiji_st._kernels.simd import LANES, Pointer, at, flush, load, store
+from fiji_st._kernels.tensor.gradients import Gradients, filter_plane, multiply_row
+from fiji_st._kernels.tensor.sweep import Output, finish_row
 
 
 class Spline(NamedTuple):
@@ -84,12 +78,9 @@ def _spread_along(
 
 @bare_kernel
 def gather(
-    pixels: NDArray[np.float32],
-    spans: tuple[Span, Span, Span],
+    tile: Gradients,
     splines: tuple[Spline, Spline, Spline],
-    buffers: Buffers,
-    floor: float,
-    normalize: bool,
+    products: NDArray[np.float32],
     plane: NDArray[np.float32],
     rows: NDArray[np.float32],
     nodes: NDArray[np.float32],
@@ -98,19 +89,15 @@ def gather(
 
     `plane` is (components, y nodes, whole vectors), and `rows` has one such for each z node.
     """
-    z, y, x = spans
     parts, height, width = plane.shape
-    ndim, products = 2 if parts == 3 else 3, buffers.products
     rows[:] = 0
-    for index in range(len(z.pairs)):
-        filtered = filter_plane(pixels, index, z, buffers, ndim)
+    for index in range(len(tile.z.chosen)):
+        filtered = filter_plane(tile, index)
         plane[:] = 0
-        for row in range(len(y.pairs)):
-            made = multiply_row(
-                filtered, pixels.shape[2], row, y, x, buffers, ndim, floor, normalize
-            )
+        for row in range(len(tile.y.chosen)):
+            multiply_row(tile, filtered, row, at(products, 0), width)
             for part in range(parts):
-                source = at(made, part * products.shape[1] * products.shape[2])
+                source = at(products, part * width)
                 _scatter(source, splines[1], row, at(plane, part * height * width), width)
         _scatter(at(plane, 0), splines[0], index, at(rows, 0), plane.size)
 
@@ -124,34 +111,26 @@ def gather(
 def spread(
     nodes: NDArray[np.float32],
     splines: tuple[Spline, Spline, Spline],
-    boosts: tuple[NDArray[np.float32], NDArray[np.float32]],
-    x: Span,
-    floor: float,
-    gain: float,
-    solve: bool,
+    boosts: tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]],
+    windowed: NDArray[np.float32],
     plane: NDArray[np.float32],
     rows: NDArray[np.float32],
-    windowed: NDArray[np.float32],
-    out: NDArray[np.float32],
-    origin: int,
+    out: Output,
 ) -> None:
-    """The reverse of `gather`, into `out` as the sweep writes it. `x` has a window of one tap."""
+    """The reverse of `gather`."""
     parts, height, width = plane.shape
     if splines[2].weights.shape[1] == 1:
         _spread_along(nodes, splines[2], 1, rows)
     else:
         _spread_along(nodes, splines[2], 4, rows)
 
-    step, plane_step, row_step = out[0].size, out.shape[2] * out.shape[3], out.shape[3]
+    ndim = 2 if parts == 3 else 3
     for index in range(len(splines[0].first)):
         _combine(at(rows, 0), splines[0], index, at(plane, 0), plane.size)
         for row in range(len(splines[1].first)):
             for part in range(parts):
                 source = at(plane, part * height * width)
                 _combine(source, splines[1], row, at(windowed, part * width), width)
-            target = at(out, origin + index * plane_step + row * row_step)
-            boost = gain * boosts[0][index] * boosts[1][row]
-            if parts == 3:
-                finish_row_2d(at(windowed, 0), width, x, boost, floor, solve, target, step)
-            else:
-                finish_row_3d(at(windowed, 0), width, x, boost, floor, solve, target, step)
+            boost = boosts[0][index] * boosts[1][row]
+            finish_row(at(windowed, 0), width, ndim, at(boosts[2], 0), boost, out, index, row)
+    flush()

@@ -1,19 +1,20 @@
 """Measure a box under a wide window, by way of the coarse grid."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fiji_st._arrays.boxes import within
+from fiji_st._arrays.boxes import grow, shape_of, within
 from fiji_st._core.threads import map_threads
-from fiji_st._kernels.simd import LANES
+from fiji_st._kernels.simd import LANES, aligned_copy
 from fiji_st._kernels.tensor.coarse import CoarseAxis
 from fiji_st._kernels.tensor.coarse_kernels import Spline, gather, spread
 from fiji_st._kernels.tensor.plan import Plan
-from fiji_st._kernels.tensor.tiles import Box, TileMeasurer, cut, cut_axis, fill_margins, flat_index
+from fiji_st._kernels.tensor.tiles import Box, TileMeasurer, cut, measured
 
 _TILES = {2: (1, 512, 512), 3: (64, 64, 256)}
 
@@ -27,12 +28,9 @@ class WideMeasurer(TileMeasurer):
 
     def measure_whole(self, box: Box, out: NDArray[np.float32], *, solve: bool) -> None:
         plan, tile = self._plan, _TILES[self._plan.ndim]
-        near = []
-        for axis, coarse, part in zip(plan.axes, self._coarse, box, strict=True):
-            start, stop = max(part.start, axis.margin), min(part.stop, axis.length - axis.margin)
-            low, high = axis.margin, axis.length - axis.margin
-            near.append(slice(max(start - coarse.reach, low), min(stop + coarse.reach, high)))
-        held = self._nodes(tuple(near))
+        reaches = zip(plan.axes, box, (coarse.reach for coarse in self._coarse), strict=True)
+        near = [slice(own.start, own.stop) for own in itertools.starmap(measured, reaches)]
+        held = self._nodes(grow(box, [coarse.reach for coarse in self._coarse], plan.shape))
         nodes = np.zeros((self._parts, *(part.stop - part.start for part in held)), np.float32)
         for own, sums in map_threads(self._gather, cut(plan, tile, tuple(near)), "Gradients"):
             nodes[:, *within(own, held)] += sums
@@ -52,21 +50,21 @@ class WideMeasurer(TileMeasurer):
     def _nodes(self, box: Box) -> Box:
         return tuple(c.nodes(p.start, p.stop) for c, p in zip(self._coarse, box, strict=True))
 
-    def _scratch(self, box: Box) -> tuple[Any, NDArray[np.float32], NDArray[np.float32]]:
-        """A tile's splines, and the `plane` and `rows` of the kernels."""
-        z, y, _ = (part.stop - part.start for part in self._nodes(box))
-        width = box[2].stop - box[2].start
-        plane = self._array("plane", self._parts, y, width + -width % LANES)
-        return tuple(map(_spline, self._coarse, box)), plane, self._array("nodes", z, *plane.shape)
+    def _working(self, box: Box) -> tuple[Any, ...]:
+        """A tile's splines, and the kernels' one row of tensors, their `plane` and their `rows`."""
+        z, y, _ = shape_of(self._nodes(box))
+        array, width = self._scratch.array, box[2].stop - box[2].start
+        width += -width % LANES
+        plane = array("plane", self._parts, y, width)
+        splines = tuple(map(_spline, self._coarse, box))
+        return splines, array("row", self._parts, width), plane, array("nodes", z, *plane.shape)
 
     def _gather(self, box: Box) -> tuple[Box, NDArray[np.float32]]:
-        plan, own = self._plan, self._nodes(box)
-        spans, reach, _ = zip(*map(cut_axis, plan.axes, box), strict=True)
-        pixels = self._read(list(reach))
-        splines, plane, rows = self._scratch(box)
-        sums = np.zeros((*rows.shape[:3], own[2].stop - own[2].start), np.float32)
-        buffers = self._buffers(pixels, *spans)
-        gather(pixels, spans, splines, buffers, plan.floor, plan.normalize, plane, rows, sums)
+        own = self._nodes(box)
+        depth, height, width = shape_of(own)
+        sums = np.zeros((depth, self._parts, height, width), np.float32)
+        tile = self._gradients(tuple(range(part.start, part.stop) for part in box))
+        gather(tile, *self._working(box), sums)
         return own, sums.swapaxes(0, 1)
 
     def _spread(
@@ -78,23 +76,15 @@ class WideMeasurer(TileMeasurer):
         place: Box,
         solve: bool,
     ) -> None:
-        plan = self._plan
-        spans, _, skips = zip(*map(cut_axis, plan.axes, box), strict=True)
-        inner = tuple(
-            slice(part.start + skip, part.start + skip + span.outputs)
-            for part, skip, span in zip(box, skips, spans, strict=True)
+        own = np.ascontiguousarray(nodes[:, *within(self._nodes(box), held)].swapaxes(0, 1))
+        boosts = tuple(
+            aligned_copy(1 / coarse.coverage[part])
+            for coarse, part in zip(self._coarse, box, strict=True)
         )
-        for span, coarse, part in zip(spans, self._coarse, inner, strict=True):
-            span.boost[: span.outputs] = 1 / coarse.coverage[part]
-        own = np.ascontiguousarray(nodes[:, *within(self._nodes(inner), held)].swapaxes(0, 1))
-        splines, plane, rows = self._scratch(inner)
-        windowed = self._array("row", self._parts, plane.shape[2])
+        splines, *buffers = self._working(box)
         corner = tuple(part.start for part in place)
-        spread(
-            own, splines, (spans[0].boost, spans[1].boost), spans[2], plan.floor, plan.gain, solve,
-            plane, rows, windowed, out, flat_index(out, corner, skips),
-        )  # fmt: skip
-        fill_margins(out[:, *place], spans, skips)
+        spread(own, splines, boosts, *buffers, self._output(box, out, corner, solve))
+        self._fill_margins(box, out, corner)
 
 
 def _spline(coarse: CoarseAxis, part: slice) -> Spline:

@@ -1,13 +1,16 @@
-"""The separable passes, each over one row of a tile.
+"""The gradient and its outer product, a row of a tile at a time.
 
 Rows are padded to whole vectors. Tensor components are ordered zz, yy, xx, zy, zx, yx in 3D and
 yy, xx, yx in 2D.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._kernels.jit import inline
+from fiji_st._kernels.pixels import Pixels, PlaneRing, layout_about, planes_due, read_plane, slot_of
 from fiji_st._kernels.simd import (
     LANES,
     Pointer,
@@ -15,40 +18,57 @@ from fiji_st._kernels.simd import (
     at,
     load,
     maximum,
-    prefetch,
+    offset_of,
     reciprocal_sqrt,
     splat,
     store,
     where,
 )
 
-#: Rows or planes that the window produces from one reading of its inputs: as many
-#: as leave their sums in registers.
-GROUP = 8 if LANES == 32 else 4
+
+class Pairs(NamedTuple):
+    """One axis of a tile. A row of `smooth` and `derive` is `chosen` for each gradient."""
+
+    smooth: NDArray[np.float32]
+    derive: NDArray[np.float32]
+    chosen: NDArray[np.int64]
+
+
+class Gradients(NamedTuple):
+    """The `pixels` reach the filters' radius beyond the gradients. The last axes are padded rows.
+
+    Squared gradients up to `floor` count as none.
+    """
+
+    pixels: Pixels
+    ring: PlaneRing
+    z: Pairs
+    y: Pairs
+    x: Pairs
+    planes: NDArray[np.float32]  # (2, pixel rows): smoothed and differentiated along z
+    rows: NDArray[np.float32]  # (7,): three filtered along y, three gradients, one spare
+    ndim: int
+    floor: float
+    normalize: bool
 
 
 @inline
-def whole_vectors(count: int) -> int:
-    return -(-count // LANES) * LANES
-
-
-@inline
-def filter_pair(
-    centre: Pointer, step: int, smooth: Pointer, derive: Pointer, radius: int
+def _filter_pair(
+    centre: Pointer, layout: Any, smooth: Pointer, derive: Pointer, radius: int
 ) -> tuple[Vector, Vector]:
-    """Smooth and differentiate across samples `step` apart. Flat input gives exactly 0."""
-    smoothed, slope = load(centre, 0) * smooth[0], splat(0.0)
+    """Smooth and differentiate across samples in this `layout`. Flat input gives exactly 0."""
+    smoothed, slope = load(centre, offset_of(layout, 0)) * smooth[0], splat(0.0)
     for k in range(1, radius + 1):
-        ahead, behind = load(centre, k * step), load(centre, -k * step)
+        ahead, behind = load(centre, offset_of(layout, k)), load(centre, offset_of(layout, -k))
         smoothed += (ahead + behind) * smooth[k]
         slope += (ahead - behind) * derive[k]
     return smoothed, slope
 
 
 @inline
-def filter_across(
+def _filter_across(
     source: Pointer,
-    step: int,
+    layout: Any,
     smooth: Pointer,
     derive: Pointer,
     radius: int,
@@ -57,7 +77,7 @@ def filter_across(
     count: int,
 ) -> None:
     for x in range(0, count, LANES):
-        a, b = filter_pair(at(source, x), step, smooth, derive, radius)
+        a, b = _filter_pair(at(source, x), layout, smooth, derive, radius)
         store(smoothed, x, a)
         store(slope, x, b)
 
@@ -66,11 +86,11 @@ def filter_across(
 def _gradient_vector(
     rows: Pointer, stride: int, smooth: Pointer, derive: Pointer, radius: int, ndim: int
 ) -> tuple[Vector, Vector, Vector]:
-    gx = filter_pair(rows, 1, smooth, derive, radius)[1]
-    gy = filter_pair(at(rows, stride), 1, smooth, derive, radius)[0]
+    gx = _filter_pair(rows, 1, smooth, derive, radius)[1]
+    gy = _filter_pair(at(rows, stride), 1, smooth, derive, radius)[0]
     if ndim == 2:
         return splat(0.0), gy, gx
-    return filter_pair(at(rows, 2 * stride), 1, smooth, derive, radius)[0], gy, gx
+    return _filter_pair(at(rows, 2 * stride), 1, smooth, derive, radius)[0], gy, gx
 
 
 @inline
@@ -89,7 +109,7 @@ def _gradient_sample(
 
 
 @inline
-def filter_along(
+def _filter_along(
     rows: Pointer,
     stride: int,
     smooth: NDArray[np.float32],
@@ -122,7 +142,7 @@ def filter_along(
 
 
 @inline
-def multiply(
+def _multiply(
     gradients: Pointer,
     stride: int,
     count: int,
@@ -159,57 +179,33 @@ def multiply(
 
 
 @inline
-def window_across(
-    source: Pointer,
-    stride: int,
-    first: int,
-    wrap: int,
-    inputs: int,
-    taps: Pointer,
-    target: Pointer,
-    step: int,
-    count: int,
-    ahead: int,
-) -> None:
-    """Make GROUP output rows from `inputs` rows, which start at `first` in a ring of `wrap`.
-
-    Input k adds to output j with weight ``taps[k - j]``. Unless `ahead` is 0, the next call's
-    rows lie that much further on, and are fetched meanwhile.
-    """
-    for x in range(0, count, LANES):
-        a = b = c = d = e = f = g = h = splat(0.0)
-        row = first
-        for k in range(inputs):
-            value = load(source, row * stride + x)
-            if ahead:
-                prefetch(source, ahead + row * stride + x)
-            a += value * taps[k]
-            b += value * taps[k - 1]
-            c += value * taps[k - 2]
-            d += value * taps[k - 3]
-            if GROUP == 8:
-                e += value * taps[k - 4]
-                f += value * taps[k - 5]
-                g += value * taps[k - 6]
-                h += value * taps[k - 7]
-            row = row + 1 if row + 1 < wrap else 0
-        store(target, x, a)
-        store(target, step + x, b)
-        store(target, 2 * step + x, c)
-        store(target, 3 * step + x, d)
-        if GROUP == 8:
-            store(target, 4 * step + x, e)
-            store(target, 5 * step + x, f)
-            store(target, 6 * step + x, g)
-            store(target, 7 * step + x, h)
+def filter_plane(tile: Gradients, index: int) -> tuple[Pointer, Pointer]:
+    """One plane, smoothed and differentiated along z."""
+    z, size, ring = tile.z, tile.z.smooth.shape[1], tile.ring.planes
+    for plane in planes_due(tile.ring, index):
+        read_plane(tile.pixels, plane, slot_of(tile.ring, plane), ring.shape[2])
+    places, area = layout_about(tile.ring, index), ring.shape[1] * ring.shape[2]
+    if tile.ndim == 2:
+        return at(ring, 0), at(ring, 0)
+    smoothed, slope = at(tile.planes, 0), at(tile.planes, tile.planes.size // 2)
+    smooth, derive = at(z.smooth, z.chosen[index] * size), at(z.derive, z.chosen[index] * size)
+    _filter_across(at(ring, 0), places, smooth, derive, size - 1, smoothed, slope, area)
+    return smoothed, slope
 
 
 @inline
-def window_along(rows: Pointer, stride: int, taps: Pointer, size: int) -> tuple[Vector, ...]:
-    """One vector of the window along x, for three components at once."""
-    a = b = c = splat(0.0)
-    for k in range(size):
-        a += load(rows, k) * taps[k]
-        b += load(rows, stride + k) * taps[k]
-        c += load(rows, 2 * stride + k) * taps[k]
-    return a, b, c
+def multiply_row(
+    tile: Gradients, plane: tuple[Pointer, Pointer], row: int, target: Pointer, step: int
+) -> None:
+    """Write one row of the gradient's products, as components that lie `step` apart."""
+    y, x, rows, ndim = tile.y, tile.x, tile.rows, tile.ndim
+    stride, size, margin = rows.shape[1], y.smooth.shape[1], x.smooth.shape[1] - 1
+    width, radius, pixel_stride = len(x.chosen) + 2 * margin, size - 1, tile.ring.planes.shape[2]
+    smooth, derive = at(y.smooth, y.chosen[row] * size), at(y.derive, y.chosen[row] * size)
+    for k in range(ndim - 1):
+        source = at(plane[k], (row + radius) * pixel_stride)
+        first, second = at(rows, 2 * k * stride), at(rows, (6 if k else 1) * stride)
+        _filter_across(source, pixel_stride, smooth, derive, radius, first, second, width)
+    gradients = at(rows, 3 * stride)
+    _filter_along(at(rows, margin), stride, x.smooth, x.derive, x.chosen, ndim, gradients)
+    _multiply(gradients, stride, len(x.chosen), ndim, tile.floor, tile.normalize, target, step)
