@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from fiji_st._analysis.result import Result
-from fiji_st._arrays.boxes import Box, as_3d
+from fiji_st._arrays.boxes import Box, as_3d, grow, within
 from fiji_st._arrays.workspace import KEPT_SHARE, workspace
 from fiji_st._core.bundle import Bundle, Colours, Lines, Map
 from fiji_st._core.errors import InputError, warn
@@ -23,6 +24,8 @@ from fiji_st._options.overlay import OverlaySettings
 OVERLAY_BYTES = 16
 _BYTES_PER_LINE = 200
 _ALWAYS_AFFORDABLE = 100e6  # bytes
+_SURROUNDINGS = 2.0  # fiber widths each way; by eye, on vessels and a stained section
+_USUAL_WIDTH = 4.5  # pixels, for the methods that measure none
 _WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
 
 
@@ -34,6 +37,7 @@ class Painter:
     colourblind: bool
     light: Any = None
     levels: Levels | None = None
+    is_inverted: bool = False
 
     @classmethod
     def of(cls, scene: Scene | None, settings: OverlaySettings) -> "Painter":
@@ -41,21 +45,34 @@ class Painter:
         palette = settings.colour_mix == "squared", settings.colour_map == "colourblind"
         if scene is None or settings.brightness != "image":
             return cls(*palette)
-        return cls(*palette, scene.data, Levels.of(scene.data))
+        return cls(*palette, scene.data, Levels.of(scene.data), scene.shows_bright_fibers)
 
     def paint(self, result: Result, box: Box) -> NDArray[np.uint32]:
         palette = {"squared": self.squared, "colourblind": self.colourblind}
         if self.levels is None:
             return colour_field(result._field, **palette).reshape(result.shape)
+        are_dark = not self.is_inverted and _are_dark(result, self.levels)
         packed = colour_fibers(
             result._field,
             np.asarray(self.light[box]),
             self.levels,
             result._typical_energy,
-            are_dark=_are_dark(result, self.levels),
+            surroundings=self._surroundings(result, box) if are_dark else None,
+            is_inverted=self.is_inverted,
             **palette,
         )
         return packed.reshape(result.shape)
+
+    def _surroundings(self, result: Result, box: Box) -> NDArray[np.float32]:
+        """The mean about each pixel, in its plane. An edge's bright side is no dark fiber."""
+        pixel = result.tissue_spacing[-1]
+        width = result._used.get("fiber_width", _USUAL_WIDTH * pixel) / pixel
+        reach = round(_SURROUNDINGS * width)
+        rim = (0, reach, reach)[-len(box) :]
+        held = grow(box, rim, self.light.shape)
+        pixels = np.nan_to_num(np.asarray(self.light[held], np.float32))
+        mean = ndimage.uniform_filter(pixels, [2 * each + 1 for each in rim])
+        return np.ascontiguousarray(mean[within(box, held)])
 
     def key(self, ndim: int) -> NDArray[np.uint8]:
         return colour_key(ndim, self.squared, self.colourblind)
@@ -102,11 +119,11 @@ class LineGrid:
         shape = result._field.shape[1:]
         painted = (self.fibers.paint(result, box) if colours is None else colours).reshape(shape)
 
-        def weights_of(z: int) -> NDArray[np.float32]:
-            weights = result._weights_of(z)
-            weights *= painted[z] != 0
+        def weights_of(band: tuple[int, slice]) -> NDArray[np.float32]:
+            weights = result._weights_of(band)
+            weights *= painted[band] != 0
             if inside is not None:
-                weights *= inside[z] if inside.ndim == 3 else inside
+                weights *= inside.reshape(shape)[band]
             return weights
 
         return cell_sums(result._field, weights_of, (box[-2].start, box[-1].start), self.step)

@@ -309,19 +309,18 @@ class Result:
     def _map(self, name: str) -> NDArray[np.float32]:
         if name != "weights":
             return scalar_map(self._field, name).reshape(self.shape)
-        return self._weights_of(slice(None)).reshape(self.shape)
+        return self._weights_of(()).reshape(self.shape)
 
-    def _weights_of(self, slices: int | slice) -> NDArray[np.float32]:
-        field = self._field[:, slices]
+    def _weights_of(self, part: tuple[int | slice, ...]) -> NDArray[np.float32]:
+        field = self._field[:, *part]
         weights: NDArray[np.float32]
         if self._weighting == "contrast":
             weights = field[-2] - field[-1]
         elif self._weighting == "equal":
             weights = np.ones_like(field[0])
         else:
-            weights = self._values[2 * self.ndim, slices].copy()
-        weights[np.isnan(field[0])] = 0
-        return weights
+            weights = self._values[2 * self.ndim, *part]
+        return np.fmax(weights + 0 * field[0], 0)  # 0 for NaN, with no branch
 
     def _region(self, inside: ArrayLike | None) -> Region:
         if inside is None:

@@ -25,12 +25,14 @@ from fiji_st._kernels.simd import (
     store_first,
     where,
 )
+from fiji_st._stats.percentiles import sorted_percentiles
 
 _DARKEST = 12.0  # ImageJ takes any darker colour for transparent
 # How much a voxel looks like fiber. Each ramp runs from grey to full colour, and was chosen by eye
 # on collagen, vessels, axons, a stained section and a CT.
 _ANISOTROPY, _DARK_ANISOTROPY = (0.15, 0.55), (0.4, 0.8)  # stained nuclei are dark too
 _ABOVE_FIELD = (0.03, 0.16)  # of the range from black to white
+_BELOW_SURROUNDINGS = (0.005, 0.03)  # likewise
 _EDGE, _DARK_EDGE = (0.15, 0.5), (0.35, 0.9)  # the gradient across it, over the typical one
 _FAINTEST = 0.05  # a weaker colour is left out, so that the image itself shows
 _FIELD_PERCENTILE = 35  # even dense fibers leave this much of an image between them
@@ -53,7 +55,7 @@ class Levels:
         black, white = display_range(sample)
         if not sample.size:
             return cls(black, white, black, False)
-        field, median = np.percentile(sample, (_FIELD_PERCENTILE, 50)).tolist()
+        field, median = sorted_percentiles(sample, (_FIELD_PERCENTILE, 50))
         return cls(black, white, field, median - black > 1.2 * (white - median))
 
 
@@ -72,13 +74,15 @@ def colour_fibers(
     levels: Levels,
     typical_energy: float,
     *,
-    are_dark: bool,
+    surroundings: NDArray[np.float32] | None = None,
+    is_inverted: bool = False,
     squared: bool = True,
     colourblind: bool = False,
 ) -> NDArray[np.uint32]:
     """Like `colour_field`, but as bright as `image`, and 0 wherever that shows no fiber.
 
     The colour fades to grey as a voxel looks less like fiber. Dark fibers are lit up to show it.
+    They come with `surroundings`, the image's local mean, or in an image that `is_inverted`.
     """
     packed, flat = aligned_empty(field.shape[1:], np.uint32), image.reshape(-1)
     gain = 1 / (levels.white - levels.black)
@@ -88,8 +92,13 @@ def colour_fibers(
     def paint(start: int, stop: int) -> None:
         light = aligned_empty((stop - start,))
         np.subtract(flat[start:stop], np.float32(levels.black), out=light, casting="same_kind")
-        palette = (squared, colourblind)
-        _paint_fibers(field, light, gain, between, scale, are_dark, *palette, packed, start, stop)
+        depth = light
+        if surroundings is not None:
+            depth = aligned_empty((stop - start,))
+            around = surroundings.reshape(-1)[start:stop]
+            np.subtract(around, flat[start:stop], out=depth, casting="same_kind")
+        kinds = (surroundings is not None, is_inverted, squared, colourblind)
+        _paint_fibers(field, light, depth, gain, between, scale, *kinds, packed, start, stop)
 
     over_runs(packed.size, paint, "Colouring")
     return packed
@@ -129,11 +138,11 @@ def display_range(image: NDArray[Any]) -> tuple[float, float]:
     if not sample.size or sample.min() == sample.max():
         return (0.0, 1.0) if not sample.size else (float(sample[0]), abs(float(sample[0])) * 2 + 1)
     # The white point looks past an empty background, which may be nearly all of the image.
-    low = float(np.percentile(sample, 0.5))
+    (low,) = sorted_percentiles(sample, (0.5,))
     lit = sample[sample > low]
     if not lit.size:
         return float(sample.min()), low
-    usual, rare = np.percentile(lit, (99.5, 99.9)).tolist()
+    usual, rare = sorted_percentiles(lit, (99.5, 99.9))
     is_sparse = rare - low > 2 * (usual - low)  # and so `usual` lies in the noise
     return low, rare if is_sparse else usual
 
@@ -141,7 +150,7 @@ def display_range(image: NDArray[Any]) -> tuple[float, float]:
 def _sample(image: NDArray[Any]) -> NDArray[np.float64]:
     step = 1 if image.ndim == 1 else max(1, round((image.size / 64_000) ** (1 / image.ndim)))
     sample = np.asarray(image[(slice(None, None, step),) * image.ndim], np.float64).ravel()
-    return sample[np.isfinite(sample)]
+    return np.sort(sample[np.isfinite(sample)])
 
 
 @inline
@@ -208,10 +217,12 @@ def _paint(
 def _paint_fibers(
     field: NDArray[np.float32],
     light: NDArray[np.float32],
+    depth: NDArray[np.float32],
     gain: float,
     between: float,
     energy_scale: float,
     are_dark: bool,
+    is_inverted: bool,
     squared: bool,
     colourblind: bool,
     packed: NDArray[np.uint32],
@@ -226,10 +237,16 @@ def _paint_fibers(
         edge = sqrt(energy * energy_scale * anisotropy)
         if are_dark:
             strength = _ramp(edge, _DARK_EDGE) * _ramp(anisotropy, _DARK_ANISOTROPY)
-            lit = maximum(level, _DARK_FIBERS_LEVEL)
+            below = load(at(depth, 0), index - start) * gain
+            strength = strength * _ramp(below, _BELOW_SURROUNDINGS)
         else:
             strength = _ramp(edge, _EDGE) * _ramp(level - between, _ABOVE_FIELD)
             strength = strength * _ramp(anisotropy, _ANISOTROPY)
+        if is_inverted:
+            level = 1.0 - level  # as the user sees it under the overlay
+        if are_dark or is_inverted:
+            lit = maximum(level, _DARK_FIBERS_LEVEL)
+        else:
             lit = level + _LIFT * (sqrt(level) - level)
         peak = maximum(red, maximum(green, blue))
         is_coloured = (strength > _FAINTEST) & (peak > 0.0)

@@ -1,5 +1,6 @@
 """The vector field: in each cell of a grid, a short line along the mean of its fibers."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -7,16 +8,17 @@ from numpy.typing import NDArray
 
 from fiji_st._core.bundle import Lines
 from fiji_st._core.threads import map_threads
-from fiji_st._kernels.jit import kernel
+from fiji_st._kernels.jit import bare_kernel
 
 #: For each cell: the votes, and their sums of y, x, vy², vx² and vy·vx.
 SUMS = 6
 
+_BAND = 1 << 18  # pixels
 _ACROSS = 24
 _LEAST_STEP = 6  # pixels
 # These were chosen by eye, on collagen, vessels, axons and a CT.
 _FULL_CELL = 75  # the percentile, among cells with votes, that stands for one full of fiber
-_LEAST_FILL = 0.3  # of such a cell's votes
+_LEAST_FILL = 0.2  # of such a cell's votes; under the tensor, half the contrast has a quarter
 _LEAST_ORDER = 0.35  # as seen in the plane; a lower one has no mean direction worth drawing
 _LONGEST = 0.85  # of a cell's side
 
@@ -28,27 +30,34 @@ def vector_step(shape: tuple[int, ...], step: int | None) -> int:
 
 def cell_sums(
     field: NDArray[np.float32],
-    weights_of: Callable[[int], NDArray[np.float32]],
+    weights_of: Callable[[tuple[int, slice]], NDArray[np.float32]],
     corner: tuple[int, int],
     step: int,
 ) -> NDArray[np.float64]:
     """(z, rows, columns, SUMS) for the cells that a box touches. Its (y, x) starts at `corner`.
 
-    The weights are asked for slice by slice, so that they stay in the cache.
+    The weights are asked for in bands of a slice's rows, so that they stay in the cache.
     """
     ndim, (depth, height, width) = len(field) // 2, field.shape[1:]
     rows = (corner[0] % step + height - 1) // step + 1
     columns = (corner[1] % step + width - 1) // step + 1
     sums = np.zeros((depth, rows, columns, SUMS))
 
-    def add(z: int) -> None:
-        _add(field[ndim - 2, z], field[ndim - 1, z], weights_of(z), *corner, step, sums[z])
+    cells = max(1, _BAND // (step * width))
 
-    map_threads(add, range(depth), "Vectors")
+    def add(item: tuple[int, int]) -> None:
+        z, first = item
+        top = first * step - corner[0] % step
+        band = z, slice(max(top, 0), top + cells * step)
+        along_y, along_x = field[ndim - 2][band], field[ndim - 1][band]
+        place = corner[0] + band[1].start, corner[1]
+        _add(along_y, along_x, weights_of(band), *place, step, sums[z, first:])
+
+    map_threads(add, list(itertools.product(range(depth), range(0, rows, cells))), "Vectors")
     return sums
 
 
-@kernel
+@bare_kernel
 def _add(
     along_y: NDArray[np.float32],
     along_x: NDArray[np.float32],

@@ -42,7 +42,9 @@ def test_only_fibers_take_colour_and_lines(tmp_path, method, sign):
     fibers = rgb[[30, 62, 94], 20:110]
     assert (fibers[..., 0] > 2 * fibers[..., 1:].max(axis=-1)).mean() > 0.95, "red is along x"
     assert (np.ptp(rgb[:, 135:], axis=-1) > 0).mean() < 0.01
-    if sign > 0:
+    if sign < 0:
+        assert not np.ptp(rgb[[25, 35, 57, 67], 20:110], axis=-1).any(), "no halo beside a fiber"
+    else:
         assert fibers[2, :, 0].mean() / fibers[0, :, 0].mean() == pytest.approx(0.55, abs=0.08)
     (shape,) = roifile.roiread(tmp_path / "out" / "a_overlay.tif")
     x, y = np.array(shape.coordinates(multi=True)).T - 0.5
