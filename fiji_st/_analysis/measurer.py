@@ -13,6 +13,7 @@ from fiji_st._analysis.orientationj import OrientationJ
 from fiji_st._analysis.result import Result, values_per_voxel
 from fiji_st._analysis.robust import Robust
 from fiji_st._analysis.survey.checks import check_for_tensor, check_stripes
+from fiji_st._analysis.survey.energy import sampled_energy
 from fiji_st._analysis.survey.patches import take_patches
 from fiji_st._arrays.boxes import Box, Cost, as_3d, cut, grow, whole, within
 from fiji_st._arrays.workspace import workspace
@@ -59,13 +60,15 @@ class Measurer:
         if space.at_once:
             return measurer._corrected()
         cut(whole(scene.shape), scene.shape, measurer.cost(extra), space.memory)
+        if measurer.mean_energy is not None:
+            return measurer
         plain = dataclasses.replace(measurer, method=None)  # its rim is the narrower
         found = space.map_boxes(plain.energy, scene.shape, plain.cost(extra), "Mean energy")
         return dataclasses.replace(measurer, mean_energy=mean_of([sums for _, sums in found]))
 
     @classmethod
     def plan(cls, scene: Scene, settings: AnalysisSettings) -> "Measurer":
-        """All but the mean energy."""
+        """All but the mean energy, unless a sample tells that."""
         settings = fit_method(scene, settings)
         scene = _filtered(scene, settings)
         corrections = Corrections.fit(
@@ -97,7 +100,9 @@ class Measurer:
         check_stripes(scene, complete)
         if settings.method == "robust":
             robust = Robust.fit(scene, settings, complete, take_patches(scene, complete, self.ndim))
-            return dataclasses.replace(self, corrections=complete, method=robust)
+            measurer = dataclasses.replace(self, corrections=complete, method=robust)
+            energy = sampled_energy(measurer.energy, self.shape)
+            return dataclasses.replace(measurer, mean_energy=energy)
         sigma = settings.sigma_gradient or 0.0
         check_for_tensor(scene, complete, blanks, sigma if self.ndim == 3 else 0)
         if settings.method == "tensor":

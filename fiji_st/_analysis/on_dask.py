@@ -99,7 +99,7 @@ def measure_lazily(scene: Scene, settings: AnalysisSettings) -> DaskResult:
         return [dask.delayed(_on_box)(_Sealed((task, box)), source, measurer) for box in boxes]
 
     planned, warnings = dask.delayed(_plan, nout=2)(source, _Sealed(settings))
-    measurer = dask.delayed(_with_energy)(planned, over_boxes(Measurer.energy, planned))
+    measurer = dask.delayed(_with_energy)(planned, over_boxes(_energy, planned))
     count = len(outline.model._values)
     fields = np.empty(len(boxes), object)
     for k, field in enumerate(over_boxes(_values_in, measurer)):
@@ -183,6 +183,10 @@ class _Computed:
         if self._scheduler == "synchronous":
             return self._array[box].compute(scheduler="synchronous")
         return self._scheduler.compute(self._array[box]).result()
+
+
+def _energy(measurer: Measurer, box: Box) -> tuple[float, float]:
+    return measurer.energy(box) if measurer.mean_energy is None else (measurer.mean_energy, 1)
 
 
 def _with_energy(measurer: Measurer, sums: list[tuple[float, float]]) -> Measurer:

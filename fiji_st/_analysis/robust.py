@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.survey.blur import blur_from_image, blur_from_optics
+from fiji_st._analysis.survey.checks import check_hot_pixels
 from fiji_st._analysis.survey.crests import CrestSurvey, ramp_about
 from fiji_st._analysis.survey.patches import Patches
 from fiji_st._analysis.survey.scale import best_crests
 from fiji_st._arrays.boxes import Box
 from fiji_st._core.errors import InputError, warn
 from fiji_st._core.image import Scene
+from fiji_st._kernels.crests.curvature import Limits
 from fiji_st._kernels.crests.finder import CrestFinder
-from fiji_st._kernels.crests.sweep import Limits
+from fiji_st._kernels.measures import over_runs
 from fiji_st._options.analysis import AnalysisSettings
 from fiji_st._prep.pipeline import Corrections
 
@@ -61,6 +63,7 @@ class Robust:
                 "No fibers stand clearly above the noise, so any direction and order may be those "
                 "of the noise. If there are fibers, select them, or acquire with more light."
             )
+        check_hot_pixels(patches, spacing, crests.length)
         sigmas, ndim = survey.sigmas(crests.scale), len(spacing)
         window = float(np.interp(crests.crowding, _CROWDING[ndim], _WINDOW[ndim]))
         window = max(window, _NARROWEST_WINDOW[ndim] * spacing[-1] / sigmas[1])
@@ -96,7 +99,8 @@ class Robust:
     def measure(self, pixels: NDArray[Any], held: Box, box: Box, out: NDArray[np.float32]) -> None:
         """Replace the tensor's directions in `out`, and add the votes."""
         if self.finder.ndim == 2:
-            out[5] = out[0]  # the tensor's own direction, for the coherency
+            own, kept = out[0].reshape(-1), out[5].reshape(-1)  # for the tensor's coherency
+            over_runs(own.size, lambda a, b: np.copyto(kept[a:b], own[a:b]), "Crests")
         self.finder.measure(pixels, held, box, self.limits, out)
 
 

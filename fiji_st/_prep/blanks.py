@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiji_st._stats.percentiles import sorted_percentiles
+
 _SAMPLED_SLICES = 6
 _SAMPLED_SIDE = 256
 _SMALLEST_STRIDE = 4
 _SQUARES = 12
 _SAMPLED_LINES = 24
 _FAULT = 6.0  # times the changes beside it, for a camera's hot or dead line
+_ALL_ALONG = 0.75  # of its length; fibers that cross it hide the rest
 _PATCH = 32  # pixels that are looked at in every slice
 # A fill value lies this far outside the other values, in multiples of their own spread. A dark
 # background that was clipped or thresholded to 0 leaves no such gap.
@@ -68,10 +71,10 @@ def find_blanks(data: Any) -> Blanks:
     step = -(-len(data) // _SAMPLED_SLICES)
     grid = (slice(step // 2, None, step), *(slice(stride // 2, None, stride),) * 2)[-data.ndim :]
     sample = np.asarray(data[grid])[(None,) * (3 - data.ndim)]
-    finite = sample[np.isfinite(sample)]
+    finite = np.sort(sample[np.isfinite(sample)].astype(np.result_type(sample, np.float32)))
     if not finite.size:
         return Blanks()
-    candidates = {0, finite.min().item(), finite.max().item()}
+    candidates = {0, finite[0].item(), finite[-1].item()}
     fills = (v for v in sorted(candidates) if _is_fill(sample, finite, v, stride))
     values = tuple(v for v in fills if v == 0 or _is_area(data, grid, sample == v, v))
     middle = (len(data) // 2,) * (data.ndim - 2)
@@ -90,7 +93,10 @@ def _faulty_lines(sample: NDArray[Any]) -> tuple[int, ...]:
     values = np.asarray(sample, np.float64)
     with np.errstate(invalid="ignore"):
         changes = np.abs(values[:, 2:] - values[:, :-2])
-        usual = np.median(np.nan_to_num(changes))
+        (usual,) = sorted_percentiles(np.sort(np.nan_to_num(changes, copy=False), None), (50,))
+        is_steep = np.abs(np.diff(values)) > _FAULT * usual
+        if not (is_steep.mean(axis=0) > _ALL_ALONG).any():
+            return ()
         found = np.zeros(values.shape[1], bool)
         for width in (1, 2):
             count = values.shape[1] - width - 3
@@ -98,7 +104,7 @@ def _faulty_lines(sample: NDArray[Any]) -> tuple[int, ...]:
             rise, fall = at[2] - at[1], at[-3] - at[-2]
             beside = np.maximum(np.abs(at[1] - at[0]), np.abs(at[-1] - at[-2]))
             step = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
-            stands_out = (step > _FAULT * np.maximum(usual, beside)).mean(axis=0) > 0.75
+            stands_out = (step > _FAULT * np.maximum(usual, beside)).mean(axis=0) > _ALL_ALONG
             for k in range(width):
                 found[2 + k : 2 + k + count] |= stands_out
     # An image with no noise is drawn, and its lines are meant.
@@ -106,10 +112,11 @@ def _faulty_lines(sample: NDArray[Any]) -> tuple[int, ...]:
 
 
 def _is_fill(sample: NDArray[Any], finite: NDArray[Any], value: float, stride: int) -> bool:
+    """`finite` is in ascending order."""
     others = finite[finite != value].astype(np.float64)
     if others.size < _PATCH or (value != 0 and finite.size - others.size < 3):
         return False
-    low, middle, high = np.percentile(others, (1, 50, 99.9))
+    low, middle, high = sorted_percentiles(others, (1, 50, 99.9))
     levels = np.unique(others[:: 1 + others.size // 4096])
     if np.mean(others == middle) > _BINARY or len(levels) < 2:
         return False

@@ -8,9 +8,28 @@ from numpy.typing import NDArray
 
 from fiji_st._arrays.boxes import Box
 from fiji_st._core.threads import map_threads
-from fiji_st._kernels.jit import kernel
+from fiji_st._kernels.jit import bare_kernel, inline
 from fiji_st._kernels.measures import angle, direction_at, shape_at
-from fiji_st._kernels.simd import LANES, at, load, maximum, splat, sqrt, store, total, where
+from fiji_st._kernels.scratch import padded
+from fiji_st._kernels.simd import (
+    LANES,
+    Pointer,
+    Vector,
+    aligned_empty,
+    any_lane,
+    at,
+    floor,
+    lanes_of,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    sqrt,
+    store,
+    total,
+    trailing_zeros,
+    where,
+)
 
 #: The centres of the histograms' bins, in degrees. 0 and 90 each lie inside a bin.
 BIN_CENTRES = np.arange(-89.0, 91.0)
@@ -97,7 +116,8 @@ def tally(
         found, joint = Tally.empty(ndim), np.zeros((_BINS if ndim == 3 else 1, _BINS))
         span, sums = (first, min(first + rows, depth * height)), found.sums
         place = (corner, inside, everywhere, span, cell_y, cell_x)
-        _count(values, ndim, kind, 1 / scale, *place, sums, joint, found.cells)
+        lines = aligned_empty((9, padded(width + LANES)), zeroed=True)
+        _count(values, ndim, kind, 1 / scale, *place, lines, sums, joint.ravel(), found.cells)
         sums[_SUMS.index("energy") :] *= scale
         sums[:6] = found.cells.sum(axis=(0, 1))
         found.histograms[0] = joint.sum(axis=0)
@@ -107,7 +127,37 @@ def tally(
     return sum(map_threads(count, range(0, depth * height, rows), "Statistics"), Tally.empty(ndim))
 
 
-@kernel
+@inline
+def _add_products(w: Vector, vz: Vector, vy: Vector, vx: Vector, sums: Pointer, step: int) -> None:
+    wz, wy = w * vz, w * vy
+    products = (wz * vz, wy * vy, w * vx * vx, wz * vy, wz * vx, wy * vx)
+    for k in range(6):
+        store(sums, k * step, load(sums, k * step) + products[k])
+
+
+@inline
+def _bin_of(degrees: Vector) -> Vector:
+    return floor(where(degrees < -89.5, _BINS - 1, degrees + 89.5))
+
+
+@inline
+def _add_to_bins(
+    w: Vector, vz: Vector, vy: Vector, vx: Vector, ndim: int, room: Pointer, joint: Pointer
+) -> None:
+    """`joint` is the histogram of elevation and azimuth, and `room` takes two vectors."""
+    bins = _bin_of(angle(0.0 - vy, vx))
+    if ndim == 3:
+        bins += _bin_of(angle(vz, sqrt(vx * vx + vy * vy))) * _BINS
+    store(room, 0, w)
+    store(room, LANES, bins)
+    waiting = lanes_of(w > 0.0)
+    while waiting:
+        lane = trailing_zeros(waiting)
+        joint[np.int32(room[LANES + lane])] += room[lane]
+        waiting &= waiting - 1
+
+
+@bare_kernel
 def _count(
     values: NDArray[np.float32],
     ndim: int,
@@ -119,15 +169,17 @@ def _count(
     rows: tuple[int, int],
     cell_y: NDArray[np.int64],
     cell_x: NDArray[np.int64],
+    lines: NDArray[np.float32],
     sums: NDArray[np.float64],
     joint: NDArray[np.float64],
     cells: NDArray[np.float64],
 ) -> None:
-    step, (height, width) = values[0].size, inside.shape[1:]
-    chosen, weights, azimuths, elevations = np.zeros((4, width + LANES), np.float32)
-    columns, stride = np.zeros((6, width + LANES), np.float32), width + LANES
-    bins, counts = np.zeros(width, np.uint32), joint.reshape(-1)
-    chosen[:width] = 1.0
+    """`lines` is working memory: sums for each column, the row's choice, a vector's votes."""
+    (height, width), stride = inside.shape[1:], lines.shape[1]
+    step = values.size // len(values)
+    columns, chosen, votes = at(lines, 0), at(lines, 6 * stride), at(lines, 7 * stride)
+    for x in range(width):
+        chosen[x] = 1.0
     for row in range(*rows):
         z, y = divmod(row, height)
         if not everywhere:
@@ -137,7 +189,9 @@ def _count(
         voxels = squares = tensors = shapes = energies = gaps = smallest = splat(0.0)
         cosines = sines = splat(0.0)
         for x in range(0, width, LANES):
-            voxel, is_chosen = at(values, start + x), load(at(chosen, 0), x) > 0.0
+            voxel, is_chosen = at(values, start + x), load(chosen, x) > 0.0
+            for k in range(len(values)):
+                prefetch(voxel, k * step + 8 * LANES)
             energy, anisotropy, gap = shape_at(voxel, step, ndim)
             has_tensor = is_chosen & (anisotropy >= 0.0)
             gap = where(has_tensor, gap * scale, 0.0)
@@ -151,37 +205,25 @@ def _count(
                 own = where(has_tensor, load(voxel, 5 * step) if weighting == 2 else vy, 0.0)
                 cosines += gap * (1.0 - 2.0 * own * own)
                 sines += gap * 2.0 * own * sqrt(maximum(1.0 - own * own, 0.0))
-            votes = is_chosen & (vx >= 0.0)
-            vz, vy, vx = where(votes, vz, 0.0), where(votes, vy, 0.0), where(votes, vx, 0.0)
-            one = where(votes, 1.0, 0.0)
+            is_voter = is_chosen & (vx >= 0.0)
+            one = where(is_voter, 1.0, 0.0)
             if weighting < 2:
                 w = gap if weighting == 0 else one
             else:
-                w = where(
-                    votes, load(voxel, 2 * ndim * step) * (scale if weighting == 3 else 1), 0.0
-                )
+                w = load(voxel, 2 * ndim * step) * (scale if weighting == 3 else 1)
+            w = where(is_voter, w, 0.0)
             voxels, squares = voxels + one, squares + w * w
-            wz, wy = w * vz, w * vy
-            products = (wz * vz, wy * vy, w * vx * vx, wz * vy, wz * vx, wy * vx)
-            for k in range(6):
-                store(at(columns, k * stride), x, load(at(columns, k * stride), x) + products[k])
-            store(at(weights, 0), x, w)
-            azimuth = angle(0.0 - vy, vx) + 89.5
-            store(at(azimuths, 0), x, where(azimuth < 0.0, _BINS - 1, azimuth))
-            if ndim == 3:
-                elevation = angle(vz, sqrt(vx * vx + vy * vy)) + 89.5
-                store(at(elevations, 0), x, where(elevation < 0.0, _BINS - 1, elevation))
+            if any_lane(w > 0.0):
+                vz, vy = where(is_voter, vz, 0.0), where(is_voter, vy, 0.0)
+                vx = where(is_voter, vx, 0.0)
+                _add_products(w, vz, vy, vx, at(columns, x), stride)
+                _add_to_bins(w, vz, vy, vx, ndim, votes, at(joint, 0))
         row_sums = (voxels, squares, tensors, shapes, energies, gaps, smallest, cosines, sines)
         for k in range(len(row_sums)):
             sums[6 + k] += total(row_sums[k])
-        for x in range(width):
-            bins[x] = np.int32(elevations[x]) * np.int32(_BINS) + np.int32(azimuths[x])
-        for x in range(width):
-            if weights[x] > 0:
-                counts[bins[x]] += weights[x]
         # Columns are float32, so they are emptied often.
         if row + 1 == rows[1] or y + 1 == height or cell_y[y + 1] != cell_y[y] or y % 64 == 63:
             for k in range(6):
                 for x in range(width):
-                    cells[cell_y[y], cell_x[x], k] += columns[k, x]
-                    columns[k, x] = 0
+                    cells[cell_y[y], cell_x[x], k] += lines[k, x]
+                    lines[k, x] = 0

@@ -14,6 +14,7 @@ from scipy import fft
 
 from fiji_st._analysis.survey.patches import Patches
 from fiji_st._core.image import Optics
+from fiji_st._core.threads import map_threads
 
 # Wavenumbers in radians per pixel. Longer waves show the fibers' ends and bends.
 _BAND = (0.17, 1.0)
@@ -41,7 +42,8 @@ def blur_from_image(patches: Patches, spacing: tuple[float, ...]) -> float | Non
     if shape[0] * sides[0] < _SHORTEST_DEPTH:
         return None
     sizes = [fft.next_fast_len(length, True) for length in shape]
-    power = sum(_power(pixels, sizes) for pixels in patches.pixels) / len(patches.pixels)
+    powers = map_threads(lambda pixels: _power(pixels, sizes), patches.pixels, "Blur")
+    power = sum(powers) / len(powers)
     along = (fft.fftfreq, fft.fftfreq, fft.rfftfreq)
     kz, ky, kx = (2 * np.pi * f(n, side) for f, n, side in zip(along, sizes, sides, strict=True))
     ring = np.asarray(power)[

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._analysis.survey.blur import blur_from_image
-from fiji_st._analysis.survey.patches import selection_box, take_patches
+from fiji_st._analysis.survey.patches import Patches, selection_box, take_patches
 from fiji_st._core.errors import warn
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening
@@ -22,6 +22,10 @@ _LEAST_PADDING = 0.001  # of the image
 # In simulated beaded tissue, the tensor's order is off by 0.1 from about this blur on, in
 # multiples of the gradient's sigma.
 _UNEVEN_BLUR = 1.5
+_STEADY_SLICES = 8
+_HOT = 6.0  # sigmas of the noise
+_MOST_SPILL = 0.1  # of a peak, into its neighbours; a PSF's sigma of half a pixel spills 0.14
+_HOT_SHARE = 0.05  # of the fibers' length, which moves the order by as much
 
 
 def check_stripes(scene: Scene, corrections: Corrections) -> None:
@@ -71,6 +75,25 @@ def _is_crossed(region: Region, window: list[slice], lines: dict[str, NDArray[np
             if is_near.any() or own.start < searched.start or own.stop > searched.stop:
                 return True
     return False
+
+
+def check_hot_pixels(patches: Patches, spacing: tuple[float, ...], fiber_length: float) -> None:
+    """A camera's hot pixel is at one place in every slice, and so a perfect fiber along z."""
+    if len(spacing) == 2 or patches.is_binary or not patches.noise_power:
+        return
+    count = 0
+    for pixels in patches.pixels:
+        steady = pixels[:: -(-len(pixels) // _STEADY_SLICES)].min(axis=0)
+        ground = np.nanmedian(steady) if np.isfinite(steady).any() else 0
+        beside = steady[:-2, 1:-1] + steady[2:, 1:-1] + steady[1:-1, :-2] + steady[1:-1, 2:]
+        peak, spill = steady[1:-1, 1:-1] - ground, beside / 4 - ground
+        is_hot = (peak > _HOT * patches.noise) & (spill < _MOST_SPILL * peak)
+        count += np.count_nonzero(is_hot)
+    if count * len(patches.pixels[0]) * spacing[0] > _HOT_SHARE * fiber_length:
+        warn(
+            "Single pixels are bright in every slice, as a camera's hot pixels are, and they count "
+            "as fibers along z. Set median_radius to 1."
+        )
 
 
 def check_for_tensor(scene: Scene, corrections: Corrections, blanks: Blanks, sigma: float) -> None:

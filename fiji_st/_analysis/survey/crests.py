@@ -1,6 +1,7 @@
 """What the patches of a scene show of crests and of noise, at one scale."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from fiji_st._analysis.survey.patches import Patches, selected_means
+from fiji_st._analysis.survey.patches import Patches, selected_blocks, whole_block_means
 from fiji_st._core.threads import map_threads
 from fiji_st._kernels.crests.finder import CrestFinder
 
@@ -26,6 +27,7 @@ _RIPPLE = 0.02  # of the typical crest
 # The width of the strip in which a strong fiber hides a faint one, in filter sigmas. Twice this
 # would make up for all of a faint family, but would favour wide fibers, which curve less too.
 _SHADOW = 6.0
+_QUIET_BLOCK = 5.0  # filter sigmas: room for a few specks of noise, between two fibers
 _AMPLE_VOXELS, _AMPLE_CRESTS = 100_000, 30_000
 _STRONG = 0.8  # the quantile of the crests, by length, that a few artefacts cannot move
 
@@ -42,6 +44,7 @@ class Crests:
 
     scale: float
     polarity: int
+    length: float
     score: float
     strong: float
     white: float
@@ -89,50 +92,61 @@ class CrestSurvey:
         gain = CrestFinder.of(shape, self.spacing, (scale, total), 0.0).noise_gain
         white = patches.noise * gain * (sigmas[1] / total) ** 2
         lowest = ramp_about(_THRESHOLDS[0] * white)[0]
-        votes = map_threads(
-            lambda p: finder.votes(p, lowest, 1.01 * lowest), patches.pixels, "Scale"
-        )
-
         cores, kept = self._cores(finder)
-        curvatures, lengths = _crest_sample(votes, cores)
+        sides = (1.0, *self.spacing)[-3:]
+        block = tuple(round(_QUIET_BLOCK * finder.sigma / side) for side in sides)
+        voxels = sum(
+            math.prod(shape) if inside is None else np.count_nonzero(inside)
+            for inside in patches.inside
+        )
+        step = 1 + voxels // _AMPLE_VOXELS | 1
+
+        def look_at(k: int) -> tuple[NDArray[np.float32], ...]:
+            """A patch's crests, a sample of all its curvatures, and their squares by block."""
+            curvature, votes = finder.votes(patches.pixels[k], lowest, 1.01 * lowest)
+            inside, core = patches.inside[k], cores[k]
+            places = np.flatnonzero(votes > 0 if core is None else (votes > 0) & core)
+            selected = curvature.ravel() if inside is None else curvature[inside]
+            crests = np.stack([curvature.take(places), votes.take(places)])
+            return crests, selected[::step].copy(), whole_block_means(np.square(curvature), block)
+
+        seen = map_threads(look_at, range(len(cores)), "Scale")
+        crests, samples, powers = zip(*seen, strict=True)
+        curvatures, lengths = _crest_sample(crests)
         lengths /= kept
         # With no noise, the faintest ripple is a crest, and such would outnumber the fibers.
         magnitudes = np.abs(curvatures)
         ripple = _RIPPLE * _quantile(magnitudes, lengths * magnitudes, 0.5)
-        selected = [
-            own[0].ravel() if inside is None else own[0][inside]
-            for own, inside in zip(votes, patches.inside, strict=True)
-        ]
-        voxels = sum(map(len, selected))
-        step = 1 + voxels // _AMPLE_VOXELS | 1
-        everywhere = np.concatenate([own[::step] for own in selected])
+        everywhere = np.sort(np.concatenate(samples))
+        everywhere = everywhere[~np.isnan(everywhere)]
         speck = (math.sqrt(2 * math.pi) * finder.sigma) ** finder.ndim / math.prod(self.spacing)
-        quiet = self._quiet_level(votes, finder)
+        quiet = _quiet_level(selected_blocks(powers, patches.inside, block))
         area = max(voxels, 1) * math.prod(self.spacing)
         shadow_per_length = _SHADOW * finder.sigma / area if finder.ndim == 2 else 0.0
         # The finder takes derivatives per sigma.
         factor = scale ** _POWER[finder.ndim] / finder.sigma**2
 
         def of_polarity(polarity: int) -> Crests:
-            own = polarity * curvatures > 0
-            strengths, weights = np.abs(curvatures[own]), lengths[own]
+            own = np.flatnonzero(polarity * curvatures > 0)
+            strengths, weights = magnitudes[own], lengths[own]
             background = _background(quiet, strengths, weights)
-            threshold = max(
-                _threshold(polarity * everywhere, white, speck / step), background, ripple
-            )
+            above_noise = _threshold(polarity * everywhere[::polarity], white, speck / step)
+            threshold = max(above_noise, background, ripple)
             weights = weights * np.interp(strengths, ramp_about(threshold), (0, 1))
             strong = _quantile(strengths, weights, _STRONG)
             score = float(weights @ np.minimum(strengths, strong)) * factor
             crowding = math.sqrt(max(quiet**2 - white**2, 0)) / (strong or math.inf)
             shadow = float(weights @ (strengths > 0.7 * strong)) * shadow_per_length
             noise = max(white, background)
-            return Crests(scale, polarity, score, strong, white, noise, threshold, crowding, shadow)
+            levels = strong, white, noise, threshold
+            return Crests(scale, polarity, float(weights.sum()), score, *levels, crowding, shadow)
 
         bright, dark = of_polarity(1), of_polarity(-1)
         # The gaps between fibers are crests too, and may be as long, but they curve less.
         cap = 2 * max(bright.strong, dark.strong)
-        cubes = lengths * np.clip(curvatures, -cap, cap).astype(np.float64) ** 3
-        is_dark = -cubes[cubes < 0].sum() / self.lean > cubes[cubes > 0].sum()
+        capped = np.clip(curvatures, -cap, cap).astype(np.float64)
+        cubes = lengths * capped * capped * capped
+        is_dark = -cubes.clip(max=0).sum() / self.lean > cubes.clip(min=0).sum()
         return Rung(bright, dark, dark if is_dark else bright)
 
     def _cores(self, finder: CrestFinder) -> tuple[list[NDArray[np.bool_] | None], float]:
@@ -149,29 +163,19 @@ class CrestSurvey:
         kept = sum(map(np.count_nonzero, cores)) / max(sum(map(np.count_nonzero, selections)), 1)
         return (cores, float(kept)) if kept > _LEAST_CORE else (self.patches.inside, 1.0)
 
-    def _quiet_level(self, votes: list[NDArray[np.float32]], finder: CrestFinder) -> float:
-        """The sigma of the curvature where the image is quietest."""
-        sides = (1.0, *self.spacing)[-3:]
-        block = tuple(round(5 * finder.sigma / side) for side in sides)
-        powers = selected_means([np.square(v[0]) for v in votes], self.patches.inside, block)
-        # In pure noise, this quantile of the blocks lies at three quarters of the sigma.
-        return math.sqrt(np.quantile(powers, 0.15)) / 0.75
+
+def _quiet_level(powers: NDArray[np.floating]) -> float:
+    """The sigma of the curvature where the image is quietest, from its squares by block."""
+    # In pure noise, this quantile of the blocks lies at three quarters of the sigma.
+    return math.sqrt(np.quantile(powers, 0.15)) / 0.75
 
 
-def _crest_sample(
-    votes: list[NDArray[np.float32]], selections: list[NDArray[np.bool_] | None]
-) -> NDArray[np.float32]:
-    """The curvatures and lengths of some selected crest voxels, the weakest first."""
-    places = [
-        np.flatnonzero(own[1] > 0 if inside is None else (own[1] > 0) & inside)
-        for own, inside in zip(votes, selections, strict=True)
-    ]
-    step = 1 + sum(map(len, places)) // _AMPLE_CRESTS
-    sample = np.hstack(
-        [v.reshape(2, -1)[:, at[::step]] for v, at in zip(votes, places, strict=True)]
-    )
+def _crest_sample(crests: Sequence[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """The curvatures and lengths of some of the patches' crest voxels, the weakest first."""
+    step = 1 + sum(own.shape[1] for own in crests) // _AMPLE_CRESTS
+    sample = np.hstack([own[:, ::step] for own in crests])
     sample[1] *= step
-    return sample[:, np.argsort(np.abs(sample[0]))]
+    return sample.take(np.argsort(np.abs(sample[0])), axis=1)
 
 
 def _background(
@@ -189,9 +193,8 @@ def _background(
 
 
 def _threshold(curvatures: NDArray[np.floating], noise: float, speck: float) -> float:
-    """One `speck` of noise makes that many of the `curvatures` pass at once."""
-    passing = np.sort(curvatures[curvatures > _THRESHOLDS[0] * noise])
-    found = len(passing) - np.searchsorted(passing, _THRESHOLDS * noise)
+    """One `speck` of noise makes that many of the ascending `curvatures` pass at once."""
+    found = len(curvatures) - np.searchsorted(curvatures, (_THRESHOLDS * noise).astype("f4"))
     expected = special.ndtr(-_THRESHOLDS) * curvatures.size
     enough = np.flatnonzero(np.maximum(expected, max(speck / 4, 0.3)) <= _FALSE_SHARE * found)
     return float(_THRESHOLDS[enough[0]] if enough.size else _BEYOND_NOISE) * noise

@@ -14,6 +14,7 @@ from fiji_st._arrays.boxes import Box, as_3d, shape_of, whole
 from fiji_st._core.image import Scene
 from fiji_st._core.progress import listening, track
 from fiji_st._prep.pipeline import Corrections
+from fiji_st._stats.percentiles import sorted_percentiles
 
 # By the number of dimensions: a patch's side in pixels, and how many are kept. A patch must hold
 # the widest filter with room to spare, and the patches some hundred fibers.
@@ -61,9 +62,11 @@ def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 
             raw = [_read(scene, unsmoothed, box) for box in candidates]
 
     sample = np.concatenate([each[:, ::3, ::3].ravel() for each in values]).astype(np.float64)
-    sample = sample[np.isfinite(sample)] if np.isfinite(sample).any() else np.zeros(1)
-    low, high = sample.min(), sample.max()
-    offset, contrast = float(np.median(sample)), float(high - low or abs(high) or 1.0)
+    sample.sort()  # the percentiles are then quick, and NaN comes last
+    sample = sample[: np.searchsorted(sample, np.nan)] if np.isfinite(sample[0]) else np.zeros(1)
+    low, high = sample[0], sample[-1]
+    darkest, offset, brightest = sorted_percentiles(sample, (0.5, 50, 99.5))
+    contrast = float(high - low or abs(high) or 1.0)
     is_binary = bool(high > low and np.all((sample == low) | (sample == high)))
 
     def scaled(each: NDArray[Any]) -> NDArray[np.float32]:
@@ -76,14 +79,14 @@ def take_patches(scene: Scene, corrections: Corrections, ndim: int, most: int = 
     inside = [_inside(scene, box) for box in candidates]
     squares = [_noise_squares(each) for each in (pixels if raw is values else map(scaled, raw))]
     block = (1, _NOISE_BLOCK, _NOISE_BLOCK)
-    power = float(selected_means(squares, [None] * len(squares), block).mean())
-    powers = selected_means(
-        squares, [None if m is None else _like_squares(m) for m in inside], block
+    means = [whole_block_means(each, block) for each in squares]
+    power = float(selected_blocks(means, [None] * len(means), block).mean())
+    powers = selected_blocks(
+        means, [None if m is None else _like_squares(m) for m in inside], block
     )
     # An upper quartile, since photon noise is least in the dark, where it matters least.
     noise = max(0 if is_binary else math.sqrt(np.percentile(powers, 75)), _FINEST_STEP)
     noisiest = 1.0 if is_binary else max(math.sqrt(np.percentile(powers, 95)) / noise, 1.0)
-    darkest, brightest = np.percentile(sample, (0.5, 99.5))
     kinds = is_binary, bool(offset - darkest > brightest - offset)
     return Patches(
         pixels, inside, offset, contrast, noise, 0.0 if is_binary else power, noisiest, *kinds
@@ -125,13 +128,14 @@ def _structure(scene: Scene, box: Box) -> float:
     every = (slice(box[0].start, box[0].stop, 2 * _BIN), *box[1:]) if len(box) == 3 else box
     planes = np.asarray(scene.data[every])[(None,) * (3 - len(box))]
     height, width = (length // _BIN * _BIN for length in planes.shape[1:])
-    rows = sum(planes[:, k:height:_BIN, :width].astype(np.float64) for k in range(_BIN))
+    exact = np.float32 if planes.itemsize <= 2 else np.float64
+    rows = sum(planes[:, k:height:_BIN, :width].astype(exact) for k in range(_BIN))
     binned = sum(np.asarray(rows)[..., k::_BIN] for k in range(_BIN))
     with np.errstate(invalid="ignore"):
         change = np.abs(np.diff(binned, axis=1)[..., 1:]) + np.abs(np.diff(binned)[:, 1:])
     if inside is not None:
         change *= inside[:: 2 * _BIN, _BIN:height:_BIN, _BIN:width:_BIN]
-    return float(change[np.isfinite(change)].sum())
+    return float(change.sum(where=np.isfinite(change), dtype=np.float64))
 
 
 def _inside(scene: Scene, box: Box) -> NDArray[np.bool_] | None:
@@ -161,18 +165,17 @@ def _like_squares(inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return inside[:: 1 + len(inside) // 12, 1:-1, 1:-1]
 
 
-def selected_means(
-    values: Sequence[NDArray[Any]],
+def selected_blocks(
+    means: Sequence[NDArray[Any]],
     inside: Sequence[NDArray[np.bool_] | None],
     block: tuple[int, ...],
 ) -> NDArray[np.floating]:
-    """The means of the blocks in the selection, if they make up most of it.
+    """Of the patches' `whole_block_means`, those in the selection, if they make up most of it.
 
     A selection that hugs its fibers has no background of its own, so then all blocks count.
     """
-    means = [_block_means(each, block).ravel() for each in values]
     shares = [
-        np.ones(own.shape) if mask is None else _block_means(mask, block).ravel()
+        np.ones(own.shape) if mask is None else whole_block_means(mask, block)
         for own, mask in zip(means, inside, strict=True)
     ]
     every, share = np.concatenate(means), np.concatenate(shares)
@@ -183,13 +186,15 @@ def selected_means(
     return every[known] if known.any() else np.zeros(1)
 
 
-def _block_means(values: NDArray[Any], block: tuple[int, ...]) -> NDArray[Any]:
-    """Of the whole blocks. A block shrinks to fit a shorter axis."""
+def whole_block_means(values: NDArray[Any], block: tuple[int, ...]) -> NDArray[Any]:
+    """In one row. A block shrinks to fit a shorter axis."""
     for axis, side in enumerate(block):
         side = max(1, min(side, values.shape[axis]))
+        if side == 1:
+            continue
         count = values.shape[axis] // side
         kept = values[(slice(None),) * axis + (slice(count * side),)]
         values = kept.reshape(*kept.shape[:axis], count, side, *kept.shape[axis + 1 :]).mean(
             axis + 1
         )
-    return values
+    return values.ravel()

@@ -33,8 +33,16 @@ def best_crests(survey: CrestSurvey, scale: float | None = None) -> Crests:
     preferred_step = max(math.log(preferred / finest, _STEP), 0)
     rungs = _climb(survey, finest, preferred)
     polarity = max((rung.likelier for rung in rungs), key=lambda crests: crests.score).polarity
-    ladder = [rung.bright if polarity > 0 else rung.dark for rung in rungs]
+    step = _chosen_step([each.score for each in _ladder(rungs, polarity)], preferred_step)
+    # In a dense stain the slits between dark fibers win at the finest scale, which is not measured.
+    if step <= preferred_step and rungs[round(step)].likelier.polarity < 0:
+        polarity = -1
+    ladder = _ladder(rungs, polarity)
     return _between(ladder, _chosen_step([each.score for each in ladder], preferred_step))
+
+
+def _ladder(rungs: list[Rung], polarity: int) -> list[Crests]:
+    return [rung.bright if polarity > 0 else rung.dark for rung in rungs]
 
 
 def _climb(survey: CrestSurvey, finest: float, preferred: float) -> list[Rung]:
