@@ -14,10 +14,10 @@ _MARGIN = 2.5
 # A mirrored fiber has the right azimuth but too little elevation. Its vote gives the end slices a
 # direction, is too small to bend that of the others, and stays out of all means.
 _MIRRORED_VOTE = 0.05
-# Wide filters are one blur, which all derivatives share, and then these taps: the only ones so short
-# whose derivatives match their smoothing to the sixth order.
+# Wide filters are one blur, which all derivatives share, and then these taps: the only ones so
+# short whose derivatives match their smoothing to the sixth order.
 _SHORT_TAPS = np.array([[96, 40, 2], [0, 72, 9], [-162, 48, 33]]) / 180
-_NARROWEST_BLURRED = 1.4  # from this sigma on, that turns an angle by under 0.005°
+_NARROWEST_BLURRED = 1.4  # from this sigma on, that turns an angle by under 0.01°
 _ROOM_PER_SIGMA = 2.2  # the least radius at which the taps still match well
 
 
