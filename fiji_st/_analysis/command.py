@@ -74,9 +74,10 @@ class _Products:
 
     @classmethod
     def of(cls, scene: Scene, settings: AnalyzeSettings) -> "_Products":
+        painter = Painter.of(scene, settings)
         has_lines = settings.overlay in ("both", "vectors")
-        line_grid = LineGrid.of(scene, settings) if has_lines else None
-        return cls(scene, settings, Painter.of(scene, settings), line_grid)
+        line_grid = LineGrid.of(scene, settings, painter) if has_lines else None
+        return cls(scene, settings, painter, line_grid)
 
     @property
     def has_colours(self) -> bool:

@@ -96,7 +96,7 @@ class LineGrid:
     fibers: Painter
 
     @classmethod
-    def of(cls, scene: Scene, settings: OverlaySettings) -> "LineGrid":
+    def of(cls, scene: Scene, settings: OverlaySettings, painter: Painter) -> "LineGrid":
         step = vector_step(scene.shape, settings.vector_spacing)
         rows, columns = (math.ceil(length / step) for length in scene.shape[-2:])
         shape = (math.prod(scene.shape[:-2]), rows, columns)
@@ -106,7 +106,9 @@ class LineGrid:
                 f"The overlay would have {count:,} lines, too many for the memory. Set "
                 f"vector_spacing well above {step}, or overlay to colour."
             )
-        return cls(step, shape, Painter(True, False, scene.data, Levels.of(scene.data)))
+        if painter.levels is None:
+            painter = Painter.of(scene, OverlaySettings())
+        return cls(step, shape, painter)
 
     def sample(
         self,

@@ -10,16 +10,34 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 _ROOT = Path(__file__).parents[2]
+_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (fiji_st[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class _PieceLibrary(JITCodeLibrary):
+    """Leaves a piece to its callers. numba would first compile it on its own, to no purpose."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" in b" ".join(function.attributes):
+                function.linkage = "available_externally"
+
+
+class _PieceCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _PieceLibrary(self.state.targetctx.codegen(), "piece")
+        return super().define_pipelines()
 
 
 def compiler(**options: Any) -> Callable[[Any], Any]:
     """A decorator for kernels that Python calls, with further `options` of ``numba.njit``."""
 
     def decorate(function: Any) -> Any:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(nogil=True, **_ALWAYS, **options)(function)
         # numba raises this if no folder can be written. Each process then compiles for itself.
         with contextlib.suppress(RuntimeError):
             compiled._cache = _Cache(function)
@@ -33,11 +51,7 @@ kernel = compiler()
 bare_kernel = compiler(_nrt=False)
 #: For a piece that is merged into its callers, and makes no arrays either.
 inline: Callable[[Any], Any] = numba.njit(  # type: ignore[call-overload]
-    error_model="numpy",
-    _nrt=False,
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
+    _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=_PieceCompiler, **_ALWAYS
 )
 
 

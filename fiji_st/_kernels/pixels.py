@@ -70,6 +70,7 @@ def pixels_of(
             target[:] = np.multiply(plane, factor, dtype=np.float64) - offset
         factors, offset = np.ones(len(block)), 0.0
     chosen = np.subtract(slices, there[0].start, dtype=np.int64)
+    _, height, width = map(int, shape_of(wanted))
     start = block[0, 0].view(np.uint8)
     start.flags.writeable = False
     return Pixels(
@@ -79,10 +80,12 @@ def pixels_of(
         float(offset),
         block.itemsize,
         block.strides[1],
-        *block.shape[1:],
+        block.shape[1],
+        block.shape[2],
         int(there[1].start - wanted[1].start),
         int(there[2].start - wanted[2].start),
-        *map(int, shape_of(wanted)[1:]),
+        height,
+        width,
     )
 
 

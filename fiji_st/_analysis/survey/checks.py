@@ -88,7 +88,7 @@ def check_hot_pixels(patches: Patches, spacing: tuple[float, ...], fiber_length:
         beside = steady[:-2, 1:-1] + steady[2:, 1:-1] + steady[1:-1, :-2] + steady[1:-1, 2:]
         peak, spill = steady[1:-1, 1:-1] - ground, beside / 4 - ground
         is_hot = (peak > _HOT * patches.noise) & (spill < _MOST_SPILL * peak)
-        count += np.count_nonzero(is_hot)
+        count += int(np.count_nonzero(is_hot))
     if count * len(patches.pixels[0]) * spacing[0] > _HOT_SHARE * fiber_length:
         warn(
             "Single pixels are bright in every slice, as a camera's hot pixels are, and they count "

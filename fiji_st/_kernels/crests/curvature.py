@@ -34,7 +34,7 @@ class Voters(NamedTuple):
     blur: NDArray[np.float32]
     taps: NDArray[np.float32]
     may_vote: NDArray[np.float32]
-    count: int
+    length: int
 
 
 class Limits(NamedTuple):
@@ -163,7 +163,7 @@ def vote_row(
     votes, brightnesses = at(tile.rows, 6 * stride), at(tile.rows, 7 * stride)
     trusts = at(tile.trust, (plane * tile.trust.shape[1] + row) * tile.trust.shape[2])
     factor = tile.z.may_vote[plane] * tile.y.may_vote[row]
-    for column in range(0, tile.x.count, LANES):
+    for column in range(0, tile.x.length, LANES):
         rows = at(tile.rows, column + size - 1)
         _, gx, xx = _triple(rows, 1, taps, size)
         yy = _triple(at(rows, 2 * stride), 1, taps, size)[0]

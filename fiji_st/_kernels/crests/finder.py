@@ -155,11 +155,13 @@ class CrestFinder:
         (z, y, x), voters = zip(*axes, strict=True)
         voting = tuple(slice(each.inputs.start, each.inputs.stop) for each in (z, y, x))
         values, trust = self._read(pixels, held, voting)
-        height, width = (v.count + 2 * v.taps.shape[2] - 2 for v in voters[1:])
+        height, width = (v.length + 2 * v.taps.shape[2] - 2 for v in voters[1:])
         curvatures = Curvatures(
             values,
             ring_of_planes(self.axes[0].radius, height, width, scratch),
-            *voters,
+            voters[0],
+            voters[1],
+            voters[2],
             trust,
             scratch.array("unblurred", values.height + GROUP, padded(values.width + LANES)),
             scratch.array("planes", 3 if self.ndim == 3 else 0, height + 2, padded(width)),
