@@ -60,11 +60,16 @@ class DiskArray(LazyArray):
                 with contextlib.suppress(OSError):
                     fcntl.flock(file, fcntl.LOCK_EX)
             write_box(file, self.head, self.shape, [span.start for span in spans], block)
-            if self.durable:
-                os.fsync(file.fileno())
-                if sys.platform == "linux":
-                    # Cached, these pages would crowd out the input, which the next box reads.
-                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        if self.durable:
+            self.sync()
+
+    def sync(self) -> None:
+        """Wait until the disk has all that was written."""
+        with FileIO(self.path, "r+") as file:
+            os.fsync(file.fileno())
+            if sys.platform == "linux":
+                # Cached, these pages would crowd out the input, which the next box reads.
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @dataclass(eq=False)

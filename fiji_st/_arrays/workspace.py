@@ -8,6 +8,7 @@ import errno
 import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from fiji_st._arrays.journal import MISSING, Journal, file_name
 from fiji_st._core.errors import InputError, collect_warnings, warn
 from fiji_st._core.memory import size_text
 from fiji_st._core.progress import listening, report
+from fiji_st._core.threads import map_threads
 
 if TYPE_CHECKING:
     from fiji_st._arrays.cluster import Cluster
@@ -119,11 +121,17 @@ class Workspace:
         return self._run(task, items, [str(k) for k in range(len(items))], stage)
 
     def map_boxes(
-        self, task: Callable[[Box], R], shape: tuple[int, ...], cost: Cost, stage: str
+        self,
+        task: Callable[[Box], R],
+        shape: tuple[int, ...],
+        cost: Cost,
+        stage: str,
+        unsynced: Sequence[DiskArray] = (),
     ) -> Iterator[tuple[Box, R]]:
         """Each of some boxes that cover `shape` and fit in memory, with `task(box)`.
 
         A resumed run keeps the finished boxes, and cuts the others again if it has less memory.
+        A box is finished once the disk has what the task wrote into the arrays `unsynced`.
         """
         if self.at_once:
             return iter([(whole(shape), task(whole(shape)))])
@@ -135,7 +143,7 @@ class Workspace:
             boxes += [box] if is_done else cut(box, shape, cost, self.memory)
         if journal is not None:
             journal.write("boxes", np.array([[(p.start, p.stop) for p in box] for box in boxes]))
-        results = self._run(task, boxes, [_name_of(box) for box in boxes], stage)
+        results = self._run(task, boxes, [_name_of(box) for box in boxes], stage, unsynced)
         return zip(boxes, results, strict=True)
 
     def fill(
@@ -151,6 +159,7 @@ class Workspace:
 
         A type such as ``(np.uint8, (3,))`` adds a last axis.
         """
+        arrays: dict[str, Any]
         results: Iterable[tuple[Box, R]]
         if self.at_once:
             made, value = task(whole(shape))
@@ -161,14 +170,24 @@ class Workspace:
                 name: self.array(name, (*shape, *kind.shape), kind.base)  # type: ignore[misc]
                 for name, kind in kinds.items()
             }
-            results = self.map_boxes(partial(_write_box, task, arrays), shape, cost, stage)
+            # Here the disk catches up during the next box. A cluster's worker waits for it.
+            unsynced = [a for a in arrays.values() if isinstance(a, DiskArray) and not self.cluster]
+            for array in unsynced:
+                array.durable = False
+            write = partial(_write_box, task, arrays)
+            results = self.map_boxes(write, shape, cost, stage, unsynced)
         for box, value in results:
             if collect is not None:
                 collect(box, value)
         return arrays
 
     def _run(
-        self, task: Callable[[T], R], items: Sequence[T], names: list[str], stage: str
+        self,
+        task: Callable[[T], R],
+        items: Sequence[T],
+        names: list[str],
+        stage: str,
+        unsynced: Sequence[DiskArray] = (),
     ) -> Iterator[R]:
         journal, job = self._journal(stage), partial(_run_task, task, self.memory)
         report(stage, 0.0)
@@ -178,15 +197,19 @@ class Workspace:
             for position, done in finished:
                 journal.write(names[left[position]], done)
         # Results are joined in one order, whoever made them and whenever.
-        for k, (item, name) in enumerate(zip(items, names, strict=True)):
-            done = MISSING if journal is None else journal.read(name)
-            if done is MISSING:
-                done = job(item)
-                if journal is not None:
-                    journal.write(name, done)
-            if self.cluster is None:
-                report(stage, (k + 1) / len(items))
-            yield _told(done)
+        with ThreadPoolExecutor(1) as background:
+            recording: Future[Any] = background.submit(bool)  # of nothing yet
+            for k, (item, name) in enumerate(zip(items, names, strict=True)):
+                done = MISSING if journal is None else journal.read(name)
+                if done is MISSING:
+                    done = job(item)
+                    recording.result()
+                    recording = background.submit(_record, journal, name, done, unsynced)
+                if not unsynced or k + 1 == len(items):
+                    recording.result()
+                if self.cluster is None:
+                    report(stage, (k + 1) / len(items))
+                yield _told(done)
 
     def _journal(self, stage: str) -> Journal | None:
         return None if self.folder is None else Journal(self.folder / file_name(stage))
@@ -216,9 +239,19 @@ def _run_task(task: Callable[[T], R], memory: float, item: T) -> tuple[R, list[s
 
 def _write_box(task: Callable[[Box], tuple[Any, R]], arrays: dict[str, Any], box: Box) -> R:
     made, value = task(box)
-    for name, array in arrays.items():
-        array[box] = made[name]
+
+    def write(name: str) -> None:
+        arrays[name][box] = made[name]
+
+    map_threads(write, list(arrays), "Writing")
     return value
+
+
+def _record(journal: Journal | None, name: str, done: Any, unsynced: Sequence[DiskArray]) -> None:
+    for array in unsynced:
+        array.sync()
+    if journal is not None:
+        journal.write(name, done)
 
 
 def _told(done: tuple[R, list[str]]) -> R:
