@@ -25,13 +25,14 @@ from fiji_st._prep.pipeline import Corrections
 # are crowded. These read the order of simulated tissue right at every density: overlapping fibers
 # form false crests, which in a plane agree too well, and in a volume too little.
 _WINDOW = {2: (1.5, 0.87), 3: (1.25, 1.5)}
-_CROWDING = {2: (0.28, 0.55), 3: (0.15, 0.45)}
+_WINDOW_CROWDING = {2: (0.36, 0.53), 3: (0.15, 0.45)}
 _NARROWEST_WINDOW = {2: 0.0, 3: 2.2}  # pixels; it takes that many slices to steady an elevation
 _ENERGY_OF_STRONG = 4.0  # over the mean energy of tissue, roughly, to which min_energy refers
 _LEAN = 1.3  # towards dark fibers on a bright field, and otherwise towards bright ones
 # The windowed vote under which a voxel has no orientation, as a share of a lone fiber's. Between
 # crowded fibers lies tissue, and between lone ones background.
 _FAR = (0.03, 0.002)
+_FAR_CROWDING = {2: (0.28, 0.55), 3: (0.15, 0.45)}
 # In sigmas of the noise. Blank images whose noise is sparse, clipped or uneven had crests of up to
 # 3.9, and simulated fibers were measured right from 4.5.
 _FAINT = 4.0
@@ -65,7 +66,7 @@ class Robust:
             )
         check_hot_pixels(patches, spacing, crests.length)
         sigmas, ndim = survey.sigmas(crests.scale), len(spacing)
-        window = float(np.interp(crests.crowding, _CROWDING[ndim], _WINDOW[ndim]))
+        window = float(np.interp(crests.crowding, _WINDOW_CROWDING[ndim], _WINDOW[ndim]))
         window = max(window, _NARROWEST_WINDOW[ndim] * spacing[-1] / sigmas[1])
         finder = CrestFinder.of(
             (1, *scene.shape)[-3:],
@@ -85,7 +86,7 @@ class Robust:
             "z_blur_from": source,
             "signal_to_noise": _rounded(crests.strong / crests.noise),
         }
-        far = float(np.interp(crests.crowding, _CROWDING[ndim], _FAR))
+        far = float(np.interp(crests.crowding, _FAR_CROWDING[ndim], _FAR))
         # In a dense texture the faint crests are no fibers of their own.
         hidden = crests.shadow * float(np.interp(crests.crowding, _APART, (1, 0)))
         faint, clear = ramp_about(threshold)

@@ -167,7 +167,7 @@ class Workspace:
         else:
             kinds = {name: np.dtype(dtype) for name, dtype in dtypes.items()}
             arrays = {
-                name: self.array(name, (*shape, *kind.shape), kind.base)  # type: ignore[misc]
+                name: self.array(name, (*shape, *kind.shape), kind.base)
                 for name, kind in kinds.items()
             }
             # Here the disk catches up during the next box. A cluster's worker waits for it.

@@ -138,3 +138,16 @@ def test_a_warning_stays_in_its_own_row():
 @pytest.mark.parametrize("name", ["collagen_2d", "glass_fibers_ct_3d", "myelin_crossing_2d"])
 def test_sound_real_images_get_no_warning(shared_data, name):
     assert not measured(shared_data / "real" / f"{name}.tif", 1.0)[1]
+
+
+def test_hot_pixels_are_named_and_thin_fibers_along_z_are_not():
+    random = np.random.default_rng(1)
+    light = np.zeros((24, 80, 80))
+    light[:, *random.integers(4, 76, (2, 12))] = 400
+
+    def warnings_of(light, **options):
+        return " ".join(fs.analyze(random.poisson(light + 5), (2, 1, 1), **options).warnings)
+
+    assert "hot pixels" in warnings_of(light)
+    assert "hot pixels" not in warnings_of(light, median_radius=1)
+    assert "hot pixels" not in warnings_of(ndimage.gaussian_filter(light, (0, 0.6, 0.6)))

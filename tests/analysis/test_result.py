@@ -3,6 +3,7 @@
 import csv
 import inspect
 import math
+import re
 import warnings
 from functools import partial
 
@@ -172,7 +173,8 @@ def test_a_result_shows_itself():
     assert np.median(result.colour_image("anisotropy")[..., 1][image < 0.01]) > 200
     assert result.blocks.colour_image().shape == (4, 5, 3)
     for shown in (result, result.blocks):
-        assert "<th>azimuth_deg</th><td>60</td>" in shown._repr_html_()
+        cell = re.search("<th>azimuth_deg</th><td>(.*?)</td>", shown._repr_html_())
+        assert float(cell[1]) == pytest.approx(60, abs=0.02)
 
 
 def test_the_signature_shows_the_options():

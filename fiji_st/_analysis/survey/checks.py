@@ -1,5 +1,6 @@
 """Warnings about a whole scene, each of which names a cause that makes its numbers wrong."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -81,19 +82,28 @@ def check_hot_pixels(patches: Patches, spacing: tuple[float, ...], fiber_length:
     """A camera's hot pixel is at one place in every slice, and so a perfect fiber along z."""
     if len(spacing) == 2 or patches.is_binary or not patches.noise_power:
         return
-    count = 0
-    for pixels in patches.pixels:
-        steady = pixels[:: -(-len(pixels) // _STEADY_SLICES)].min(axis=0)
-        ground = np.nanmedian(steady) if np.isfinite(steady).any() else 0
-        beside = steady[:-2, 1:-1] + steady[2:, 1:-1] + steady[1:-1, :-2] + steady[1:-1, 2:]
-        peak, spill = steady[1:-1, 1:-1] - ground, beside / 4 - ground
-        is_hot = (peak > _HOT * patches.noise) & (spill < _MOST_SPILL * peak)
-        count += int(np.count_nonzero(is_hot))
+    count = sum(_hot_pixels(pixels, patches.noise) for pixels in patches.pixels)
     if count * len(patches.pixels[0]) * spacing[0] > _HOT_SHARE * fiber_length:
         warn(
             "Single pixels are bright in every slice, as a camera's hot pixels are, and they count "
             "as fibers along z. Set median_radius to 1."
         )
+
+
+def _hot_pixels(pixels: NDArray[np.float32], noise: float) -> int:
+    """How many stand above their neighbours in each of some slices, and spill no light on them."""
+    planes = pixels[:: -(-len(pixels) // _STEADY_SLICES)]
+    _, height, width = planes.shape
+
+    def around(distance: int) -> NDArray[np.float32]:
+        steps = ((0, distance), (0, -distance), (distance, 0), (-distance, 0))
+        shifted = [planes[:, 2 + y : height - 2 + y, 2 + x : width - 2 + x] for y, x in steps]
+        return np.asarray(functools.reduce(np.maximum, shifted))
+
+    beside = around(1)
+    peak = (planes[:, 2:-2, 2:-2] - beside).min(axis=0)
+    spill = (beside - around(2)).mean(axis=0)
+    return int(np.count_nonzero((peak > _HOT * noise) & (spill < _MOST_SPILL * peak)))
 
 
 def check_for_tensor(scene: Scene, corrections: Corrections, blanks: Blanks, sigma: float) -> None:
