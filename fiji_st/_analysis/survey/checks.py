@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fiji_st._analysis.survey.blur import blur_from_image
 from fiji_st._analysis.survey.patches import Patches, selection_box, take_patches
-from fiji_st._core.errors import warn
+from fiji_st._core.errors import warn, warn_in
 from fiji_st._core.image import Region, Scene
 from fiji_st._core.progress import listening
 from fiji_st._prep.blanks import Blanks
@@ -18,7 +18,7 @@ from fiji_st._prep.stripes import Destripe, find_stripes
 _STRIPES_SIDE = 512
 _STRIPES_SLICES = 3
 _LINE_REACH = 16  # pixels; about that of the filters and their window
-_MOST_NAMED = 100
+_MOST_CROSSED = 100  # regions that each get a message; beyond it, all rows share one
 _LEAST_PADDING = 0.001  # of the image
 # In simulated beaded tissue, the tensor's order is off by 0.1 from about this blur on, in
 # multiples of the gradient's sigma.
@@ -60,9 +60,9 @@ def check_stripes(scene: Scene, corrections: Corrections) -> None:
         f"fibers, set remove_stripes to {choice}."
     )
     crossed = [region.name for region in scene.regions if _is_crossed(region, window, lines)]
-    if 0 < len(crossed) <= min(len(scene.regions) / 2, _MOST_NAMED):
+    if 0 < len(crossed) <= min(len(scene.regions) / 2, _MOST_CROSSED):
         for name in crossed:
-            warn(f"Region {name}: {warning}")
+            warn_in(name, warning)
     else:
         warn(warning)
 
