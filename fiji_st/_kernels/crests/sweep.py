@@ -35,6 +35,10 @@ from fiji_st._kernels.simd import (
     where,
 )
 
+# Fibers that lie side by side merge into a sheet, which curves one way only. Under this ratio of
+# the two curvatures across, a few votes cannot tell which way it runs.
+_SHEET = 0.25
+
 
 @inline
 def _copy(source: Pointer, factor: float, target: Pointer, count: int) -> None:
@@ -64,7 +68,9 @@ def _finish_row(
         if any_lane(is_near):
             if ndim == 3:
                 d, e, f = load(own, 3 * stride), load(own, 4 * stride), load(own, 5 * stride)
-                vz, vy, vx, _, _, _ = solve_3d(a, b, c, d, e, f, splat(1.0), 0.0)
+                vz, vy, vx, first, second, along = solve_3d(a, b, c, d, e, f, splat(1.0), 0.0)
+                is_tube = second - along > _SHEET * (first - along)
+                is_near = is_near & (is_tube | (support > limits.joined))
             else:
                 vy, vx, _, _ = solve_2d(a, b, c, splat(1.0), 0.0)
         if ndim == 3:
