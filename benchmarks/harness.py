@@ -5,12 +5,29 @@ import sys
 import time
 
 import numpy as np
+import tifffile
 from scipy import ndimage
+
+from tests.tissue import tissue
 
 
 def texture(shape):
     noise = np.random.default_rng(0).random(shape, np.float32)
     return (ndimage.uniform_filter(noise, 3) * 60000).astype(np.uint16)
+
+
+def tissues():
+    """The name, pixels and voxel size of a simulated confocal stack, and of a simulated plane."""
+    stack = tissue(elevation=20, shape=(64, 128, 128), count=150)
+    yield "256³", np.tile(stack.image, (4, 2, 2)).astype(np.uint16), stack.spacing
+    plane = tissue(shape=(512, 512), count=300)
+    yield "4096²", np.tile(plane.image, (8, 8)).astype(np.uint16), plane.spacing
+
+
+def write_image(path, image, spacing):
+    metadata = {"axes": "ZYX"[-image.ndim :], "unit": "micron", "spacing": spacing[0]}
+    resolution = (1 / spacing[-1], 1 / spacing[-2])
+    tifffile.imwrite(path, image, imagej=True, resolution=resolution, metadata=metadata)
 
 
 def best_times(contenders, repeats=3):

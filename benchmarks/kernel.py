@@ -1,7 +1,12 @@
-"""Directions and eigenvalues against the peers, wide windows, and memory."""
+"""The plain tensor's directions and eigenvalues against the peers, wide windows, and memory.
+
+For AVX2 alone, set NUMBA_CPU_NAME=haswell and NUMBA_CPU_FEATURES=+avx2,+fma. With --quick, only
+structure-tensor is run.
+"""
 
 import contextlib
 import io
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -78,7 +83,6 @@ def with_scikit_image(image):
 def compare(shape, targets):
     image, name = texture(shape), f"{shape[0]}{'²³'[len(shape) - 2]}"
     small = image[(slice(64),) * image.ndim]
-    with_orientationpy(small)
     inner = (slice(RIM, -RIM),) * image.ndim
     name_of = f"structure_tensor_{image.ndim}d", f"eig_special_{image.ndim}d"
     tensor, solve = (getattr(st, function) for function in name_of)
@@ -102,12 +106,15 @@ def compare(shape, targets):
         "orientationpy": lambda: with_orientationpy(image),
         "scikit-image": lambda: with_scikit_image(image),
     }
-    times = best_times(quick, 7) | best_times(variants, 2) | best_times(others, 1)
+    times = best_times(quick, 7) | best_times(variants, 2)
+    if "--quick" not in sys.argv:
+        with_orientationpy(small)  # compiles
+        times |= best_times(others, 1)
     for contender, seconds in times.items():
         print(f"  {contender:34}{seconds:8.3f} s{image.size / seconds / 1e6:8.1f} Mvoxel/s")
     for what, among, target in (
-        ("its own best mode", offered, 20),
-        ("also cut by us", variants, 10),
+        ("its own best mode", offered, 30),
+        ("also cut by us", variants, 20),
     ):
         best = min(times[variant] for variant in among)
         targets.at_least(

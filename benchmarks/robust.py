@@ -1,4 +1,7 @@
-"""The default method with its summary, against the plain tensor and scikit-image's Hessian."""
+"""The default method with its summary, against the plain tensor and scikit-image's Hessian.
+
+For AVX2 alone, set the variables that benchmarks/kernel.py names.
+"""
 
 import tempfile
 import warnings
@@ -8,8 +11,7 @@ import numpy as np
 from skimage import feature
 
 import fiji_st as fs
-from benchmarks.harness import Targets, best_times, peak_memory
-from tests.tissue import tissue
+from benchmarks.harness import Targets, best_times, peak_memory, tissues
 
 _PEER_SHARE = 8  # it is timed on this part of the image, to keep the run short
 
@@ -22,8 +24,7 @@ def with_scikit_image(image):
     return np.linalg.eigh(matrices)
 
 
-def compare(name, made, repeats, targets):
-    image, spacing = np.tile(made.image, repeats).astype(np.uint16), made.spacing
+def compare(name, image, spacing, targets):
     times = best_times(
         {
             "robust": lambda: fs.analyze(image, spacing).summary(),
@@ -50,6 +51,6 @@ def compare(name, made, repeats, targets):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     targets = Targets()
-    compare("256³", tissue(elevation=20, shape=(64, 128, 128), count=150), (4, 2, 2), targets)
-    compare("4096²", tissue(shape=(512, 512), count=300), (8, 8), targets)
+    for case in tissues():
+        compare(*case, targets)
     targets.finish()
