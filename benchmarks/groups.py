@@ -14,7 +14,7 @@ from fiji_st._core.angles import direction
 from fiji_st.groups._statistics import compare_axes, compare_numbers
 from tests.tissue import tissue
 
-POOL, GROUP, DRAWS, TARGET = 48, 6, 300, 0.08
+POOL, GROUP, DRAWS, TARGET = 120, 6, 600, 0.08
 CONDITIONS = {
     "twice as dense": {"count": 120},
     "4 times as dense": {"count": 240},

@@ -41,10 +41,11 @@ GROUP = 4 if LANES == 32 else 2
 BATCH = 8
 #: Columns that are averaged at once.
 COLUMNS = GROUP * LANES
+_LEAST_COVERAGE = 1e-3  # deep in a margin, a window may reach no input at all
 
 
 class Span(NamedTuple):
-    """One axis of a tile. Position i of its `reach` lies at ``radius - i`` before the first output.
+    """One axis of a tile. Positions count from the window's `radius` before the first output.
 
     There are values from position `first` up to `stop`, and zeros elsewhere. `taps` is the window
     from its centre out. `places` says where the samples under it are held. `boost` makes up for the
@@ -109,7 +110,7 @@ def _whole(count: int, unit: int) -> int:
 def _span(reach: Reach, places: NDArray[np.int64]) -> Span:
     radius, count = len(reach.taps) - 1, len(reach.outputs)
     boost = np.ones(count + LANES, np.float32)
-    boost[:count] /= np.maximum(reach.coverage, 1e-3)
+    boost[:count] /= np.maximum(reach.coverage, _LEAST_COVERAGE)
     first = reach.inputs.start - reach.outputs.start + radius
     return Span(reach.taps, places, boost, radius, first, first + len(reach.inputs), count)
 
@@ -145,7 +146,11 @@ def input_row(averager: Averager, row: int) -> tuple[Pointer, int]:
 
 @inline
 def filter_group(source: Pointer, layout: Any, taps: Pointer, radius: int) -> tuple[Vector, ...]:
-    """GROUP outputs. The inputs ahead and behind slide through registers, a step at a time."""
+    """Four outputs, of which the first GROUP are right, and the rest then cost nothing.
+
+    The inputs ahead and behind slide through registers, a step at a time. Input 0 of the `layout`
+    lies `radius` before the first output.
+    """
     last = GROUP - 1
     ahead_0 = behind_0 = load(source, offset_of(layout, radius))
     ahead_1 = behind_1 = load(source, offset_of(layout, radius + 1))
@@ -153,16 +158,10 @@ def filter_group(source: Pointer, layout: Any, taps: Pointer, radius: int) -> tu
     ahead_3 = behind_3 = load(source, offset_of(layout, radius + last))
     a, b, c, d = ahead_0 * taps[0], ahead_1 * taps[0], ahead_2 * taps[0], ahead_3 * taps[0]
     for k in range(1, radius + 1):
-        ahead, behind = (
-            load(source, offset_of(layout, radius + last + k)),
-            load(source, offset_of(layout, radius - k)),
-        )
-        ahead_0, ahead_1, ahead_2, ahead_3 = (
-            ahead_1,
-            ahead_2 if last == 3 else ahead,
-            ahead_3,
-            ahead,
-        )
+        ahead = load(source, offset_of(layout, radius + last + k))
+        behind = load(source, offset_of(layout, radius - k))
+        ahead_0, ahead_1 = ahead_1, (ahead_2 if GROUP == 4 else ahead)
+        ahead_2, ahead_3 = ahead_3, ahead
         behind_0, behind_1, behind_2, behind_3 = behind, behind_0, behind_1, behind_2
         a += (ahead_0 + behind_0) * taps[k]
         b += (ahead_1 + behind_1) * taps[k]
@@ -278,14 +277,14 @@ def average_along_x(averager: Averager, plane: int, row: int) -> Pointer:
     for k in range(parts):
         for column in range(0, x.outputs, COLUMNS):
             own = at(phases, k * wide + column // GROUP)
-            _gather(
-                filter_group(own, places, at(x.taps, 0), x.radius), at(result, k * wide + column)
-            )
+            sums = filter_group(own, places, at(x.taps, 0), x.radius)
+            _merge(sums, at(result, k * wide + column))
     return result
 
 
 @inline
 def _deal(source: Pointer, phases: Pointer, step: int) -> None:
+    """Deal COLUMNS values into GROUP rows, like cards."""
     even, odd = deinterleave(load(source, 0), load(source, LANES))
     if GROUP == 4:
         later_even, later_odd = deinterleave(load(source, 2 * LANES), load(source, 3 * LANES))
@@ -298,7 +297,8 @@ def _deal(source: Pointer, phases: Pointer, step: int) -> None:
 
 
 @inline
-def _gather(phases: tuple[Vector, ...], target: Pointer) -> None:
+def _merge(phases: tuple[Vector, ...], target: Pointer) -> None:
+    """The reverse of `_deal`."""
     even, odd, third, fourth = phases
     if GROUP == 4:
         even, later_even = interleave(even, third)

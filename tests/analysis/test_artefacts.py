@@ -151,3 +151,11 @@ def test_hot_pixels_are_named_and_thin_fibers_along_z_are_not():
     assert "hot pixels" in warnings_of(light)
     assert "hot pixels" not in warnings_of(light, median_radius=1)
     assert "hot pixels" not in warnings_of(ndimage.gaussian_filter(light, (0, 0.6, 0.6)))
+
+
+def test_stripes_outside_the_mask_are_not_told():
+    image = tissue().image
+    image[:, :100] += 60 * np.random.default_rng(0).random(25).repeat(4)
+    right = np.indices(image.shape)[1] > 130
+    assert "Straight lines" in " ".join(fs.analyze(image).warnings)
+    assert not fs.analyze(image, mask=right).warnings

@@ -1,5 +1,9 @@
 """The kernel against SciPy, LAPACK, a peer and its own symmetries."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,6 +19,7 @@ from fiji_st._kernels.tensor.parts import StructureTensor
 from fiji_st._kernels.tensor.plan import make_plan, plan_axes
 from tests.analysis import oracle
 from tests.phantoms import degrees_between
+from tests.tissue import tissue
 
 
 def field_in(tensor, image, box):
@@ -155,3 +160,30 @@ def test_blocks_are_khans_box_means(shape, size):
     assert blocks.spacing == tuple(np.multiply(size, 0.5))
     assert degrees_between(blocks.vectors[(1,) * len(shape)], vector) < 0.02
     np.testing.assert_allclose(blocks.eigenvalues[(1,) * len(shape)], values, rtol=1e-3)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", ">u2", "i2", "f4", "f8"])
+@pytest.mark.parametrize("width", [7, 33, 150])
+def test_pixel_types_and_layouts_change_nothing(dtype, width):
+    image = (128 + 200 * texture((9, 20, width))).clip(0, 255).round()
+    expected = fs.analyze(image.astype("f4"), method="tensor").eigenvalues
+    reversed_rows = image.astype(dtype)[:, ::-1].copy()[:, ::-1]
+    for pixels in (reversed_rows, np.asfortranarray(image, dtype)):
+        found = fs.analyze(pixels, method="tensor").eigenvalues
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_a_processor_with_narrow_vectors_gives_the_same(tmp_path):
+    """Most laptops lack AVX-512, and the kernels then take other steps."""
+    image = tissue(elevation=20, shape=(16, 50, 90)).image
+    np.save(tmp_path / "image.npy", image)
+    script = (
+        "import numpy as np, fiji_st; "
+        "np.save('values.npy', fiji_st.analyze(np.load('image.npy'), (2, 1, 1))._values)"
+    )
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path, env=generic)
+    found, expected = np.load(tmp_path / "values.npy"), fs.analyze(image, (2, 1, 1))._values
+    for theirs, ours in zip(found, expected, strict=True):
+        agree = np.isclose(theirs, ours, rtol=0, atol=1e-3 * np.nanmax(ours), equal_nan=True)
+        assert np.isfinite(ours).mean() > 0.2 and agree.mean() > 0.999

@@ -42,6 +42,8 @@ def check_stripes(scene: Scene, corrections: Corrections) -> None:
         boxes = [(slice(z, z + 1), *window) for z in np.unique(middles.astype(int)).tolist()]
     with listening(None):
         planes = np.array([corrections.read(scene.data, box) for box in boxes], np.float64)
+    if scene.mask is not None:
+        planes[~np.array([scene.mask[box] for box in boxes], bool)] = np.nan
     planes = planes.reshape(-1, *planes.shape[-2:])
     known = np.isfinite(planes)
     planes[~known] = np.nan
