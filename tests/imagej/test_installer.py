@@ -146,6 +146,7 @@ def test_an_upgrade_is_cancelled_then_made_offline_and_then_removed(user, tmp_pa
         imagej.answer(SETTING_UP, button="Cancel")
         imagej.check_menu()
         assert user.pythons() == ["py1"] and user.processes()
+        assert "now holds fiji-st 99" in imagej.ask("log")
 
         begin(imagej, "Save the files for an offline computer")
         imagej.answer("Save the files for an offline computer", tmp_path)
@@ -153,11 +154,13 @@ def test_an_upgrade_is_cancelled_then_made_offline_and_then_removed(user, tmp_pa
         assert (tmp_path / user.jar.name).is_file()
         shutil.rmtree(user.own / "downloads")
         user.server.requests.clear()
+        imagej.run("")  # which clears the Log
         begin(imagej, "Set up from a folder")
         imagej.answer("Set up from a folder", tmp_path)
         assert "fiji-st 99 is set up" in imagej.answer(SET_UP, seconds=300)
         assert user.server.requests == [] and user.pythons() == ["py2"]
         imagej.check_menu()
+        assert "now holds" not in imagej.ask("log")
 
         (user.menu / "mine.txt").write_text("the user's own")
         imagej.remove()

@@ -6,6 +6,7 @@ import ij.ImageStack;
 import ij.WindowManager;
 import ij.gui.GUI;
 import ij.gui.GenericDialog;
+import ij.gui.HTMLDialog;
 import ij.gui.ImageRoi;
 import ij.gui.MultiLineLabel;
 import ij.gui.Overlay;
@@ -97,6 +98,7 @@ public class DialogWatcher implements PlugIn {
       if (dialog != null) EventQueue.invokeLater(this::keepOnScreen);
       String asked = "";
       for (int number = 1; dialog != null && pause(POLL_MILLISECONDS); ) {
+        raiseHelp();
         String state = fields() + description() + roiState() + view();
         if (state.equals(asked)) continue;
         asked = state;
@@ -302,6 +304,14 @@ public class DialogWatcher implements PlugIn {
     int x = Math.max(screen.x, Math.min(place.x, screen.x + screen.width - place.width));
     int y = Math.max(screen.y, Math.min(place.y, screen.y + screen.height - place.height));
     if (x != place.x || y != place.y) dialog.setLocation(x, y);
+  }
+
+  /** ImageJ gives Help the toolbar as its owner, so some desktops put it behind the dialog. */
+  private void raiseHelp() {
+    for (Window window : Window.getWindows())
+      if (window instanceof HTMLDialog && window.isShowing() && !window.isAlwaysOnTop())
+        if (((HTMLDialog) window).getTitle().startsWith(dialog.getTitle()))
+          window.setAlwaysOnTop(true);
   }
 
   private void preview(List<Roi> drawn) {

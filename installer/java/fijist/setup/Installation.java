@@ -48,6 +48,11 @@ final class Installation {
         return text.contains(" ") ? text.split(" ") : null;
     }
 
+    /** Whether Set Up made the Python that bridge.txt has as "flag path". */
+    boolean owns(String python) throws IOException {
+        return Folders.read(pointer).trim().equals("1 " + python);
+    }
+
     /** Those of `downloads` that an earlier set-up has not left here. */
     List<Download> missing(List<Download> downloads) {
         return downloads.stream()
