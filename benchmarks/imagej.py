@@ -41,7 +41,7 @@ class ImageJInPython(StockImageJ):
 
 
 def serve(fiji):
-    scyjava.config.add_options([*HEAP, f"-Duser.home={fiji}"])
+    scyjava.config.add_options([*HEAP, f"-Duser.home={fiji}", f"-Djava.io.tmpdir={fiji}"])
     scyjava.config.add_classpath(str(fiji / "remote"))
     imagej.start(fiji, headless=False)
     scyjava.jimport("Remote").listen(scyjava.jimport("java.lang.System").out)

@@ -94,7 +94,7 @@ class LiveHost:
         if java.IJ.escapePressed():
             raise Cancelled
         java.IJ.showStatus(f"{stage} (Esc cancels)")
-        java.IJ.showProgress(min(fraction, 0.99))
+        java.IJ.showProgress(min(int(100 * fraction), 98), 100)  # this form shows in batch mode too
 
     def log(self, message: str) -> None:
         java.IJ.log(message)

@@ -87,5 +87,8 @@ def _run(title: str, imp: Any, options: str | None) -> None:
     java.IJ.showStatus(status)
     if problem is not None:
         java.IJ.error(title, problem if java.IJ.getInstance() is None else wrapped(problem))
+    if options is not None and status:
+        # After Esc, ImageJ's windows are frozen for 2 s, or until it knows of no running macro.
+        java.private_field(java.Interpreter, "instance").set(None, None)
     if options is not None and (problem or status):
         raise java.RuntimeException(java.Macro.MACRO_CANCELED)

@@ -67,6 +67,7 @@ class StockImageJ:
             "-XX:TieredStopAtLevel=1",
             "-Dimagej.updater.disableAutocheck=true",
             "-Dplugins.dir=.",
+            "-Djava.io.tmpdir=remote",  # where ImageJ2 looks for another ImageJ to hand over to
             *options,
         )
         classes = separator.join(["remote", "ij.jar"] if main == "ij.ImageJ" else LAUNCHER_CLASSES)
