@@ -7,7 +7,6 @@ import contextlib
 import os
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -100,13 +99,12 @@ def memory_after_batches(host, path):
 
 @contextlib.contextmanager
 def both_hosts(folder):
+    assert shutil.which("openbox"), "without it, ImageJ's waits would be all that is timed"
     fiji = make_fiji(folder / "Fiji")
     main(["install", "--fiji", str(fiji)])
     with contextlib.ExitStack() as stack:
         displays = [stack.enter_context(virtual_display()) for _ in range(2)]
         environments = [os.environ | {"DISPLAY": display} for display in displays]
-        for environment in environments:  # without one, ImageJ waits for each window in vain
-            stack.callback(subprocess.Popen(["openbox"], env=environment).kill)
         options = ["-XX:TieredStopAtLevel=4", f"-Duser.home={folder}", *HEAP]
         yield (
             stack.enter_context(ImageJInPython(fiji, environments[0])),

@@ -70,7 +70,7 @@ class LiveHost:
         return self._imp
 
     def ask(self, form: Form) -> Answer | None:
-        java.IJ.showProgress(1.0)
+        move_bar(1.0)
         java.IJ.showStatus("")
         answer = _live_dialog.ask(form, self._imp)
         java.IJ.resetEscape()
@@ -94,7 +94,7 @@ class LiveHost:
         if java.IJ.escapePressed():
             raise Cancelled
         java.IJ.showStatus(f"{stage} (Esc cancels)")
-        java.IJ.showProgress(min(int(100 * fraction), 98), 100)  # this form shows in batch mode too
+        move_bar(min(fraction, 0.99))
 
     def log(self, message: str) -> None:
         java.IJ.log(message)
@@ -166,6 +166,12 @@ class LiveHost:
             else:
                 window.setBounds(*place)
                 window.validate()
+
+
+def move_bar(fraction: float) -> None:
+    """At 1 it goes. IJ.showProgress would show nothing in batch mode."""
+    if (toolbar := java.IJ.getInstance()) is not None:
+        toolbar.getProgressBar().show(float(fraction), True)
 
 
 def _encode(roi: Any) -> bytes:

@@ -70,7 +70,7 @@ def _intercept(command: Any) -> Any:
 
 @java.attached()
 def _run(title: str, imp: Any, options: str | None) -> None:
-    from fiji_st.imagej._live_host import LiveHost
+    from fiji_st.imagej._live_host import LiveHost, move_bar
     from fiji_st.imagej._session import run_entry
 
     status, problem = "", None
@@ -83,7 +83,7 @@ def _run(title: str, imp: Any, options: str | None) -> None:
     except Exception as error:
         java.IJ.log(traceback.format_exc())
         problem = f"A fault in fiji-st: {error!r}. The Log has the details."
-    java.IJ.showProgress(1.0)
+    move_bar(1.0)
     java.IJ.showStatus(status)
     if problem is not None:
         java.IJ.error(title, problem if java.IJ.getInstance() is None else wrapped(problem))

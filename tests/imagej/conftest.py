@@ -18,6 +18,7 @@ from fiji_st._java import classes as java
 from fiji_st._java.jars import imagej_jar
 from fiji_st.imagej._live_menu import listener
 from tests.imagej import driver
+from tests.imagej.stock import window_manager
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +41,9 @@ def display():
     ]
     server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
     with server.stdout:
-        return ":" + server.stdout.readline().strip()
+        name = ":" + server.stdout.readline().strip()
+    with window_manager(name):
+        yield name
 
 
 @pytest.fixture(scope="session")

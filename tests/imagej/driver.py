@@ -1,6 +1,7 @@
 """Work ImageJ's menus and dialogs as a user does, and read its windows."""
 
 import contextlib
+import re
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,8 @@ STACK = ROOT / "sample_data" / "three_bundles_3d.tif"
 PLANE = ROOT / "sample_data" / "wavy_fibers_2d.tif"
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=240):
+    """The time allows for a command that compiles on a busy machine."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         titles = [str(w.getTitle()) for w in _windows() if hasattr(w, "getTitle")]
@@ -28,14 +30,23 @@ def wait_for(condition, seconds=90):
     return found
 
 
+def _stacks():
+    """Each thread, and its frames as one text, which is far quicker than reading each."""
+    stacks = java.Thread.getAllStackTraces().items()
+    return [(thread, str(jimport("java.util.Arrays").toString(each))) for thread, each in stacks]
+
+
 def _await_listener():
     """Java misses a dialog's closing if that comes before its thread has begun to wait for it."""
     deadline = time.monotonic() + 5
     while time.monotonic() < deadline:
-        for thread, frames in java.Thread.getAllStackTraces().items():
-            classes = [str(frame.getClassName()) for frame in frames]
-            waits = classes[:1] == ["java.lang.Object"] and str(thread.getState()) == "WAITING"
-            if waits and any(name.startswith("ij.gui.") and "Dialog" in name for name in classes):
+        for thread, frames in _stacks():
+            waits = re.match(r"\[\S*java\.lang\.Object\.", frames)
+            if (
+                waits
+                and re.search(r"ij\.gui\.\w*Dialog", frames)
+                and thread.getState().name() == "WAITING"
+            ):
                 return
         time.sleep(0.02)
 
@@ -180,9 +191,9 @@ def run(options, title="Analyze Fibers"):
 
 
 def _is_running():
-    frames = (frame for stack in java.Thread.getAllStackTraces().values() for frame in stack)
-    in_script = any(frame.getClassName() == "ij.plugin.Macro_Runner" for frame in frames)
-    return in_script or any(thread.name == "fiji-st command" for thread in threading.enumerate())
+    if any(thread.name == "fiji-st command" for thread in threading.enumerate()):
+        return True
+    return any("ij.plugin.Macro_Runner." in frames for _, frames in _stacks())
 
 
 def finish():

@@ -33,9 +33,29 @@ def virtual_display():
     command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
-            yield ":" + server.stdout.readline().decode().strip()
+            display = ":" + server.stdout.readline().decode().strip()
+            with window_manager(display):
+                yield display
         finally:
             server.terminate()
+
+
+@contextlib.contextmanager
+def window_manager(display):
+    """Openbox, if there is one. With none, ImageJ waits a second or two for each new window."""
+    if shutil.which("openbox") is None:
+        yield
+        return
+    environment = os.environ | {"DISPLAY": display}
+    command = ["openbox", "--sm-disable", "--startup", "echo ready"]
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as manager:
+        try:
+            manager.stdout.readline()
+            yield
+        finally:
+            manager.kill()
 
 
 def make_fiji(folder):

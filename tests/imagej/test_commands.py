@@ -25,10 +25,10 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_macro_gives_the_command_lines_table_and_files(host, tmp_path, name):
     path, options, window = CASES[name]
-    imp = path and driver.show(path)
-    shown = driver.run(f"{options} output=[{tmp_path / 'macro'}]", all_commands()[name].title)
     flags = ["--" + word.replace("_", "-") for word in options.split()]
     assert main([name, *[str(path)] * bool(path), "-o", str(tmp_path / "shell"), *flags]) == 0
+    imp = path and driver.show(path)
+    shown = driver.run(f"{options} output=[{tmp_path / 'macro'}]", all_commands()[name].title)
     tables = sorted(file.name for file in (tmp_path / "shell").glob("*.csv"))
     for table in tables:
         assert (tmp_path / "macro" / table).read_bytes() == (
