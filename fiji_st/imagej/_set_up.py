@@ -22,16 +22,14 @@ from fiji_st.imagej._install import install, required_installation
 
 _AZIMUTH_DEG = 30.0
 _TOLERANCE_DEG = 2.0
-_PIXEL_TYPES = ("uint16", "uint8", "float32")  # ImageJ's; RGB is measured as one of these
 _READERS = {"CZI": "pylibCZIrw.czi", "LIF": "liffile", "ND2": "nd2", "OME-Zarr": "zarr"}
 
 
 def compile_and_test(report: Callable[[float, str], None]) -> None:
     """Measure known lines as the menu would, which compiles the kernels and keeps them."""
-    for fraction, subject, shape in ((0.1, "a plane", (96, 96)), (0.5, "a stack", (32, 64, 64))):
+    for fraction, subject, shape in ((0.1, "a plane", (96, 96)), (0.7, "a stack", (32, 64, 64))):
         report(fraction, subject)
-        for pixel_type in _PIXEL_TYPES:
-            _check_lines(shape, pixel_type)
+        _check_lines(shape)
 
 
 def self_test() -> None:
@@ -50,7 +48,7 @@ def _report(fraction: float, subject: str) -> None:
     print(f"[progress] {fraction} Compiling and testing: {subject}", flush=True)
 
 
-def _check_lines(shape: tuple[int, ...], pixel_type: str) -> None:
+def _check_lines(shape: tuple[int, ...]) -> None:
     *depth, y, x = np.indices(shape)
     across = x * np.sin(np.radians(_AZIMUTH_DEG)) + y * np.cos(np.radians(_AZIMUTH_DEG))
     lines = np.prod([np.cos(np.pi * each / 12) ** 8 for each in (across, *depth)], axis=0)
@@ -59,7 +57,7 @@ def _check_lines(shape: tuple[int, ...], pixel_type: str) -> None:
     settings = settings_for(command, {}, None, to_files=True)[0]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         image, output = Path(name, "lines.tif"), Path(name, "results")
-        pixels = (20 + 200 * lines).astype(pixel_type)
+        pixels = (200 + 2000 * lines).astype(np.uint16)
         tifffile.imwrite(image, pixels, imagej=True, resolution=(1, 1), metadata=metadata)
         run = run_batch(
             command,

@@ -13,9 +13,9 @@ import pytest
 import scyjava
 
 from fiji_st import imagej
-from fiji_st._cli.main import main
 from fiji_st._java import classes as java
 from fiji_st._java.jars import imagej_jar
+from fiji_st.imagej._install import install, required_installation
 from fiji_st.imagej._live_menu import listener
 from tests.imagej import driver
 from tests.imagej.stock import window_manager
@@ -57,7 +57,7 @@ def fiji_folder(display, tmp_path_factory):
     else:
         (folder / "plugins").mkdir(parents=True)
         shutil.copy(imagej_jar(), folder / "ij.jar")
-    assert main(["install", "--fiji", str(folder)]) == 0
+    install(required_installation(str(folder)))
     return folder
 
 

@@ -14,6 +14,7 @@ import pytest
 
 from fiji_st._cli.main import main
 from fiji_st.imagej._channel import Channel
+from fiji_st.imagej._install import install, required_installation
 from tests.imagej.stock import LAUNCHER_CLASSES, StockImageJ, make_fiji, virtual_display, wait_for
 
 RELEASED = Path(__file__).with_name("released")
@@ -38,7 +39,7 @@ def pristine(own_display, tmp_path_factory):
 @pytest.fixture
 def menu(pristine):
     shutil.rmtree(pristine / "plugins" / "Fiber Orientation", ignore_errors=True)
-    assert main(["install", "--fiji", str(pristine)]) == 0
+    install(required_installation(str(pristine)))
     return pristine / "plugins" / "Fiber Orientation"
 
 
