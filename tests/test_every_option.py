@@ -12,6 +12,7 @@ import pytest
 import tifffile
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
+from fiji_st._cli.main import main
 from fiji_st._core.errors import collect_warnings
 from fiji_st._io.arrays import as_image
 from fiji_st._options.commands import all_commands
@@ -324,3 +325,14 @@ def first_offers():
 @pytest.mark.parametrize(("command", "option"), first_offers())
 def test_an_option_changes_the_result(command, option, files):
     assert has_effect(command, option, files)
+
+
+def test_the_hosts_options_are_offered_only_where_they_act(capsys):
+    def flags_of(command):
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        return set(capsys.readouterr().out.split()) & {"--scheduler", "--figures"}
+
+    assert flags_of("analyze") == {"--scheduler", "--figures"}
+    assert flags_of("track") == {"--figures"}
+    assert not flags_of("phantom")

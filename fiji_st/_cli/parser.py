@@ -84,7 +84,7 @@ def _add_command(parser: argparse.ArgumentParser, command: Command) -> None:
         default = option.parse(command.file_defaults.get(option.name, option.default))
         group: Any
         group, text = groups[topics[option.name]], _describe(option, default).replace("%", "%%")
-        if option.hidden:
+        if option.hidden or option.name in command.unused:
             group, text = parser, argparse.SUPPRESS
         if option.type is Path and option.many and command.takes == "nothing":
             group.add_argument(

@@ -36,6 +36,8 @@ class Command:
     bytes_per_voxel
         If it does not stream, what it needs besides the pixels and their corrections: a number, or
         a function of the settings. A scene for which that is too much is refused.
+    draws
+        It makes a plot or an overlay, of which there can be figures to print.
     file_defaults
         Other defaults for runs that write files instead of opening windows.
     """
@@ -52,7 +54,14 @@ class Command:
     writes_files: bool = False
     streams: bool = False
     bytes_per_voxel: float | Callable[[Any], float] = 0
+    draws: bool = True
     file_defaults: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def unused(self) -> set[str]:
+        """The host's options that do nothing here. They are accepted, but not offered."""
+        needs = {"scheduler": self.streams, "figures": self.draws}
+        return {name for name, is_needed in needs.items() if not is_needed}
 
 
 def load(reference: str) -> Callable[..., Any]:

@@ -81,8 +81,8 @@ class EnFaceSettings(ProjectionSettings):
     def check(self) -> None:
         super().check()
         switches = (self.detrend, self.dark_level, self.median_radius, self.despeckle, self.psf_z)
-        is_filtered = self.filters.strip() or {self.flat_field, self.remove_stripes} != {"none"}
-        if self.holds_angles and (any(switches) or is_filtered or self.stretch is not None):
+        is_corrected = any(switches) or self.flat_field != "none" or self.stretch is not None
+        if self.holds_angles and is_corrected:
             raise InputError(
                 "Corrections are for intensities, and would falsify an image of angles. Switch "
                 "them off, or switch off holds_angles."

@@ -163,6 +163,8 @@ def _project(scene: Scene, settings: EnFaceSettings) -> tuple[EnFace, dict[str, 
     require_room(pixels, _PIXEL_BYTES, "projected pixels", "Choose a larger slab_thickness")
     intensity, used = None, dict[str, Any]()
     if settings.holds_angles:
+        if settings.filters.strip() or settings.remove_stripes != "none":
+            warn("filters and remove_stripes would falsify an image of angles, and were left out.")
         azimuth = _peaks_of_angles(scene, columns)
     else:
         azimuth, intensity, used = project(scene, AnalysisSettings.part_of(settings), columns)

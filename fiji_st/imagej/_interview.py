@@ -207,6 +207,7 @@ class Interview:
 
     def _offered(self, values: Values | None = None) -> list[Option]:
         hidden = self._inapplicable(self._values if values is None else values)
+        hidden |= self._request.command.unused
         return [o for o in self._options.values() if not o.hidden and o.name not in hidden]
 
     def _inapplicable(self, values: Values) -> frozenset[str]:

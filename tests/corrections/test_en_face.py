@@ -122,9 +122,11 @@ def test_unfit_input_is_refused_or_warned_of():
         en_face(np.ones((9, 9)))
     with pytest.raises(fs.InputError, match="not angles"):
         en_face(np.full((9, 9, 9), 4000), holds_angles=True)
-    for step in ({"detrend": True}, {"dark_fibers": True}, {"remove_stripes": "rows"}):
+    for step in ({"detrend": True}, {"dark_fibers": True}):
         with pytest.raises(fs.InputError, match="falsify"):
             en_face(np.ones((9, 9, 9)), holds_angles=True, **step)
+    unfiltered = en_face(np.full((9, 9, 9), 40), 1, holds_angles=True, remove_stripes="rows")
+    assert "left out" in unfiltered.warnings[0] and np.allclose(unfiltered.azimuth, 40)
     assert "radians" in en_face(np.ones((9, 9, 9)), 1, holds_angles=True).warnings[0]
     assert "No voxel" in en_face(np.ones((9, 9, 9)), 1).warnings[-1]
 

@@ -41,6 +41,7 @@ COMMANDS = (
     ),
     Command(
         name="example",
+        draws=False,
         title="Make Example Study",
         summary="Save two folders of simulated images, control and treated, to practise on.",
         order=74,

@@ -180,6 +180,7 @@ COMMANDS = (
     ),
     Command(
         name="phantom",
+        draws=False,
         title="Make Phantom",
         summary="Simulate parallel or crossing lines with known directions.",
         order=73,
