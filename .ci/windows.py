@@ -225,7 +225,7 @@ def main() -> None:
     arguments = parser.parse_args()
     work = arguments.work.absolute()
     wine_parts.gather(work / "parts")
-    with virtual_display() as display, Server(work / "parts" / "files") as server:
+    with virtual_display(is_managed=False) as display, Server(work / "parts" / "files") as server:
         windows = Windows(work, display)
         try:
             windows.start(

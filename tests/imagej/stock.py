@@ -20,7 +20,7 @@ SETTING_UP = "Setting up Fiber Orientation"
 
 
 @contextlib.contextmanager
-def virtual_display():
+def virtual_display(*, is_managed=True):
     """DISPLAY's value. Without Java or Xvfb the test is skipped."""
     needs_server = sys.platform == "linux"
     for tool in ("javac", "Xvfb") if needs_server else ("javac",):
@@ -34,7 +34,7 @@ def virtual_display():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             display = ":" + server.stdout.readline().decode().strip()
-            with window_manager(display):
+            with window_manager(display) if is_managed else contextlib.nullcontext():
                 yield display
         finally:
             server.terminate()
