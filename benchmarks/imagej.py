@@ -136,7 +136,7 @@ def measure(folder, in_process, stock):
     targets.at_most(f"in-process over the core, 128 x 512² ({core:.2f} s)", own / core, 2)
     targets.at_most(f"stock over in-process on it ({other:.2f} s, {own:.2f} s)", other / own, 2)
 
-    memory = memory_after_batches(in_process, save(folder / "a.tif", texture((16, 128, 128))))
+    memory = memory_after_batches(in_process, save(folder / "a.tif", texture((16, 256, 256))))
     outside = [resident - 1500 * 2**20 / 1e6 for resident, _ in memory]
     targets.at_most("memory outside the heap after 200 more images", outside[-1] / outside[0], 1.1)
     targets.at_most("Java's heap after them, MB more", memory[-1][1] - memory[0][1], 5)
