@@ -24,16 +24,21 @@ CONDITIONS = {
 
 
 def measured(first_seed, **condition):
-    """The order parameter and the azimuth of each image."""
-    rows = [analyze(tissue(first_seed + k, **condition).image).summary() for k in range(POOL)]
-    return np.array([(row["order_parameter"], row["azimuth_deg"]) for row in rows])
+    """Each image's order parameter and azimuth, and the mean of the true orders."""
+    pool = [tissue(first_seed + k, **condition) for k in range(POOL)]
+    rows = [analyze(each.image).summary() for each in pool]
+    values = np.array([(row["order_parameter"], row["azimuth_deg"]) for row in rows])
+    return values, np.mean([each.order for each in pool])
 
 
 def main():
     warnings.simplefilter("ignore")
-    random, plain, worst = np.random.default_rng(0), measured(0), 0.0
+    random, worst = np.random.default_rng(0), 0.0
+    plain, plain_truth = measured(0)
     for number, (name, condition) in enumerate(CONDITIONS.items(), 1):
-        pool, p_values = measured(number * POOL, **condition), []
+        (pool, truth), p_values = measured(number * POOL, **condition), []
+        # By chance two pools differ in true order, and a test is right to find that.
+        pool[:, 0] -= truth - plain_truth
         for _ in range(DRAWS):
             first, second = (random.choice(each, GROUP, replace=False) for each in (pool, plain))
             order = compare_numbers(first[:, 0], second[:, 0], paired=False)
