@@ -30,14 +30,17 @@ def write_image(path, image, spacing):
     tifffile.imwrite(path, image, imagej=True, resolution=resolution, metadata=metadata)
 
 
-def best_times(contenders, repeats=3):
-    """The shortest wall time of each function, by name. Taking turns evens out a busy machine."""
+def best_times(contenders, repeats=3, brief=()):
+    """The shortest wall time of each function, by name. Taking turns evens out a busy machine.
+
+    Those that are `brief` run three times in a turn, since a short run is the more easily upset.
+    """
     times = dict.fromkeys(contenders, float("inf"))
-    for _ in range(repeats):
-        for name, function in contenders.items():
-            start = time.perf_counter()
-            function()
-            times[name] = min(times[name], time.perf_counter() - start)
+    turn = [name for name in contenders for _ in range(3 if name in brief else 1)]
+    for name in turn * repeats:
+        start = time.perf_counter()
+        contenders[name]()
+        times[name] = min(times[name], time.perf_counter() - start)
     return times
 
 

@@ -106,7 +106,7 @@ def compare(shape, targets):
         "orientationpy": lambda: with_orientationpy(image),
         "scikit-image": lambda: with_scikit_image(image),
     }
-    times = best_times(quick, 7) | best_times(variants, 2)
+    times = best_times(quick | variants, 3, brief=quick)
     if "--quick" not in sys.argv:
         with_orientationpy(small)  # compiles
         times |= best_times(others, 1)

@@ -90,10 +90,11 @@ def _faulty_lines(sample: NDArray[Any]) -> tuple[int, ...]:
     """The columns of a sample of rows that stand out everywhere, more sharply than optics allow."""
     if len(sample) < _SAMPLED_LINES // 2 or sample.shape[1] < _PATCH:
         return ()
-    values = np.asarray(sample, np.float64)
+    values = np.ascontiguousarray(sample, np.float64)
     with np.errstate(invalid="ignore"):
         changes = np.abs(values[:, 2:] - values[:, :-2])
-        (usual,) = sorted_percentiles(np.sort(np.nan_to_num(changes, copy=False), None), (50,))
+        some = np.nan_to_num(changes[:, :: 1 + changes.shape[1] // _SAMPLED_SIDE])
+        (usual,) = sorted_percentiles(np.sort(some, axis=None), (50,))
         is_steep = np.abs(np.diff(values)) > _FAULT * usual
         if not (is_steep.mean(axis=0) > _ALL_ALONG).any():
             return ()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiji_st._kernels.blur import blur_radius, blur_slices
+from fiji_st._stats.percentiles import sorted_percentiles
 
 # What counts as a stripe for removal, as sigmas in pixels: it keeps to a row for longer than most
 # fibers do, and is narrower than the changes of the lighting.
@@ -47,15 +48,19 @@ def find_stripes(planes: NDArray[np.float32]) -> dict[str, NDArray[np.intp]]:
     found = {}
     slopes = [np.diff(planes, axis=1), np.diff(planes, axis=2).swapaxes(1, 2)]
     slopes = [each[:, 2:] + 2 * each[:, 1:-1] + each[:, :-2] for each in slopes]  # against noise
-    slopes = [np.nan_to_num(each, copy=False, posinf=0, neginf=0) for each in slopes]
+    for each in slopes:
+        each[~np.isfinite(each)] = 0
     # As in the votes, no short, strong edge may outweigh the rest.
-    strong = max(np.quantile(np.abs(each[:, ::3, ::3]), 0.98) for each in slopes) or np.inf
+    samples = (np.sort(np.abs(each[:, ::3, ::3]), axis=None) for each in slopes)
+    strong = max(sorted_percentiles(each, (98,))[0] for each in samples) or np.inf
     slopes = [np.clip(each, -strong, strong, out=each) for each in slopes]
     total = sum(float(np.square(each).mean()) for each in slopes)
     for name, across in zip(("rows", "columns"), slopes, strict=True):
         length = across.shape[2]
         phases = np.outer(np.arange(length), np.arange(_BESIDE.stop)) * (2 * np.pi / length)
-        cosines, sines = (across @ wave(phases).astype("f4") / length for wave in (np.cos, np.sin))
+        waves = np.array([np.cos(phases.T), np.sin(phases.T)], np.float32) / np.float32(length)
+        # Not by BLAS, whose threads spin long after a call and so take a core from the kernels.
+        cosines, sines = np.einsum("nyx,wkx->wnyk", np.ascontiguousarray(across), waves)
         power = (cosines**2 + sines**2).mean(axis=(0, 1))
         beside = power[_BESIDE].mean()
         stands_out = power[0] > min(

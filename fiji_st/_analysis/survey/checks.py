@@ -46,9 +46,12 @@ def check_stripes(scene: Scene, corrections: Corrections) -> None:
         planes[~np.array([scene.mask[box] for box in boxes], bool)] = np.nan
     planes = planes.reshape(-1, *planes.shape[-2:])
     known = np.isfinite(planes)
+    if not known.any():
+        return
     planes[~known] = np.nan
-    planes -= planes[known].mean() if known.any() else 0
-    planes /= np.abs(planes[known]).max(initial=0) or 1
+    low, high = np.nanmin(planes), np.nanmax(planes)
+    planes -= low
+    planes /= high - low or 1
     removed = {step.along for step in corrections.steps if isinstance(step, Destripe)}
     lines = {
         name: at for name, at in find_stripes(planes.astype("f4")).items() if name not in removed

@@ -134,9 +134,9 @@ class CrestSurvey:
             threshold = max(above_noise, background, ripple)
             weights = weights * np.interp(strengths, ramp_about(threshold), (0, 1))
             strong = _quantile(strengths, weights, _STRONG)
-            score = float(weights @ np.minimum(strengths, strong)) * factor
+            score = float((weights * np.minimum(strengths, strong)).sum()) * factor
             crowding = math.sqrt(max(quiet**2 - white**2, 0)) / (strong or math.inf)
-            shadow = float(weights @ (strengths > 0.7 * strong)) * shadow_per_length
+            shadow = float((weights * (strengths > 0.7 * strong)).sum()) * shadow_per_length
             noise = max(white, background)
             levels = strong, white, noise, threshold
             return Crests(scale, polarity, float(weights.sum()), score, *levels, crowding, shadow)

@@ -117,6 +117,13 @@ def full_filter(half: NDArray[np.floating]) -> NDArray[np.float64]:
     return np.concatenate([half[:0:-1], half]).astype(np.float64)
 
 
+def _least_squares(system: NDArray[np.float64], wanted: NDArray[np.float64]) -> NDArray[np.float64]:
+    """By the normal equations. NumPy's own wakes BLAS's threads, which then spin on the cores."""
+    normal = np.einsum("ki,kj->ij", system, system)
+    normal += 1e-12 * np.eye(len(normal))  # an odd filter's middle tap is in no equation
+    return np.linalg.solve(normal, np.einsum("ki,k->i", system, wanted)).astype(np.float64)
+
+
 def _gaussian_half(sigma: float, radius: int) -> NDArray[np.float32]:
     half = np.exp(-0.5 * (np.arange(radius + 1) / (sigma or 1)) ** 2)
     return np.asarray(half / (2 * half.sum() - 1), np.float32)
@@ -138,7 +145,7 @@ def _shared_blur(sigma: float, radius: int) -> NDArray[np.float64]:
     )
     waves = responses(np.eye(radius + 2 - _SHORT_TAPS.shape[1]))
     system = np.concatenate([short[:, :1] * waves, short[:, 1:] * waves])
-    blur = np.linalg.lstsq(system, wide.T.ravel(), rcond=None)[0]
+    blur = _least_squares(system, wide.T.ravel())
     return blur / (2 * blur.sum() - blur[0])
 
 
@@ -165,7 +172,7 @@ def _matched_triple(sigma: float, radius: int) -> NDArray[np.float64]:
     )
     wanted = np.zeros(len(system))
     wanted[: len(omega)] = (likeness * np.exp(-0.5 * (sigma * omega) ** 2))[:, 0]
-    taps = np.linalg.lstsq(system, wanted, rcond=1e-9)[0].reshape(3, -1)
+    taps = _least_squares(system, wanted).reshape(3, -1)
     taps /= copies @ taps[0]
     taps[2, 0] -= copies @ taps[2]  # a flat image has no curvature
     return taps
