@@ -19,14 +19,15 @@ AT_INSTALL = "from fiji_st.imagej._set_up import compile_and_test; compile_and_t
 def file_to_files(name, image, spacing, method, folder):
     """The time of the command at its defaults, over that of the analysis with its summary."""
     write_image(path := folder / "tissue.tif", image, spacing)
-    command = ["analyze", str(path), "-o", str(folder / "out"), "--overwrite", "--quiet"]
-    times = best_times(
-        {
-            "analysis": lambda: fs.analyze(image, spacing, method=method).summary(),
-            "command": lambda: main([*command, "--method", method]),
-        },
-        repeats=5,
-    )
+    with tempfile.TemporaryDirectory(dir=folder) as outputs:
+        command = ["analyze", str(path), "--method", method, "--quiet", "-o"]
+        times = best_times(
+            {
+                "analysis": lambda: fs.analyze(image, spacing, method=method).summary(),
+                "command": lambda: main([*command, tempfile.mkdtemp(dir=outputs)]),
+            },
+            repeats=5,
+        )
     print(name, method, ", ".join(f"{what} {seconds:.2f} s" for what, seconds in times.items()))
     return times["command"] / times["analysis"]
 

@@ -117,18 +117,13 @@ class LineGrid:
         inside: NDArray[np.bool_] | None,
         colours: NDArray[np.uint32] | None,
     ) -> NDArray[Any]:
-        """What the lines in `box` are drawn from. `colours` are its fibers', if at hand."""
-        shape = result._field.shape[1:]
-        painted = (self.fibers.paint(result, box) if colours is None else colours).reshape(shape)
-
-        def weights_of(band: tuple[int, slice]) -> NDArray[np.float32]:
-            weights = result._weights_of(band)
-            weights *= painted[band] != 0
+        """What the lines in `box` are drawn from. `colours` are its fibers' `inside`, if at hand."""
+        if colours is None:
+            colours = self.fibers.paint(result, box)
             if inside is not None:
-                weights *= inside.reshape(shape)[band]
-            return weights
-
-        return cell_sums(result._field, weights_of, (box[-2].start, box[-1].start), self.step)
+                colours *= inside
+        painted, corner = colours.reshape(result._field.shape[1:]), (box[-2].start, box[-1].start)
+        return cell_sums(result._field, result._votes_of, painted, corner, self.step)
 
     def lines(self, samples: list[tuple[Box, Any]], model: Result) -> list[Lines]:
         """From the `sample` of each box."""

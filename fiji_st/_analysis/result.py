@@ -309,18 +309,17 @@ class Result:
     def _map(self, name: str) -> NDArray[np.float32]:
         if name != "weights":
             return scalar_map(self._field, name).reshape(self.shape)
-        return self._weights_of(()).reshape(self.shape)
+        weights = self._votes_of(()) + 0 * self._field[0]  # NaN where there is no direction
+        return np.asarray(np.fmax(weights, 0, out=weights)).reshape(self.shape)
 
-    def _weights_of(self, part: tuple[int | slice, ...]) -> NDArray[np.float32]:
+    def _votes_of(self, part: tuple[int | slice, ...]) -> NDArray[np.float32]:
+        """The `weights` of a part of (z, y, x), but anything where there is no direction."""
         field = self._field[:, *part]
-        weights: NDArray[np.float32]
         if self._weighting == "contrast":
-            weights = field[-2] - field[-1]
-        elif self._weighting == "equal":
-            weights = np.ones_like(field[0])
-        else:
-            weights = self._values[2 * self.ndim, *part]
-        return np.fmax(weights + 0 * field[0], 0)  # 0 for NaN, with no branch
+            return np.asarray(field[-2] - field[-1])
+        if self._weighting == "equal":
+            return np.ones_like(field[0])
+        return self._values[2 * self.ndim, *part]
 
     def _region(self, inside: ArrayLike | None) -> Region:
         if inside is None:

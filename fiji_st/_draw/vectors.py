@@ -31,12 +31,14 @@ def vector_step(shape: tuple[int, ...], step: int | None) -> int:
 def cell_sums(
     field: NDArray[np.float32],
     weights_of: Callable[[tuple[int, slice]], NDArray[np.float32]],
+    painted: NDArray[np.uint32],
     corner: tuple[int, int],
     step: int,
 ) -> NDArray[np.float64]:
     """(z, rows, columns, SUMS) for the cells that a box touches. Its (y, x) starts at `corner`.
 
-    The weights are asked for in bands of a slice's rows, so that they stay in the cache.
+    Only `painted` voxels count, which have a direction. The weights are asked for in bands of a
+    slice's rows, so that they stay in the cache.
     """
     ndim, (depth, height, width) = len(field) // 2, field.shape[1:]
     rows = (corner[0] % step + height - 1) // step + 1
@@ -51,7 +53,7 @@ def cell_sums(
         band = z, slice(max(top, 0), top + cells * step)
         along_y, along_x = field[ndim - 2][band], field[ndim - 1][band]
         place = corner[0] + band[1].start, corner[1]
-        _add(along_y, along_x, weights_of(band), *place, step, sums[z, first:])
+        _add(along_y, along_x, weights_of(band), painted[band], *place, step, sums[z, first:])
 
     map_threads(add, list(itertools.product(range(depth), range(0, rows, cells))), "Vectors")
     return sums
@@ -62,6 +64,7 @@ def _add(
     along_y: NDArray[np.float32],
     along_x: NDArray[np.float32],
     weights: NDArray[np.float32],
+    painted: NDArray[np.uint32],
     top: int,
     left: int,
     step: int,
@@ -73,8 +76,8 @@ def _add(
             start = column * step - left % step
             votes = moment = yy = xx = yx = 0.0
             for x in range(max(start, 0), min(start + step, width)):
-                weight, vy, vx = weights[y, x], along_y[y, x], along_x[y, x]
-                if weight > 0:
+                if (weights[y, x] > 0) & (painted[y, x] != 0):
+                    weight, vy, vx = weights[y, x], along_y[y, x], along_x[y, x]
                     votes += weight
                     moment += weight * (left + x)
                     yy, xx, yx = yy + weight * vy * vy, xx + weight * vx * vx, yx + weight * vy * vx

@@ -7,11 +7,14 @@ import shutil
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fiji_st._core.errors import InputError
 from fiji_st._core.progress import track
+from fiji_st._core.threads import thread_count
 
 _NEARLY_FULL = 1 << 20
 
@@ -22,6 +25,10 @@ class WriteError(InputError):
 
 class FileInUse(WriteError):
     """An earlier result cannot be replaced. On Windows, that is while a program has it open."""
+
+
+class PlainCopy(partial[None]):
+    """A writer that any thread may run: it only copies from memory, and never warns or reports."""
 
 
 class OutputFolder:
@@ -86,8 +93,7 @@ class OutputFolder:
         try:
             with scratch_folder(self._aside) as aside:
                 try:
-                    for name in track(list(writers), "Writing"):
-                        writers[name](aside / name)
+                    write_files(writers, aside)
                 except OSError as error:
                     # NumPy reports a short write with no error number.
                     if error.errno is None and shutil.disk_usage(aside).free < _NEARLY_FULL:
@@ -128,6 +134,21 @@ class OutputFolder:
             return True
         is_result = name in self.results or name in self.own
         return not is_result and target.exists() and _identity(self.path) in self._inputs
+
+
+def write_files(writers: Mapping[str, Callable[[Path], Any]], folder: Path) -> None:
+    """Maps are copied out on another core, while this one starts on the pictures at the end."""
+    copied = [n for n in writers if isinstance(writers[n], PlainCopy) and thread_count() > 1]
+    background = ThreadPoolExecutor(1)
+    try:
+        copies = [background.submit(writers[name], folder / name) for name in copied]
+        others = [name for name in writers if name not in copied]
+        for name in track(others[::-1], "Writing"):
+            writers[name](folder / name)
+        for copy in track(copies, "Writing"):
+            copy.result()
+    finally:
+        background.shutdown(cancel_futures=True)
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, PngImagePlugin
 
 from fiji_st._arrays.lazy import LazyArray
@@ -12,6 +13,7 @@ from fiji_st._core.bundle import Picture
 from fiji_st._draw.figures import plot_picture, render
 from fiji_st._draw.overview import Overview
 from fiji_st._io.results import RESULT_MARK
+from fiji_st._output.folder import PlainCopy
 from fiji_st._output.outcome import Outcome, Stack
 from fiji_st._output.print_figures import figure_writers
 from fiji_st._output.rois import encode_lines
@@ -32,7 +34,9 @@ def writers_for(
     own = "" if command == "analyze" else f"{command.replace('-', '_')}_"
     writers: dict[str, Writer] = {}
     for key, stack in outcome.stacks().items():
-        writers[f"{stem}_{key}{extension}"] = partial(write, stack=stack)
+        is_plain = format == "tiff" and isinstance(stack.data, np.ndarray)
+        bind = PlainCopy if is_plain else partial
+        writers[f"{stem}_{key}{extension}"] = bind(write, stack=stack)
     pictures: dict[str, Picture | Overview] = {
         key: plot_picture(plot) for key, plot in outcome.plots().items()
     }

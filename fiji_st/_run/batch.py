@@ -12,7 +12,6 @@ from fiji_st._arrays.lazy import LazyArray
 from fiji_st._arrays.workspace import working_in, workspace
 from fiji_st._core.errors import InputError, explain
 from fiji_st._core.image import Image
-from fiji_st._core.progress import track
 from fiji_st._core.threads import thread_count
 from fiji_st._io.read import Fallback, read_for
 from fiji_st._java.bioformats import read_through_fiji
@@ -21,7 +20,7 @@ from fiji_st._options.files import plain
 from fiji_st._options.host import HostSettings
 from fiji_st._options.input import InputSettings
 from fiji_st._options.settings import Settings
-from fiji_st._output.folder import FileInUse, OutputFolder, WriteError
+from fiji_st._output.folder import FileInUse, OutputFolder, WriteError, write_files
 from fiji_st._run.hosting import hosting
 from fiji_st._run.record import ImageFiles, Run
 from fiji_st._run.resume import Unfinished, claimed_files, fingerprint
@@ -157,8 +156,7 @@ def _prepare_beside(run: Run, state: Unfinished, source: Source, aside: Path) ->
     if isinstance(image.data, LazyArray):
         return None
     files = _measure(run, source, image)
-    for name in track(list(files.writers), "Writing"):
-        files.writers[name](aside / name)
+    write_files(files.writers, aside)
     return dataclasses.replace(files, writers={n: (aside / n).replace for n in files.writers})
 
 
