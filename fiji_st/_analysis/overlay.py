@@ -117,7 +117,7 @@ class LineGrid:
         inside: NDArray[np.bool_] | None,
         colours: NDArray[np.uint32] | None,
     ) -> NDArray[Any]:
-        """What the lines in `box` are drawn from. `colours` are its fibers' `inside`, if at hand."""
+        """What the lines in `box` are drawn from. `colours`, if at hand, are 0 but `inside`."""
         if colours is None:
             colours = self.fibers.paint(result, box)
             if inside is not None:
