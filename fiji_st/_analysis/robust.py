@@ -58,7 +58,7 @@ class Robust:
         blur, source = _blur(scene, settings, corrections, patches, spacing)
         blurs = (0.0, blur) if source == "psf" else (blur, 0.0)
         survey = CrestSurvey(patches, spacing, *blurs, lean=_lean(scene, patches))
-        crests = best_crests(survey, _given_scale(scene, settings, spacing))
+        crests, are_dark = best_crests(survey, _given_scale(scene, settings, spacing))
         if crests.strong < _FAINT * crests.white * min(patches.noisiest, _MOST_UNEVEN):
             warn(
                 "No fibers stand clearly above the noise, so any direction and order may be those "
@@ -80,7 +80,7 @@ class Robust:
         faintest = crests.strong * math.sqrt(settings.min_energy / _ENERGY_OF_STRONG)
         threshold = max(crests.threshold, faintest)
         used = {
-            "fibers": "bright" if crests.polarity > 0 else "dark",
+            "fibers": "dark" if are_dark else "bright",
             "fiber_width": _rounded(_WIDTH_PER_SIGMA * crests.scale),
             "z_blur": _rounded(blur),
             "z_blur_from": source,

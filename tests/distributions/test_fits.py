@@ -132,6 +132,8 @@ def test_kappa_of_simulated_tissue(scatter, elevation):
 
 
 def test_the_myelins_two_families(shared_data):
-    found = Distribution.from_result(analyze(shared_data / "real" / "myelin_crossing_2d.tif"))
+    result = analyze(shared_data / "real" / "myelin_crossing_2d.tif")
+    assert result._used["fibers"] == "dark"
+    found = Distribution.from_result(result)
     assert azimuth(found.peaks().directions) == pytest.approx([5, 83], abs=3)
     assert np.sort(azimuth(found.fit().directions)) == pytest.approx([5, 83], abs=8)

@@ -21,28 +21,25 @@ _BINARY_SCALE = 2.0  # finer filters follow the steps of the pixel grid
 _CLEAR = 7.0  # sigmas of the noise; beyond a fainter peak, wide fibers may yet come out of it
 
 
-def best_crests(survey: CrestSurvey, scale: float | None = None) -> Crests:
-    """At the given scale, or at the one that suits the image."""
+def best_crests(survey: CrestSurvey, scale: float | None = None) -> tuple[Crests, bool]:
+    """At the given scale, or at the one that suits the image, and whether the fibers are dark."""
     pixel = min(survey.spacing[-2:])
     finest = max(pixel, 0.5 * max(survey.spacing))  # a filter must reach the neighbouring voxels
     if scale is not None:
-        return survey.at(max(scale, finest)).likelier
+        crests = survey.at(max(scale, finest)).likelier
+        return crests, crests.polarity < 0
     if survey.patches.is_binary:
         finest = max(finest, _BINARY_SCALE * pixel)
     preferred = _PREFERRED[len(survey.spacing)] * pixel
     preferred_step = max(math.log(preferred / finest, _STEP), 0)
     rungs = _climb(survey, finest, preferred)
     polarity = max((rung.likelier for rung in rungs), key=lambda crests: crests.score).polarity
-    step = _chosen_step([each.score for each in _ladder(rungs, polarity)], preferred_step)
-    # In a dense stain the slits between dark fibers win at the finest scale, which is not measured.
-    if step <= preferred_step and rungs[round(step)].likelier.polarity < 0:
-        polarity = -1
-    ladder = _ladder(rungs, polarity)
-    return _between(ladder, _chosen_step([each.score for each in ladder], preferred_step))
-
-
-def _ladder(rungs: list[Rung], polarity: int) -> list[Crests]:
-    return [rung.bright if polarity > 0 else rung.dark for rung in rungs]
+    ladder = [rung.bright if polarity > 0 else rung.dark for rung in rungs]
+    step = _chosen_step([each.score for each in ladder], preferred_step)
+    # In a dense stain, dark fibers merge into bands. The slits between them are the finer crests
+    # and run the same way, so they vote: on real myelin the bands' own crests were 12° off.
+    is_stain = step <= preferred_step and rungs[round(step)].likelier.polarity < 0
+    return _between(ladder, step), polarity < 0 or is_stain
 
 
 def _climb(survey: CrestSurvey, finest: float, preferred: float) -> list[Rung]:
