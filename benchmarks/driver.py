@@ -34,7 +34,8 @@ def workers(count):
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     each = {"threads_per_worker": 1, "memory_limit": "3GB", "env": {"FIJI_ST_THREADS": "1"}}
-    with distributed.LocalCluster(count, scheduler_kwargs=quiet, **local, **each) as cluster:
+    local |= {"n_workers": count, "scheduler_kwargs": quiet}
+    with distributed.LocalCluster(**local, **each) as cluster:
         yield "--memory", "1GB", "--scheduler", cluster.scheduler_address
 
 
