@@ -118,10 +118,18 @@ def full_filter(half: NDArray[np.floating]) -> NDArray[np.float64]:
 
 
 def _least_squares(system: NDArray[np.float64], wanted: NDArray[np.float64]) -> NDArray[np.float64]:
-    """By the normal equations. NumPy's own wakes BLAS's threads, which then spin on the cores."""
-    normal = np.einsum("ki,kj->ij", system, system)
-    normal += 1e-12 * np.eye(len(normal))  # an odd filter's middle tap is in no equation
-    return np.linalg.solve(normal, np.einsum("ki,k->i", system, wanted)).astype(np.float64)
+    """By elimination on the normal equations, which need no pivoting.
+
+    NumPy's solvers wake BLAS's threads, which then spin on the cores. From about 100 unknowns
+    they also need more stack than a thread of Java's has, and the process crashes.
+    """
+    rows = np.einsum("ki,kj->ij", system, np.column_stack([system, wanted]))
+    rows += 1e-12 * np.eye(*rows.shape)  # an odd filter's middle tap is in no equation
+    for k in range(len(rows)):
+        pivot_row = rows[k] / rows[k, k]
+        rows -= rows[:, k, None] * pivot_row
+        rows[k] = pivot_row
+    return np.array(rows[:, -1], np.float64)
 
 
 def _gaussian_half(sigma: float, radius: int) -> NDArray[np.float32]:
