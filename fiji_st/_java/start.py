@@ -79,6 +79,9 @@ def _launch(fiji: Choice, headless: bool, when_open: Callable[[], None] | None) 
     scyjava.config.add_option("-Dimagej.updater.disableAutocheck=true")
     if not any(option.startswith("-Xmx") for option in scyjava.config.get_options()):
         scyjava.config.add_option("-XX:MaxRAMPercentage=50")
+    if not any(option.startswith("-Xss") for option in scyjava.config.get_options()):
+        # Commands run on Java's threads, and BLAS can overflow their usual 1 MB of stack.
+        scyjava.config.add_option("-Xss8m")
     try:
         if download:
             print("Fetching Fiji through pyimagej; the first time takes minutes.", file=sys.stderr)
