@@ -40,12 +40,30 @@ def _add(
     edges: NDArray[np.int64],
     sums: NDArray[np.float64],
 ) -> None:
-    count = len(values)
+    count, _, height, width = values.shape
+    # Summing down a block's columns first needs no branch, so the loops along x vectorise.
+    columns, counted = np.zeros((count + 1, width)), np.empty(width, np.bool_)
     for z in range(len(block_z)):
-        for y in range(len(block_y)):
-            for b in range(len(edges) - 1):
-                for x in range(edges[b], edges[b + 1]):
-                    if inside[z, y, x] and not np.isnan(values[0, z, y, x]):
-                        sums[count, block_z[z], block_y[y], b] += 1
-                        for k in range(count):
-                            sums[k, block_z[z], block_y[y], b] += values[k, z, y, x]
+        for y in range(height):
+            for x in range(width):
+                counted[x] = inside[z, y, x] & (not np.isnan(values[0, z, y, x]))
+                columns[count, x] += counted[x]
+            for k in range(count):
+                for x in range(width):
+                    value = values[k, z, y, x]
+                    columns[k, x] += value if counted[x] else np.float32(0)
+            if y + 1 == height or block_y[y + 1] != block_y[y]:
+                _move_into_blocks(columns, edges, sums[:, block_z[z], block_y[y]])
+
+
+@kernel
+def _move_into_blocks(
+    columns: NDArray[np.float64], edges: NDArray[np.int64], sums: NDArray[np.float64]
+) -> None:
+    for k in range(len(columns)):
+        for b in range(len(edges) - 1):
+            total = 0.0
+            for x in range(edges[b], edges[b + 1]):
+                total += columns[k, x]
+            sums[k, b] += total
+    columns[:] = 0
