@@ -1,5 +1,6 @@
 """The worker's life, and what a macro sees when something fails, in an ImageJ with no Python."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -60,9 +61,18 @@ def start(menu, temp, own_display):
 
 def workers(temp):
     """The processes that run commands for this test. On Windows a launcher precedes each."""
-    running = psutil.process_iter(["cmdline"])
-    ours = [p for p in running if "fiji_st.imagej._worker" in (p.info["cmdline"] or ())]
-    return [p for p in ours if p.as_dict(["environ"], {})["environ"].get("TMPDIR") == str(temp)]
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):  # it may end while we look, or be another user's
+            is_worker = "fiji_st.imagej._worker" in process.cmdline()
+            if is_worker and process.environ().get("TMPDIR") == str(temp):
+                found.append(process)
+    return found
+
+
+def images_in(folder):
+    """Unlike `rglob`, `os.walk` passes over a folder that the worker removes meanwhile."""
+    return [name for _, _, names in os.walk(folder) for name in names if name.endswith(".tif")]
 
 
 def angles(log):
@@ -85,7 +95,7 @@ def test_one_private_worker_serves_a_batch_and_ends_with_imagej(start, temp):
         family = [first[0], first[0].parent()]
         assert not any(secret in word for process in family for word in process.cmdline())
         assert first[0].net_connections() == []
-        wait_for(lambda: not list(outer.rglob("*.tif")))
+        wait_for(lambda: not images_in(outer))
     wait_for(lambda: not workers(temp) and not outer.exists())
 
 
@@ -115,7 +125,7 @@ def test_a_second_command_runs_while_a_dialog_waits(start, temp):
 def test_the_bar_moves_and_esc_stops_the_macro_and_the_work(start, temp):
     with start() as imagej:
         imagej.start(LONG_RUN)
-        imagej.wait_for(lambda: 0 < float(imagej.ask("bar") or 0) < 1 and list(temp.rglob("*.tif")))
+        imagej.wait_for(lambda: 0 < float(imagej.ask("bar") or 0) < 1 and images_in(temp))
         imagej.ask("escape")
         assert angles(imagej.finish()) == [] and imagej.ask("bar") == ""
         wait_for(lambda: not workers(temp) and not any(temp.iterdir()), 20)
@@ -131,7 +141,7 @@ def test_every_failure_stops_the_macro_and_shows_its_cause(start, menu, temp, tm
         return message
 
     def kill_at_work():
-        imagej.wait_for(lambda: list(temp.rglob("*.tif")))
+        imagej.wait_for(lambda: images_in(temp))
         workers(temp)[-1].kill()
 
     def use_python(path):
